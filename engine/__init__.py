@@ -1,0 +1,39 @@
+"""Model order reduction for linear systems driven by noise.
+
+The names in ``__all__`` are the supported interface; the subpackages are internal. Each name
+loads on first use, so that the window can appear before SciPy has been imported.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from engine.errors import CancelledError, InputError, NoResultError, StochMORError
+from engine.monitor import Monitor, Progress
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CancelledError",
+    "InputError",
+    "Monitor",
+    "NoResultError",
+    "Progress",
+    "StochMORError",
+]
+
+if TYPE_CHECKING:
+    from engine.equations import *  # noqa: F403
+    from engine.files import *  # noqa: F403
+    from engine.model import *  # noqa: F403
+    from engine.reduction import *  # noqa: F403
+    from engine.simulation import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        layers = ("model", "equations", "reduction", "simulation", "files")
+        if not name.startswith("_") and name not in (*layers, "cli"):
+            for layer in layers:
+                package = import_module(f"engine.{layer}")
+                if name in getattr(package, "__all__", ()):
+                    return getattr(package, name)
+        raise AttributeError(f"module 'engine' has no attribute {name!r}")

@@ -1,0 +1,104 @@
+"""What a reduction returns, and what it reports while it runs."""
+
+from dataclasses import dataclass
+
+from engine.model.arrays import Array
+from engine.model.system import Model
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The iterates of one start, a row each. An unstable iterate has an infinite error."""
+
+    part: str
+    """``all``, or ``control`` or ``noise`` in a two-step reduction."""
+    start: str
+    """How the start was made, in words."""
+    change: Array
+    """The relative movement of the poles since the previous iterate; NaN for the first."""
+    error: Array
+    residuals: Array
+    """The four scaled optimality residuals (a) to (d), in columns."""
+    poles: Array
+    """Complex, one column for each reduced state."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A reduced model, with its errors and how far they can be trusted.
+
+    For x0 = 0, sup E‖y − ŷ‖ ≤ ``control_error`` ‖u‖ + ``noise_error``. With weights, the errors
+    and the norm are the weighted ones. A failed order of a sweep has ``stable`` false and
+    infinite errors.
+    """
+
+    model: Model
+    method: str
+    noise_method: str | None
+    """The method of the noise part of a two-step reduction, else ``None``."""
+    orders: tuple[int, ...]
+    norm: float
+    error: float
+    """√(E0² + E1² + E2²), or the round-off floor if ``below_floor``."""
+    initial_error: float
+    control_error: float
+    noise_error: float
+    gain_error: float | None
+    """The Frobenius norm of the error in the steady-state gain from u to the mean of y."""
+    relative_gain_error: float | None
+    """``None`` where the full model's gain is zero."""
+    below_floor: bool
+    accuracy: float | None
+    """The estimated relative accuracy of ``error`` if it rests on a compressed model."""
+    weighted: bool
+    stable: bool
+    converged: bool
+    """Whether the optimality residuals are under the convergence tolerance."""
+    cancelled: bool
+    iterations: int
+    residuals: tuple[float, ...]
+    seconds: float
+    history: tuple[History, ...]
+    """The winning start of each part."""
+    warnings: tuple[str, ...]
+
+    @property
+    def order(self) -> int:
+        return sum(self.orders)
+
+    @property
+    def relative_error(self) -> float:
+        return self.error / self.norm
+
+    @property
+    def optimality_residual(self) -> float:
+        return max(self.residuals)
+
+    @property
+    def summary(self) -> str:
+        """The outcome in one plain sentence."""
+        if not self.stable:
+            return f"The model of order {self.order} is unstable, so nothing is guaranteed."
+        size = " + ".join(map(str, self.orders))
+        terms = [f"{self.control_error:.3g} × ‖u‖"] if self.control_error else []
+        terms += [f"{self.noise_error:.3g}"] if self.noise_error else []
+        output = "weighted output" if self.weighted else "output"
+        if terms:
+            rest = "from rest, " if self.initial_error else ""
+            claim = f"{rest}the mean {output} error never exceeds {' + '.join(terms)}"
+        else:
+            claim = f"the free response has the L² error {self.initial_error:.3g}"
+        share = f"{'under ' if self.below_floor else ''}{100 * self.relative_error:.3g} %"
+        basis = "" if self.accuracy is None else ", estimated on a compressed model"
+        if self.converged:
+            state = "the model is locally optimal"
+        elif self.below_floor:
+            state = "the error is down to round-off"
+        elif self.cancelled:
+            state = "cancelled, so this is the best model found so far"
+        elif "bt" in (self.method, self.noise_method):
+            state = "balanced truncation does not optimise this error"
+        else:
+            state = "the iteration did not converge, so a better model may exist"
+        states = "state" if size == "1" else "states"
+        return f"With {size} {states}, {claim} (relative error {share}{basis}); {state}."
