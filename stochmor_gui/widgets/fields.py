@@ -1,0 +1,224 @@
+"""Editors that know whether their content is usable, and show the reason when it is not."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QKeyEvent, QWheelEvent
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QVBoxLayout, QWidget
+
+from stochmor_gui.widgets.text import label, set_style
+
+
+class Field(QWidget):
+    """An editor with room for a hint and an error under it.
+
+    ``value`` raises ``ValueError`` with the reason. ``changed`` is for the user's edits only.
+    """
+
+    changed = Signal()
+
+    def __init__(self, editor: QWidget, hint: str = "") -> None:
+        super().__init__()
+        self._editor = editor
+        self._hint, self._error = label(role="hint"), label(role="error")
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
+        for widget in (editor, self._error, self._hint):
+            layout.addWidget(widget)
+        self._error.hide()
+        self.set_hint(hint)
+        self.setFocusProxy(editor)
+
+    def value(self) -> Any:
+        raise NotImplementedError
+
+    def set_value(self, value: Any) -> None:
+        raise NotImplementedError
+
+    @property
+    def error(self) -> str:
+        return self._error.text()
+
+    def set_error(self, reason: str) -> None:
+        self._error.setText(reason)
+        self._error.setVisible(bool(reason))
+        self._editor.setAccessibleDescription(reason)
+        set_style(self._editor, "invalid", bool(reason))
+
+    def set_hint(self, hint: str) -> None:
+        self._hint.setText(hint)
+        self._hint.setVisible(bool(hint))
+
+    def validate(self) -> bool:
+        try:
+            self.value()
+        except ValueError as problem:
+            self.set_error(str(problem))
+        else:
+            self.set_error("")
+        return not self.error
+
+    def _edited(self) -> None:
+        self.validate()
+        self.changed.emit()
+
+
+class TextField(Field):
+    """A line of text. ``parse`` turns it into the value, or raises ``ValueError``."""
+
+    def __init__(
+        self,
+        text: str = "",
+        *,
+        parse: Callable[[str], Any] = str,
+        placeholder: str = "",
+        hint: str = "",
+    ) -> None:
+        editor = QLineEdit(text, placeholderText=placeholder)
+        super().__init__(editor, hint)
+        self.editor = editor
+        self._parse = parse
+        editor.textEdited.connect(self._edited)
+
+    def value(self) -> Any:
+        return self._parse(self.editor.text().strip())
+
+    def set_value(self, value: Any) -> None:
+        self.editor.setText("" if value is None else str(value))
+        self.editor.setCursorPosition(0)
+        self.validate()
+
+
+class NumberField(TextField):
+    """A finite number within limits. If ``optional``, an empty field gives ``None``."""
+
+    def __init__(
+        self,
+        value: float | None = None,
+        *,
+        minimum: float | None = None,
+        above: float | None = None,
+        maximum: float | None = None,
+        optional: bool = False,
+        placeholder: str = "",
+        hint: str = "",
+    ) -> None:
+        super().__init__(placeholder=placeholder, hint=hint)
+        self.minimum, self.above, self.maximum = minimum, above, maximum
+        self._optional = optional
+        if value is not None:
+            self.set_value(value)
+
+    def value(self) -> Any:
+        text = self.editor.text().strip()
+        if not text and self._optional:
+            return None
+        number = self._read(text)
+        if self.minimum is not None and number < self.minimum:
+            raise ValueError(f"Must be at least {self.minimum:.10g}.")
+        if self.above is not None and number <= self.above:
+            raise ValueError(f"Must be above {self.above:.10g}.")
+        if self.maximum is not None and number > self.maximum:
+            raise ValueError(f"Must be at most {self.maximum:.10g}.")
+        return number
+
+    def set_value(self, value: Any) -> None:
+        super().set_value(repr(value).removesuffix(".0") if type(value) is float else value)
+
+    def _read(self, text: str) -> float:
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise ValueError("Enter a number, such as 0.5 or 2e-3.")
+        return number
+
+
+class IntegerField(NumberField):
+    """A whole number, which the up and down keys step."""
+
+    def _read(self, text: str) -> float:
+        try:
+            return int(text)
+        except ValueError:
+            pass
+        try:
+            if (number := float(text)).is_integer():
+                return int(number)
+        except ValueError:
+            pass
+        raise ValueError("Enter a whole number.")
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        step = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}.get(Qt.Key(event.key()))
+        if step is None or not self.editor.text().strip().isdecimal():
+            super().keyPressEvent(event)
+        else:
+            self.set_value(int(self.editor.text()) + step)
+            self._edited()
+
+
+class ComboBox(QComboBox):
+    """Leaves the wheel to the scrolling sidebar, and never widens it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(6)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
+
+    def showPopup(self) -> None:
+        self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
+        super().showPopup()
+
+
+class ChoiceField(Field):
+    """One of several values, given as a mapping from value to caption."""
+
+    def __init__(self, choices: Mapping[Any, str], value: Any = None, *, hint: str = "") -> None:
+        editor = ComboBox()
+        super().__init__(editor, hint)
+        self.editor = editor
+        self._values: list[Any] = []
+        self.set_choices(choices)
+        self.set_value(value)
+        editor.currentIndexChanged.connect(self._edited)
+
+    def set_choices(self, choices: Mapping[Any, str]) -> None:
+        """Replace the choices, keeping the value if it is still among them."""
+        kept = self.value()
+        self._values = list(choices)
+        with QSignalBlocker(self.editor):
+            self.editor.clear()
+            self.editor.addItems(list(choices.values()))
+        self.set_value(kept)
+
+    def value(self) -> Any:
+        return self._values[self.editor.currentIndex()] if self._values else None
+
+    def set_value(self, value: Any) -> None:
+        if value in self._values:
+            with QSignalBlocker(self.editor):
+                self.editor.setCurrentIndex(self._values.index(value))
+
+
+class CheckField(Field):
+    def __init__(self, text: str, checked: bool = False, *, hint: str = "") -> None:
+        editor = QCheckBox(text.replace("&", "&&"))
+        super().__init__(editor, hint)
+        self.editor = editor
+        editor.setChecked(checked)
+        editor.clicked.connect(self._edited)
+
+    def value(self) -> bool:
+        return self.editor.isChecked()
+
+    def set_value(self, value: Any) -> None:
+        self.editor.setChecked(bool(value))

@@ -1,0 +1,83 @@
+"""Labelled fields, named after the engine's arguments so that its errors find their place."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QFormLayout, QWidget
+
+from stochmor_gui.widgets.fields import Field
+from stochmor_gui.widgets.text import label, plain_tooltip
+
+F = TypeVar("F", bound=Field)
+
+
+class Form(QWidget):
+    """Rows of fields. A row that is not shown counts for nothing."""
+
+    changed = Signal()
+
+    def __init__(self, label_width: int = 0) -> None:
+        super().__init__()
+        self.fields: dict[str, Field] = {}
+        self._captions: dict[str, str] = {}
+        self._label_width = label_width
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setVerticalSpacing(6)
+        self._layout.setHorizontalSpacing(8)
+        self._layout.setLabelAlignment(Qt.AlignmentFlag.AlignLeft)
+        self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def add(self, name: str, caption: str, field: F, tooltip: str = "") -> F:
+        """Add a row; without a caption the field takes the whole width."""
+        self.fields[name], self._captions[name] = field, caption
+        field.setObjectName(name)
+        field.setToolTip(plain_tooltip(tooltip))
+        if caption:
+            text = label(caption, "caption", wrap=bool(self._label_width))
+            text.setToolTip(field.toolTip())
+            text.setAlignment(Qt.AlignmentFlag.AlignTop)
+            if self._label_width:
+                text.setFixedWidth(self._label_width)
+            (field.focusProxy() or field).setAccessibleName(caption)
+            self._layout.addRow(text, field)
+        else:
+            self._layout.addRow(field)
+        field.changed.connect(self.changed)
+        return field
+
+    def set_shown(self, name: str, shown: bool) -> None:
+        self._layout.setRowVisible(self.fields[name], shown)
+
+    def _shown(self) -> dict[str, Field]:
+        return {name: f for name, f in self.fields.items() if self._layout.isRowVisible(f)}
+
+    def values(self) -> dict[str, Any] | None:
+        """The values by name, or ``None`` after marking the fields that have none."""
+        fields = self._shown()
+        valid = [field.validate() for field in fields.values()]
+        return {name: field.value() for name, field in fields.items()} if all(valid) else None
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            if name in self.fields:
+                self.fields[name].set_value(value)
+
+    @property
+    def problem(self) -> str:
+        """Why the form cannot be used, for a disabled button; empty if it can."""
+        for name, field in self._shown().items():
+            try:
+                field.value()
+            except ValueError:
+                return f"Correct “{self._captions[name] or name}” first."
+        return ""
+
+    def show_error(self, error: Exception) -> bool:
+        """Mark the field that an ``InputError`` names, and say whether this form shows it."""
+        field = self._shown().get(getattr(error, "field", None) or "")
+        if field is not None:
+            field.set_error(str(error))
+            field.setFocus()
+        return field is not None

@@ -1,0 +1,52 @@
+"""Keeps each test of the window to itself, and fails one that leaves a widget or thread behind."""
+
+import gc
+import os
+import threading
+
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+from PySide6.QtCore import QEvent
+from PySide6.QtWidgets import QApplication
+
+from stochmor_gui.jobs import JobRunner, MainThreadCollector
+
+
+@pytest.fixture(scope="module")
+def collector(qapp):
+    collector = MainThreadCollector(qapp)
+    yield
+    collector.deleteLater()
+    gc.enable()
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """The folder that takes the settings, the autosaves and the log."""
+    folder = tmp_path / "home"
+    monkeypatch.setenv("STOCHMOR_HOME", str(folder))
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def no_leaks(qapp, collector):
+    yield
+    qapp.processEvents()
+    qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
+    widgets = [w for w in QApplication.topLevelWidgets() if w.parent() is None]
+    names = [type(widget).__name__ for widget in widgets]
+    for widget in widgets:
+        widget.deleteLater()
+    qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    assert not names, "widgets were left behind"
+    assert not [t.name for t in threading.enumerate() if t.name.startswith("job-")]
+
+
+@pytest.fixture
+def jobs(no_leaks):
+    runner = JobRunner()
+    yield runner
+    assert runner.shut_down(30)
