@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from stochmor_gui.theme import icon
 from stochmor_gui.widgets.text import label, plain_tooltip, set_style
 
 L = TypeVar("L", bound=QBoxLayout)
@@ -114,5 +115,5 @@ class Section(QWidget):
 
     def set_expanded(self, expanded: bool) -> None:
         self.header.setChecked(expanded)
-        self.header.setArrowType(Qt.ArrowType.DownArrow if expanded else Qt.ArrowType.RightArrow)
+        self.header.setIcon(icon("down" if expanded else "right"))
         self._content.setVisible(expanded)

@@ -1,0 +1,77 @@
+"""Axes with round ticks that never crowd, and powers of ten written as such."""
+
+import math
+from typing import Any
+
+import pyqtgraph as pg
+
+from stochmor_gui.plots.figure import Scale
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A short form for reading, with a true minus sign."""
+    if not math.isfinite(value):
+        return "–"
+    plain = 10**digits <= abs(value) < 1e5
+    mantissa, _, exponent = (f"{value:.0f}" if plain else f"{value:.{digits}g}").partition("e")
+    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
+
+
+def _round_step(least: float) -> float:
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= least)
+
+
+def _multiples(step: float, low: float, high: float) -> list[float]:
+    return [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def ticks(scale: Scale, low: float, high: float, most: float) -> list[tuple[float, str]]:
+    """The positions and captions of about ``most`` ticks at the most."""
+    if scale == "negative log":
+        return [(-at, f"−{text}") for at, text in ticks("log", -high, -low, most)]
+    if not (high > low and math.isfinite(high - low)):
+        return []
+    least = (high - low) / most
+    if scale != "log":
+        step = _round_step(max(least, 1) if scale == "count" else least)
+        values = _multiples(step, low, high)
+        if max(abs(low), abs(high)) < 5e-3:
+            return [(v, _scientific(v)) for v in values]
+        return [(v, number(v, 12 if abs(v) < 1e6 else 6)) for v in values]
+    decades = _multiples(math.ceil(least), low, high)
+    if len(decades) >= 2 or max(abs(low), abs(high)) > 300:
+        return [(k, "10" + str(int(k)).translate(_RAISED)) for k in decades]
+    if high - low < 0.8:
+        return [(math.log10(v), t) for v, t in ticks("linear", 10**low, 10**high, most) if v > 0]
+    powers = range(math.floor(low), math.ceil(high) + 1)
+    values = [m * 10.0**k for k in powers for m in ((1, 2, 5) if least < 0.3 else (1, 3))]
+    return [(math.log10(v), number(v)) for v in values if low <= math.log10(v) <= high]
+
+
+def _scientific(value: float) -> str:
+    mantissa, exponent = f"{value:.9e}".split("e")
+    short = f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
+    return short.replace("-", "−") if value else "0"
+
+
+class TickedAxis(pg.AxisItem):  # type: ignore[misc]
+    """Shows positions that ``Axis.place`` has already put on their scale."""
+
+    def __init__(self, side: str) -> None:
+        self.kind: Scale = "linear"
+        self._captions: dict[float, str] = {}
+        super().__init__(side)
+        self.enableAutoSIPrefix(False)
+        self.setStyle(tickTextOffset=5, tickAlpha=255, hideOverlappingLabels=False)
+
+    def tickValues(self, start: float, end: float, size: float) -> list[tuple[float, list[float]]]:
+        room = 64 if self.orientation == "bottom" else 26
+        low, high = sorted((start, end))
+        self._captions = dict(ticks(self.kind, low, high, min(10, max(3.5, size / room))))
+        return [(1.0, list(self._captions))]
+
+    def tickStrings(self, values: list[float], *_: Any) -> list[str]:
+        return [self._captions.get(value, "") for value in values]

@@ -1,0 +1,125 @@
+"""Several plots in a grid: all of them where there is room, otherwise a page at a time."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QResizeEvent, QShowEvent
+from PySide6.QtWidgets import QGridLayout, QTabBar, QWidget
+
+from stochmor_gui import theme
+from stochmor_gui.plots.figure import Figure
+from stochmor_gui.plots.plot import Plot
+
+ROOMY_WIDTH, ROOMY_HEIGHT = 1300, 600
+PAUSE_MILLISECONDS = 15
+
+
+class Board(QWidget):
+    """Redraws one plot in each turn of the event loop, so live data never stalls the window."""
+
+    def __init__(
+        self,
+        figures: Mapping[str, Callable[[], Figure]],
+        pages: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        super().__init__()
+        self.plots = {name: Plot(describe) for name, describe in figures.items()}
+        self.tabs = QTabBar(self, expanding=False, usesScrollButtons=False)
+        """Chooses the page. The owner of the board gives it a place."""
+        self.tabs.setVisible(bool(pages))
+        self._pages = dict(pages or {})
+        self._enlarged: str | None = None
+        self._arranged: list[str] = []
+        self._turn = 0
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(8)
+        self._timer = QTimer(self, interval=PAUSE_MILLISECONDS, singleShot=True)
+        self._timer.timeout.connect(self._redraw_next)
+        for title in self._pages:
+            self.tabs.addTab(title)
+        for name, plot in self.plots.items():
+            plot.setParent(self)
+            plot.hide()
+            plot.enlarge_toggled.connect(partial(self._toggle, name))
+            plot.restyled.connect(self._wake)
+        self.tabs.currentChanged.connect(lambda: self._toggle(None))
+
+    @property
+    def visible_plots(self) -> list[Plot]:
+        return [self.plots[name] for name in self._arranged]
+
+    @property
+    def settled(self) -> bool:
+        return not (self.isVisible() and any(plot.outdated for plot in self.visible_plots))
+
+    def refresh(self, *names: str) -> None:
+        """Have these plots, or all, ask for their figures again once they are seen."""
+        for name in names or self.plots:
+            self.plots[name].outdated = True
+        self._wake()
+
+    def reset_views(self) -> None:
+        for plot in self.plots.values():
+            if plot.canvas is not None:
+                plot.canvas.reset_view()
+
+    def reveal(self, name: str) -> None:
+        """Turn to a page that shows this plot."""
+        if name not in self._arranged:
+            pages = [i for i, names in enumerate(self._pages.values()) if name in names]
+            self.tabs.setCurrentIndex(pages[0] if pages else 0)
+            self._toggle(None)
+
+    def _toggle(self, name: str | None) -> None:
+        self._enlarged = None if name == self._enlarged else name
+        for other, plot in self.plots.items():
+            plot.enlarge_button.setIcon(
+                theme.icon("shrink" if other == self._enlarged else "enlarge")
+            )
+        self._arrange()
+
+    def _arrange(self) -> None:
+        # The window's height decides, because showing the tabs changes the board's own.
+        roomy = self.width() >= ROOMY_WIDTH and self.window().height() >= ROOMY_HEIGHT + 300
+        paged = bool(self._pages) and not roomy
+        self.tabs.setVisible(paged)
+        names = list(self._pages.values())[self.tabs.currentIndex()] if paged else list(self.plots)
+        names = list(names) if self._enlarged is None else [self._enlarged]
+        if names == self._arranged:
+            return
+        self._arranged = names
+        columns = 1 if len(names) == 1 else 2 if len(names) <= 4 else 3
+        for name, plot in self.plots.items():
+            self._grid.removeWidget(plot)
+            if name in names:
+                line, place = divmod(names.index(name), columns)
+                span = columns - place if name == names[-1] else 1
+                self._grid.addWidget(plot, line, place, 1, span)
+            plot.setVisible(name in names)
+        self._wake()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._arrange()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._arrange()
+        self._wake()
+
+    def _wake(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def _redraw_next(self) -> None:
+        if self.settled:
+            return
+        plots = self.visible_plots
+        while not plots[self._turn % len(plots)].outdated:
+            self._turn += 1
+        plot = plots[self._turn % len(plots)]
+        self._turn += 1
+        try:
+            plot.redraw()
+        finally:
+            self._timer.start()

@@ -1,0 +1,185 @@
+"""The axes and the data of a plot, with zooming and a read-out under the cursor."""
+
+import html
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QPointF, Qt, Signal
+from PySide6.QtGui import QFont, QMouseEvent, QPainter
+
+from stochmor_gui import theme
+from stochmor_gui.plots.axes import TickedAxis, number
+from stochmor_gui.plots.figure import Axis, Figure, Series, Values
+from stochmor_gui.plots.items import items
+from stochmor_gui.widgets import label
+
+PICK_PIXELS = 30
+
+
+class Canvas(pg.GraphicsView):  # type: ignore[misc]
+    picked = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.setRenderHint(QPainter.RenderHint.Antialiasing)
+        self.setMinimumSize(120, 80)
+        self.box = pg.ViewBox(enableMenu=False)
+        self.box.disableAutoRange()
+        self._x, self._y = TickedAxis("bottom"), TickedAxis("left")
+        grid = pg.GraphicsLayout()
+        grid.setContentsMargins(2, 7, 16, 2)
+        grid.setSpacing(0)
+        grid.addItem(self._y, 0, 0)
+        grid.addItem(self.box, 0, 1)
+        grid.addItem(self._x, 1, 1)
+        self.setCentralItem(grid)
+        font = QFont(self.font())
+        font.setPointSizeF(8)
+        for axis in (self._x, self._y):
+            axis.linkToView(self.box)
+            axis.setGrid(255)
+            axis.setZValue(-1000)
+            axis.setTickFont(font)
+            axis.label.setFont(font)
+        self._x.setHeight(36)
+        self._y.setWidth(66)
+        self._cursor = pg.ScatterPlotItem(size=10, brush=None, antialias=True)
+        self._cursor.setZValue(10)
+        self.box.addItem(self._cursor, ignoreBounds=True)
+        self.readout = label(wrap=False)
+        self.readout.setObjectName("readout")
+        self.readout.setParent(self)
+        self.readout.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.readout.hide()
+        self._figure = Figure("", Axis(""), Axis(""))
+        self._theme: theme.Theme | None = None
+        self._items: list[Any] = []
+        self._zoomed = False
+        self.box.sigRangeChangedManually.connect(self._note_zoom)
+        self.scene().sigMouseClicked.connect(self._click)
+
+    def draw(self, figure: Figure) -> None:
+        before, self._figure = self._figure, figure
+        restyle, self._theme = self._theme is not theme.current(), theme.current()
+        for view, axis, old in ((self._x, figure.x, before.x), (self._y, figure.y, before.y)):
+            if restyle or (axis.label, axis.scale) != (old.label, old.scale):
+                view.kind = axis.scale
+                view.setPen(self._theme.edge)
+                view.setTickPen(self._theme.line)
+                view.setTextPen(self._theme.muted)
+                view.setLabel(html.escape(axis.label), color=self._theme.muted)
+                self._zoomed &= restyle
+        if restyle:
+            self.setBackground(self._theme.surface)
+            self._cursor.setPen(self._theme.ink, width=1.5)
+        for item in self._items:
+            self.box.removeItem(item)
+        floor = self._limits()[1][0]
+        self._items = [item for series in figure.series for item in items(figure, series, floor)]
+        for item in self._items:
+            self.box.addItem(item, ignoreBounds=True)
+        self.hide_readout()
+        if not self._zoomed:
+            self.reset_view()
+
+    def reset_view(self) -> None:
+        self._zoomed = False
+        x, y = self._limits()
+        self.box.invertY(y[0] > y[1])
+        self.box.setRange(xRange=x, yRange=sorted(y), padding=0)
+
+    def _note_zoom(self) -> None:
+        self._zoomed = True
+
+    def _limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        figure = self._figure
+        series = [s for s in figure.series if s.in_range] or figure.series
+        dotted = any(s.marker for s in series)
+        heights = [s.y for s in series] + [s.upper for s in series if s.upper is not None]
+        return (
+            _limits(figure.x, [s.x for s in series], 0.05 if dotted else 0.0),
+            _limits(figure.y, heights, 0.08),
+        )
+
+    def position(self, series: Series, index: int) -> QPointF:
+        """Where a point of the figure lies on this widget."""
+        x, y = self._pixels(series.x[index : index + 1], series.y[index : index + 1])
+        return QPointF(x[0], y[0])
+
+    def _pixels(self, x: Values, y: Values) -> tuple[Values, Values]:
+        self.box.updateMatrix()
+        to = self.box.childGroup.sceneTransform() * self.viewportTransform()
+        figure = self._figure
+        return to.m11() * figure.x.place(x) + to.dx(), to.m22() * figure.y.place(y) + to.dy()
+
+    def _nearest(self, at: QPointF, *, pickable: bool) -> tuple[Series, int] | None:
+        best, found = PICK_PIXELS if pickable else np.inf, None
+        for series in self._figure.series:
+            if len(series.x) and series.upper is None and (series.picks or not pickable):
+                x, y = self._pixels(series.x, series.y)
+                distance = np.nan_to_num(np.hypot(x - at.x(), y - at.y()), nan=np.inf)
+                if distance.min() < best:
+                    best, found = distance.min(), (series, int(distance.argmin()))
+        return found
+
+    def show_readout(self, series: Series, index: int) -> None:
+        figure, at = self._figure, self.position(series, index)
+        x, y = series.x[index], series.y[index]
+        self._cursor.setData(figure.x.place([x]), figure.y.place([y]))
+        self.readout.setText(
+            f"{series.label}\n{figure.x.label}: {number(x, 5)}\n{figure.y.label}: {number(y, 5)}"
+        )
+        self.readout.adjustSize()
+        width, height = self.readout.width(), self.readout.height()
+        left = at.x() + 12 if at.x() + 12 + width < self.width() else at.x() - 12 - width
+        top = at.y() - 10 - height if at.y() - 10 > height else at.y() + 10
+        self.readout.move(
+            int(np.clip(np.nan_to_num(left), 0, max(0, self.width() - width))),
+            int(np.clip(np.nan_to_num(top), 0, max(0, self.height() - height))),
+        )
+        self.readout.show()
+
+    def hide_readout(self) -> None:
+        if not self.readout.isHidden():
+            self.readout.hide()
+            self._cursor.clear()
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        super().mouseMoveEvent(event)
+        at = event.position()
+        pick = self._nearest(at, pickable=True)
+        self.setCursor(Qt.CursorShape.PointingHandCursor if pick else Qt.CursorShape.ArrowCursor)
+        found = pick or self._nearest(at, pickable=False)
+        if found and self.box.sceneBoundingRect().contains(at):
+            self.show_readout(*found)
+        else:
+            self.hide_readout()
+
+    def leaveEvent(self, event: QEvent) -> None:
+        super().leaveEvent(event)
+        self.hide_readout()
+
+    def _click(self, event: Any) -> None:
+        if event.double():
+            self.reset_view()
+        elif event.button() == Qt.MouseButton.LeftButton and (
+            found := self._nearest(event.scenePos(), pickable=True)
+        ):
+            self.picked.emit(found[0].picks[found[1]])
+
+
+def _limits(axis: Axis, arrays: list[Values], padding: float) -> tuple[float, float]:
+    if axis.span is not None:
+        start, end = axis.place(axis.span)
+        return float(start), float(end)
+    values = axis.place(np.concatenate([np.empty(0), *arrays]))
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+    if high - low <= 1e-6 * max(abs(low), abs(high)):
+        spare = (0.2 * abs(low) or 1.0) if axis.scale == "linear" else 1.2
+    else:
+        spare = padding * (high - low)
+    return low - spare, high + spare

@@ -1,0 +1,70 @@
+"""A figure as a PNG or SVG picture, or as its numbers."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import QBuffer, QRect, QRectF, QSize, Qt
+from PySide6.QtGui import QImage, QPaintDevice, QPainter
+from PySide6.QtSvg import QSvgGenerator
+from PySide6.QtWidgets import QWidget
+
+from stochmor_gui import theme
+from stochmor_gui.plots.canvas import Canvas
+from stochmor_gui.plots.figure import Figure
+from stochmor_gui.plots.heading import Heading
+from stochmor_gui.widgets import column
+
+FORMATS = {".png": "PNG picture", ".svg": "SVG drawing", ".csv": "CSV numbers"}
+SIZE = QSize(760, 460)
+
+
+def content(figure: Figure, view: QRectF, suffix: str) -> bytes:
+    """The file for the part of the figure that is in ``view``; a CSV file holds all of it."""
+    if suffix == ".csv":
+        # Spreadsheets take a file for UTF-8 only if it starts with the byte-order mark.
+        return figure.csv().encode("utf-8-sig")
+    buffer = QBuffer()
+    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
+    if suffix == ".png":
+        picture(figure, view).save(buffer, "PNG")  # type: ignore[call-overload]
+    else:
+        drawing = QSvgGenerator()
+        drawing.setOutputDevice(buffer)
+        drawing.setResolution(QImage(1, 1, QImage.Format.Format_RGB32).logicalDpiX())
+        drawing.setSize(SIZE)
+        drawing.setViewBox(QRect(0, 0, SIZE.width(), SIZE.height()))
+        drawing.setTitle(figure.title)
+        drawing.setDescription("")
+        _paint(figure, view, drawing, 1)
+    return bytes(buffer.data().data())
+
+
+def picture(figure: Figure, view: QRectF) -> QImage:
+    image = QImage(SIZE * 2, QImage.Format.Format_RGB32)
+    _paint(figure, view, image, 2)
+    return image
+
+
+def _paint(figure: Figure, view: QRectF, device: QPaintDevice, scale: int) -> None:
+    sheet, heading, canvas = QWidget(), Heading(), Canvas()
+    sheet.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+    sheet.setLayout(column(heading, canvas, spacing=0, margin=10))
+    sheet.setFixedSize(SIZE)
+    sheet.show()
+    heading.set_figure(figure)
+    # Line widths are in device pixels, whatever the painter's scale.
+    canvas.draw(replace(figure, series=[replace(s, width=scale * s.width) for s in figure.series]))
+    canvas.box.setRange(view, padding=0)
+    sheet.layout().activate()  # type: ignore[union-attr]
+    canvas.centralWidget.layout.activate()
+    for item in canvas.scene().items():
+        if hasattr(item, "setExportMode"):
+            item.setExportMode(True, {"antialias": True, "resolutionScale": scale})
+    with QPainter(device) as painter:
+        painter.scale(scale, scale)
+        painter.fillRect(sheet.rect(), theme.current().colour("surface"))
+        painter.translate(heading.pos())
+        heading.paint(painter)
+        painter.translate(-heading.pos())
+        canvas.scene().prepareForPaint()
+        canvas.scene().render(painter, QRectF(canvas.geometry()), QRectF(canvas.rect()))
+    sheet.deleteLater()

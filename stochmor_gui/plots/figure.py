@@ -1,0 +1,104 @@
+"""What a plot shows, free of Qt."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Values = NDArray[Any]
+Scale = Literal["linear", "count", "log", "negative log"]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A line through (x, y); with ``upper``, a band from y up to it."""
+
+    label: str
+    x: Values
+    y: Values
+    colour: int | str = 0
+    """A number in the theme's palette, or the name of one of its other colours."""
+    upper: Values | None = None
+    width: float = 1.6
+    """That of the line; 0 leaves only the markers."""
+    dashed: bool = False
+    marker: str | None = None
+    """A pyqtgraph symbol, or ``ring``."""
+    cell: float | None = None
+    """Draws each point as a square of this side, in data units, on a grid that starts at 0.5."""
+    in_legend: bool = True
+    in_range: bool = True
+    """Whether the axes stretch to hold it."""
+    picks: Sequence[object] = ()
+    """What a click on each point reports."""
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    label: str
+    scale: Scale = "linear"
+    span: tuple[float, float] | None = None
+    """From where to where, if the data do not decide; it may run backwards."""
+
+    def place(self, values: Any) -> Values:
+        """Positions along the axis; NaN for the values that it cannot show."""
+        values = np.asarray(values, dtype=float)
+        with np.errstate(all="ignore"):
+            if self.scale == "log":
+                values = np.log10(values)
+            elif self.scale == "negative log":
+                values = -np.log10(-values)
+        return np.where(np.isfinite(values), values, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    title: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series] = ()
+    empty: str = ""
+    """What to say while there is nothing to draw."""
+    note: str = ""
+    """A few words after the title."""
+
+    @property
+    def blank(self) -> bool:
+        return not any(
+            np.isfinite(self.y.place(s.y if s.upper is None else s.upper)).any()
+            for s in self.series
+        )
+
+    def csv(self) -> str:
+        """The numbers in columns, with a column of x wherever that changes."""
+        columns: list[tuple[str, Values]] = []
+        shared: Values | None = None
+        for s in self.series:
+            if shared is None or not np.array_equal(shared, s.x):
+                columns.append((self.x.label, shared := s.x))
+            name = f"{s.label}: {self.y.label}"
+            if s.upper is None:
+                columns.append((name, s.y))
+            else:
+                columns += [(f"{name} (lower)", s.y), (f"{name} (upper)", s.upper)]
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(_never_a_formula(name) for name, _ in columns)
+        cells = ([v if np.isfinite(v) else "" for v in values.tolist()] for _, values in columns)
+        writer.writerows(zip_longest(*cells, fillvalue=""))
+        return text.getvalue()
+
+
+def _never_a_formula(text: str) -> str:
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def level(label: str, x: Values, y: float, colour: int | str, **style: Any) -> Series:
+    """A dashed horizontal line across ``x``."""
+    ends = np.array([x[0], x[-1]])
+    return Series(label, ends, np.array([y, y]), colour, width=1.2, dashed=True, **style)

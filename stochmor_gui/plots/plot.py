@@ -1,0 +1,161 @@
+"""One plot on its card, with its menu and its keys."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, QSaveFile, Qt, Signal
+from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QGuiApplication, QKeyEvent
+from PySide6.QtWidgets import QFileDialog, QFrame, QMenu, QSizePolicy, QToolButton
+
+from stochmor_gui import theme
+from stochmor_gui.plots import export
+from stochmor_gui.plots.canvas import Canvas
+from stochmor_gui.plots.figure import Figure
+from stochmor_gui.plots.heading import Heading
+from stochmor_gui.widgets import column, label, row, show_message
+
+
+class Plot(QFrame):
+    """Shows what ``describe`` returns. The board decides when to ask."""
+
+    picked = Signal(object)
+    enlarge_toggled = Signal()
+    restyled = Signal()
+
+    def __init__(self, describe: Callable[[], Figure]) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.setMinimumSize(200, 140)
+        self.describe = describe
+        self.figure: Figure | None = None
+        self.canvas: Canvas | None = None
+        self.outdated = True
+        self._theme = theme.current()
+        self._cursor = (0, -1)
+        self._heading = Heading(reserved=48)
+        self._empty = label(role="quiet")
+        self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._empty.setContentsMargins(24, 0, 24, 16)
+        self._empty.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self._save = self._button("save", "Save this plot as PNG, SVG or CSV")
+        self.enlarge_button = self._button("enlarge", "Enlarge or restore (Space)")
+        self._save.clicked.connect(self._open_menu)
+        self.enlarge_button.clicked.connect(self.enlarge_toggled)
+        self._heading.setLayout(
+            column(row(None, self._save, self.enlarge_button, spacing=0), None, spacing=0)
+        )
+        self._layout = column(self._heading, self._empty, spacing=0, margin=5)
+        self.setLayout(self._layout)
+
+    @staticmethod
+    def _button(icon: str, tip: str) -> QToolButton:
+        button = QToolButton(icon=theme.icon(icon), toolTip=tip, accessibleName=tip)
+        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        return button
+
+    def redraw(self) -> None:
+        self.outdated = False
+        self.figure = figure = self.describe()
+        self._theme = theme.current()
+        blank = figure.blank
+        self.setAccessibleName(figure.title)
+        self._heading.set_figure(figure)
+        self._empty.setText(figure.empty)
+        self._empty.setVisible(blank)
+        self._save.setVisible(not blank)
+        if self.canvas is None and not blank:
+            self.canvas = Canvas()
+            self.canvas.picked.connect(self.picked)
+            self._layout.addWidget(self.canvas, 1)
+        if self.canvas is not None:
+            self.canvas.setVisible(not blank)
+            self.canvas.draw(figure)
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.StyleChange and self._theme is not theme.current():
+            self.outdated = True
+            self.restyled.emit()
+
+    @property
+    def blank(self) -> bool:
+        return self.figure is None or self.figure.blank
+
+    def save(self, path: Path) -> None:
+        """Write the plot in the format that the suffix names."""
+        assert self.figure is not None
+        assert self.canvas is not None
+        data = export.content(self.figure, self.canvas.box.viewRect(), path.suffix.lower())
+        file = QSaveFile(str(path))
+        if not (file.open(QSaveFile.OpenModeFlag.WriteOnly) and file.write(data) and file.commit()):
+            show_message(self, "Save plot", f"{path} cannot be written: {file.errorString()}.")
+
+    def add_save_actions(self, menu: QMenu) -> None:
+        for suffix, kind in export.FORMATS.items():
+            menu.addAction(f"Save as {kind}…", partial(self._ask_and_save, suffix))
+        menu.addAction("Copy picture", self._copy)
+
+    def _ask_and_save(self, suffix: str) -> None:
+        name = re.sub(r"\W+", "-", self.accessibleName().lower()).strip("-") + suffix
+        dialog = QFileDialog(self, "Save plot", name, f"{export.FORMATS[suffix]} (*{suffix})")
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(suffix)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.fileSelected.connect(
+            lambda path: self.save(Path(path if path.lower().endswith(suffix) else path + suffix))
+        )
+        dialog.open()
+
+    def _copy(self) -> None:
+        if self.figure is not None and self.canvas is not None:
+            image = export.picture(self.figure, self.canvas.box.viewRect())
+            QGuiApplication.clipboard().setImage(image)
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        self._open_menu(event)
+
+    def _open_menu(self, event: object = None) -> None:
+        if self.blank or self.canvas is None:
+            return
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.add_save_actions(menu)
+        menu.addSeparator()
+        menu.addAction("Reset zoom\tDouble-click", self.canvas.reset_view)
+        below_button = self._save.mapToGlobal(self._save.rect().bottomLeft())
+        menu.popup(event.globalPos() if isinstance(event, QContextMenuEvent) else below_button)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        """The arrows walk the read-out along and between the series, and Enter clicks."""
+        key = Qt.Key(event.key())
+        if key == Qt.Key.Key_Space:
+            self.enlarge_toggled.emit()
+            return
+        moves = {
+            Qt.Key.Key_Left: (0, -1),
+            Qt.Key.Key_Right: (0, 1),
+            Qt.Key.Key_Up: (-1, 0),
+            Qt.Key.Key_Down: (1, 0),
+            Qt.Key.Key_Return: (0, 0),
+        }
+        lines = [s for s in self.figure.series if len(s.x)] if self.figure else []
+        if key not in moves or not lines or self.canvas is None:
+            super().keyPressEvent(event)
+            return
+        which = (self._cursor[0] + moves[key][0]) % len(lines)
+        series = lines[which]
+        stride = 1 if series.picks else 1 + len(series.x) // 100
+        index = max(0, min(len(series.x) - 1, self._cursor[1] + stride * moves[key][1]))
+        self._cursor = (which, index)
+        self.canvas.show_readout(series, index)
+        if key == Qt.Key.Key_Return and series.picks:
+            self.picked.emit(series.picks[index])
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        super().focusOutEvent(event)
+        if self.canvas is not None:
+            self.canvas.hide_readout()
