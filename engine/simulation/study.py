@@ -1,0 +1,111 @@
+"""What a simulation returns. Arrays run over ``Study.t`` first, and every interval is at 95 %."""
+
+from dataclasses import dataclass
+
+from engine.model.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Exceedance:
+    """The probability that an output has left its limits by each time, judged at the steps."""
+
+    lower_limit: tuple[float | None, ...]
+    upper_limit: tuple[float | None, ...]
+    """One entry for each output; ``None`` where there is no limit."""
+    probability: Array
+    """[time], for any output. The last entry is that of the whole horizon."""
+    low: Array
+    high: Array
+    """[time]: the Clopper–Pearson interval of ``probability``."""
+    by_output: Array
+    """[time, output]"""
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """The outputs of one model, as [time, output]. An exact value is ``None`` if out of reach."""
+
+    name: str
+    states: int
+    samples: Array
+    """[time, output, path]: the first few paths. All models share the noise of each."""
+    mean: Array
+    std: Array
+    exact_mean: Array | None
+    exact_std: Array | None
+    exceedance: Exceedance | None
+    seconds: float
+    """The processor time that this model's paths took, with their noise and set-up."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles:
+    """Quantiles of the outputs over all paths."""
+
+    t: Array
+    """``Study.t``, thinned if there are very many steps and outputs."""
+    levels: tuple[float, ...]
+    """0.05, 0.25, 0.5, 0.75 and 0.95."""
+    values: Array
+    """[time, output, level]"""
+    accuracy: Array
+    """[time, output, level]: how far off a value may be, from sampling and binning together."""
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A reduced model against the full one on the same noise. Errors are [time] unless noted."""
+
+    outputs: Outputs
+    """Those of the reduced model; ``outputs.states`` is its order."""
+    sample_errors: Array
+    """[time, output, path]: y − ŷ on the sample paths."""
+    mean_error: Array
+    """E‖y − ŷ‖"""
+    mean_error_stderr: Array
+    mean_error_low: Array
+    mean_error_high: Array
+    """The confidence band of ``mean_error``."""
+    mean_error_by_output: Array
+    mean_error_by_output_stderr: Array
+    """[time, output]"""
+    rms_error: Array
+    worst_mean_error: float
+    worst_mean_error_stderr: float
+    worst_mean_error_by_output: Array
+    """[output]"""
+    exact_rms_error: Array | None
+    exact_mean_error: Array | None
+    """Known where the error is Gaussian: without multiplicative noise or jumps."""
+    bound: float | None
+    """On the mean error over the whole horizon. If ``None``, a warning says why."""
+    speed_up: float
+    """The full model's ``seconds`` over the reduced model's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A Monte Carlo study of a model, and of any reduced models beside it."""
+
+    t: Array
+    input: Array
+    """[time, input]"""
+    output_names: tuple[str, ...]
+    outputs: Outputs
+    quantiles: Quantiles
+    comparisons: tuple[Comparison, ...]
+    """One for each reduced model, in the order given."""
+    paths: int
+    """Those done: fewer than ``requested_paths`` while it runs and after a cancellation."""
+    requested_paths: int
+    seed: int
+    noise: str
+    noise_parameters: tuple[tuple[str, float], ...]
+    scheme: str
+    """``exponential`` or ``trapezoidal``."""
+    substeps: int
+    """The steps that the scheme took for each step of ``t``."""
+    seconds: float
+    seconds_left: float
+    """An estimate, while it runs."""
+    warnings: tuple[str, ...]
