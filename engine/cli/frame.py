@@ -1,0 +1,93 @@
+"""Parses the command line, runs one command, prints its outcome and chooses the exit status.
+
+A command is a module of this package with ``configure(parser)`` and ``run(args) -> Outcome``.
+"""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import engine
+from engine.cli.output import as_json, printable
+from engine.cli.progress import watched
+
+COMMANDS = {
+    "example": "save a built-in model",
+    "info": "show a model's size, noise, stability and norm",
+    "reduce": "reduce a model to an order or a tolerance",
+    "sweep": "reduce a model to each of a range of orders",
+    "simulate": "simulate a model, alone or beside a reduced one",
+}
+
+DONE, BAD_INPUT, NO_RESULT, INTERRUPTED = 0, 2, 3, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``stochmor-cli`` and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A legacy code page lacks our mathematical symbols.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return _run(list(sys.argv[1:] if argv is None else argv))
+    except SystemExit as stop:
+        return int(stop.code or DONE)
+    except (KeyboardInterrupt, engine.CancelledError):
+        _tell("error", "Interrupted before there was a result.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has all that it wants; keep the flush at exit from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+
+
+def _run(words: list[str]) -> int:
+    args = _parser(words).parse_args(words)
+    try:
+        with watched(quiet=args.quiet) as monitor:
+            outcome = args.run(args)
+    except engine.InputError as error:
+        _tell("error", str(error))
+        return BAD_INPUT
+    except engine.NoResultError as error:
+        _tell("error", str(error))
+        return NO_RESULT
+    except MemoryError:
+        _tell("error", "There is not enough memory for this. Try a smaller job, or a sparse model.")
+        return NO_RESULT
+    if monitor.cancelled:
+        _tell("warning", "Interrupted: this is what had been found so far.")
+    for warning in dict.fromkeys(outcome.warnings):
+        _tell("warning", warning)
+    print(as_json(outcome.data) if args.json else printable(outcome.text), flush=True)
+    return DONE
+
+
+def _parser(words: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="stochmor-cli",
+        description="Reduce and simulate linear models that are driven by noise.",
+        epilog="'stochmor-cli COMMAND --help' lists the options of a command.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"StochMOR {engine.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        # Abbreviations would turn every new flag into a break of someone's script.
+        command = commands.add_parser(
+            name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False
+        )
+        if words[:1] == [name]:
+            module = import_module(f"engine.cli.{name}")
+            module.configure(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.add_argument("--quiet", action="store_true", help="show no progress")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _tell(kind: str, message: str) -> None:
+    print(f"{kind}: {printable(message)}", file=sys.stderr)

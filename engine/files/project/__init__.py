@@ -1,0 +1,1 @@
+"""Projects: the value, and the ``.stochmor`` file that holds it."""

@@ -1,0 +1,70 @@
+"""Everything that a user has made from one model, as one immutable value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from engine.equations.results import Analysis, FrequencyResponse
+from engine.model.system import Model
+from engine.reduction.result import Reduction
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One call in the making of a model: ``engine.<function>(*arguments, **options)``.
+
+    Every step of a recipe but the first also takes the model so far, ahead of ``arguments``.
+    """
+
+    function: str
+    arguments: tuple[Any, ...] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedEntry:
+    """A reduced model under the name that the user knows it by."""
+
+    name: str
+    reduction: Reduction
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The arguments of ``reduce`` after the model or, in a sweep, those of ``sweep``."""
+    sweep: str | None = None
+    """A label that the entries of one sweep share."""
+    stale: bool = False
+    """Whether the model has changed since."""
+    ticked: bool = True
+    response: FrequencyResponse | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StudyEntry:
+    """A simulation, with what it ran on."""
+
+    study: Any
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The keyword arguments of ``simulate``."""
+    reduced: tuple[str, ...] = ()
+    """The names of the reduced models in it, in order."""
+    full: bool = True
+    """False if the one reduced model ran alone."""
+    stale: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    """A model, how it was made, and every result, so that nothing needs computing again.
+
+    ``dataclasses.replace`` makes a variant. Options and settings may hold what JSON holds, and
+    also arrays, paths and models.
+    """
+
+    model: Model
+    recipe: tuple[Step, ...] = ()
+    """Empty if the model came from elsewhere."""
+    notes: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    analysis: Analysis | None = None
+    response: FrequencyResponse | None = None
+    reduced: tuple[ReducedEntry, ...] = ()
+    studies: tuple[StudyEntry, ...] = ()
