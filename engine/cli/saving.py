@@ -1,20 +1,93 @@
 """The flags that name files to write. They are checked as they are parsed, ahead of the work."""
 
 import argparse
+import math
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import engine
+from engine import monitor
 from engine.files.atomic import check_destination
+from engine.files.writers.model import model_format
+
+
+def add_output(parser: argparse.ArgumentParser, what: str, *, required: bool) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=_checked(model_format),
+        required=required,
+        metavar="FILE",
+        help=f"save {what} as .mat, .npz or .mtx (a folder of Matrix Market files)",
+    )
 
 
 def add_save_project(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save-project",
-        type=_checked(check_destination),
+        type=_checked(_check_project_path),
         metavar="FILE.stochmor",
         help="also save a project that the app opens",
     )
+
+
+def save_project(args: argparse.Namespace, project: engine.Project) -> None:
+    """Save with all that the window plots, so that opening the project computes nothing."""
+    watcher = monitor.current()
+    # What a cancelled run has found is still saved; what cannot be analysed is saved as it is.
+    finishing = monitor.uninterrupted() if watcher and watcher.cancelled else nullcontext()
+    with finishing, suppress(engine.StochMORError):
+        project = replace(project, analysis=engine.analyse(project.model))
+        full = engine.frequency_response(project.model)
+        project = replace(project, response=full)
+        entries = tuple(
+            replace(entry, response=engine.frequency_response(entry.reduction.model, full.omega))
+            if entry.reduction.stable
+            else entry
+            for entry in project.reduced
+        )
+        project = replace(project, reduced=entries)
+    engine.save_project(project, args.save_project)
+
+
+def entry_for(model: engine.Model, rom: engine.Model, name: str) -> engine.ReducedEntry:
+    """The entry of a reduced model that was made elsewhere: all that is known is its error."""
+    warnings: tuple[str, ...] = ()
+    with monitor.uninterrupted():
+        stable = engine.analyse(rom).stable
+        try:
+            errors = engine.measure_error(model, rom)
+        except (engine.InputError, engine.NoResultError) as error:
+            errors = engine.Errors(math.nan, math.inf, math.inf, math.inf, math.inf, False, None)
+            warnings = (str(error),)
+    reduction = engine.Reduction(
+        model=rom,
+        method="given",
+        noise_method=None,
+        orders=(rom.states,),
+        **asdict(errors),
+        gain_error=None,
+        relative_gain_error=None,
+        weighted=False,
+        stable=stable,
+        converged=False,
+        cancelled=False,
+        iterations=0,
+        residuals=(math.nan,) * 4,
+        seconds=0.0,
+        history=(),
+        warnings=warnings,
+    )
+    return engine.ReducedEntry(name, reduction)
+
+
+def _check_project_path(text: str) -> None:
+    # Without this, a slip of the hand would overwrite the model file that follows the flag.
+    if Path(text).suffix.lower() != ".stochmor":
+        raise engine.InputError(f"The name of a project ends in .stochmor, and {text} does not.")
+    check_destination(text)
 
 
 def _checked(check: Callable[[str], object]) -> Callable[[str], Path]:

@@ -7,6 +7,7 @@ from typing import Any
 from engine.equations.results import Analysis, FrequencyResponse
 from engine.model.system import Model
 from engine.reduction.result import Reduction
+from engine.simulation.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class ReducedEntry:
 class StudyEntry:
     """A simulation, with what it ran on."""
 
-    study: Any
+    study: Study
     options: Mapping[str, Any] = field(default_factory=dict)
     """The keyword arguments of ``simulate``."""
     reduced: tuple[str, ...] = ()
@@ -56,7 +57,7 @@ class Project:
     """A model, how it was made, and every result, so that nothing needs computing again.
 
     ``dataclasses.replace`` makes a variant. Options and settings may hold what JSON holds, and
-    also arrays, paths and models.
+    also arrays, paths, models and signals.
     """
 
     model: Model

@@ -1,0 +1,64 @@
+"""``stochmor-cli reduce``: one reduced model, of a given order or error."""
+
+import argparse
+
+import engine
+from engine.cli import reduction_flags as flags
+from engine.cli.info import accuracy_rows
+from engine.cli.model_flags import add_model_arguments, open_model
+from engine.cli.output import Outcome, facts
+from engine.cli.saving import add_output, add_save_project, save_project
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    goal = parser.add_argument_group("goal (give one)").add_mutually_exclusive_group(required=True)
+    goal.add_argument("--order", type=int, metavar="R", help="the number of states to keep")
+    goal.add_argument("--tolerance", type=float, metavar="ABS", help="the largest error to allow")
+    goal.add_argument(
+        "--relative-tolerance", type=float, metavar="REL", help="the same, as a share of the norm"
+    )
+    method = flags.add_method_arguments(parser)
+    method.add_argument(
+        "--noise-order", type=int, metavar="R2", help="with --two-step (default: as --order)"
+    )
+    method.add_argument("--start", metavar="ROM", help="a reduced model to start from")
+    add_output(parser, "the reduced model", required=False)
+    add_save_project(parser)
+    add_model_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    model, recipe = open_model(args)
+    options = flags.method_options(args, "order", "tolerance", "relative_tolerance", "noise_order")
+    if args.start is not None:
+        options["start"] = engine.load_model(args.start)
+    result = engine.reduce(model, **options)
+    if args.output:
+        engine.save_model(result.model, args.output)
+    if args.save_project:
+        entry = engine.ReducedEntry(f"Order {flags.order_text(result)}", result, options)
+        save_project(args, engine.Project(model, recipe, reduced=(entry,)))
+    return Outcome(flags.as_data(result), _text(model, result), result.warnings)
+
+
+def _text(model: engine.Model, result: engine.Reduction) -> str:
+    parts = [
+        ("  initial state, E0", result.initial_error, model.x0 is not None),
+        ("  inputs, E1", result.control_error, model.inputs > 0),
+        ("  additive noise, E2", result.noise_error, model.B2 is not None),
+    ]
+    present = [(caption, value) for caption, value, has in parts if has]
+    rows = [
+        ("Order", f"{flags.order_text(result)}, from {model.states}"),
+        ("Norm", result.norm),
+        ("Error", flags.error_text(result, result.error)),
+        *(present if len(present) > 1 else []),
+        ("Relative error", flags.error_text(result, result.relative_error)),
+        *accuracy_rows(result.accuracy),
+        ("Steady-state gain error", result.gain_error),
+        ("Status", result.status),
+        ("Iterations", result.iterations),
+        ("Optimality residual", f"{result.optimality_residual:.2g}"),
+        ("Seconds", f"{result.seconds:.3g}"),
+    ]
+    return f"{facts(rows)}\n\n{result.summary}"

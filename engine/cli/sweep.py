@@ -1,0 +1,70 @@
+"""``stochmor-cli sweep``: the error against the order."""
+
+import argparse
+from typing import Any
+
+import engine
+from engine.cli import reduction_flags as flags
+from engine.cli.model_flags import add_model_arguments, open_model
+from engine.cli.output import Outcome, table
+from engine.cli.saving import add_save_project, save_project
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--orders",
+        type=_orders,
+        required=True,
+        metavar="FIRST:LAST[:STEP]",
+        help="both ends count; a list such as 2,4,8 works too",
+    )
+    flags.add_method_arguments(parser)
+    add_save_project(parser)
+    add_model_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    model, recipe = open_model(args)
+    # One more than fits is enough for the engine to refuse an endless range.
+    options = {"orders": list(args.orders[: model.states + 1]), **flags.method_options(args)}
+    results = engine.sweep(model, **options)
+    if args.save_project:
+        entries = {
+            name: engine.ReducedEntry(name, result, options, "Sweep", ticked=result is results[-1])
+            for result in results
+            for name in [f"Order {flags.order_text(result)}"]
+        }
+        save_project(args, engine.Project(model, recipe, reduced=tuple(entries.values())))
+    warnings = [
+        f"Order {flags.order_text(result)}: {warning}"
+        for result in results
+        for warning in result.warnings
+    ]
+    rows = [_row(result, both=model.inputs > 0 and model.B2 is not None) for result in results]
+    text = table(list(rows[0]), [list(row.values()) for row in rows])
+    return Outcome({"results": [flags.as_data(result) for result in results]}, text, warnings)
+
+
+def _row(result: engine.Reduction, *, both: bool) -> dict[str, Any]:
+    return {
+        "Order": flags.order_text(result),
+        "Error": flags.error_text(result, result.error),
+        **({"E1": result.control_error, "E2": result.noise_error} if both else {}),
+        "Relative error": flags.error_text(result, result.relative_error),
+        "Status": result.status + ", estimated" * (result.accuracy is not None),
+        "Seconds": f"{result.seconds:.3g}",
+    }
+
+
+def _orders(text: str) -> range | list[int]:
+    try:
+        if ":" not in text:
+            return sorted({int(order) for order in text.split(",")})
+        first, last, step = [*map(int, text.split(":")), *[1] * (text.count(":") == 1)]
+        if first <= last and step > 0:
+            return range(first, last + 1, step)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not a rising range of whole numbers such as 2:18 or 2:18:2"
+    )

@@ -1,0 +1,162 @@
+"""Turns a project into JSON plus a list of arrays, and back.
+
+Only the records named here can come out of a file, and each field is checked against its
+annotation in both directions, so what is saved will load.
+"""
+
+import dataclasses
+import math
+import os
+from collections.abc import Callable, Mapping
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+import scipy.sparse as sp
+
+from engine.equations.results import Analysis, FrequencyResponse
+from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
+from engine.model.arrays import Array
+from engine.model.system import Model
+from engine.reduction.result import History, Reduction
+from engine.simulation.inputs import Signal
+from engine.simulation.study import Comparison, Exceedance, Outputs, Quantiles, Study
+
+# These names and the fields of their classes are the file format: see docs/project-format.md.
+RECORDS: Mapping[str, type] = {
+    "project": Project,
+    "model": Model,
+    "step": Step,
+    "analysis": Analysis,
+    "frequency_response": FrequencyResponse,
+    "reduced_entry": ReducedEntry,
+    "reduction": Reduction,
+    "history": History,
+    "study_entry": StudyEntry,
+    "study": Study,
+    "outputs": Outputs,
+    "quantiles": Quantiles,
+    "comparison": Comparison,
+    "exceedance": Exceedance,
+    "signal": Signal,
+}
+NUMERIC_KINDS = "biufc"
+
+_TAG = "$type"
+_TAGS = {record: tag for tag, record in RECORDS.items()}
+_DEEPEST = 64
+
+
+def encode(value: Any, store: Callable[[Array], str], depth: int = 0) -> Any:
+    """The JSON form of ``value``; ``store`` takes each array and names it.
+
+    Raises ``ValueError`` for what a project cannot hold.
+    """
+
+    def inner(item: Any) -> Any:
+        return encode(item, store, depth + 1)
+
+    _check_depth(depth)
+    value = _native(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return {_TAG: "number", "value": str(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | tuple | range):
+        return [inner(item) for item in value]
+    if isinstance(value, Mapping):
+        if _TAG in value or not all(isinstance(key, str) for key in value):
+            return {_TAG: "mapping", "items": inner(list(value.items()))}
+        return {key: inner(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind in NUMERIC_KINDS:
+        return {_TAG: "array", "file": store(value)}
+    if sp.issparse(value):
+        X = sp.csr_array(value)
+        parts = ("shape", "data", "indices", "indptr")
+        return {_TAG: "csr"} | {part: inner(getattr(X, part)) for part in parts}
+    if type(value) in _TAGS:
+        tag = _TAGS[type(value)]
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {_TAG: tag} | {name: inner(item) for name, item in _checked(tag, fields).items()}
+    raise ValueError(f"a project cannot hold a value of the type {type(value).__name__}")
+
+
+def decode(value: Any, fetch: Callable[[str], Array], depth: int = 0) -> Any:
+    """The inverse of ``encode``. A faulty form raises ``ValueError`` or ``TypeError``."""
+    _check_depth(depth)
+    if isinstance(value, list):
+        return [decode(item, fetch, depth + 1) for item in value]
+    if not isinstance(value, dict):
+        return value
+    fields = {key: decode(item, fetch, depth + 1) for key, item in value.items()}
+    match fields:
+        case {"$type": "number", "value": "inf" | "-inf" | "nan" as text}:
+            return float(text)
+        case {"$type": "mapping", "items": list(items)}:
+            return {tuple(key) if isinstance(key, list) else key: item for key, item in items}
+        case {"$type": "array", "file": str(name)}:
+            return fetch(name)
+        case {"$type": "csr", "shape": [int(m), int(n)], "data": x, "indices": j, "indptr": starts}:
+            X = sp.csr_array((x, j, starts), shape=(m, n))
+            X.check_format(full_check=True)
+            return X
+        case {"$type": str(tag), **rest} if tag in RECORDS:
+            return RECORDS[tag](**_checked(tag, rest))
+        case {"$type": tag}:
+            raise ValueError(f"it holds an unknown or incomplete record {str(tag)[:40]!r}")
+    return fields
+
+
+def _check_depth(depth: int) -> None:
+    if depth > _DEEPEST:
+        raise ValueError(f"its values are nested more than {_DEEPEST} deep")
+
+
+def _native(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@cache
+def _annotations(tag: str) -> dict[str, Any]:
+    return get_type_hints(RECORDS[tag])
+
+
+def _checked(tag: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    names = [field.name for field in dataclasses.fields(RECORDS[tag])]
+    for name in fields.keys() ^ names:
+        fault = "lacks the" if name in names else "has an unknown"
+        raise ValueError(f"the record {tag!r} {fault} field {name[:40]!r}")
+    checked = {}
+    for name in names:
+        try:
+            checked[name] = _conformed(fields[name], _annotations(tag)[name])
+        except TypeError:
+            raise ValueError(f"the field {name!r} of {tag!r} has the wrong type") from None
+    return checked
+
+
+def _conformed(value: Any, hint: Any) -> Any:
+    """``value`` as the type ``hint``, with tuples for JSON's lists, or else ``TypeError``."""
+    value, origin, parts = _native(value), get_origin(hint), get_args(hint)
+    if hint is Any or (hint == Array and isinstance(value, np.ndarray)):
+        return value
+    if origin in (Union, UnionType):
+        for part in parts:
+            try:
+                return _conformed(value, part)
+            except TypeError:
+                continue
+    elif origin is tuple and isinstance(value, list | tuple):
+        hints = parts[:1] * len(value) if parts[-1] is Ellipsis else parts
+        if len(hints) == len(value):
+            return tuple(map(_conformed, value, hints))
+    elif origin is Mapping and isinstance(value, Mapping):
+        return {_conformed(k, parts[0]): _conformed(v, parts[1]) for k, v in value.items()}
+    elif hint is float and isinstance(value, int):
+        return float(value)
+    elif hint in (NoneType, bool, int, float, str, *_TAGS) and isinstance(value, hint):
+        return value
+    raise TypeError

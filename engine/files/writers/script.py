@@ -1,0 +1,180 @@
+"""A Python script that repeats a project through the public interface.
+
+Whatever a user typed or a file held enters the script only as a literal, never as code or in a
+comment.
+"""
+
+import dataclasses
+import keyword
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import engine
+from engine.files.atomic import PathLike, check_destination, save_bytes
+from engine.files.project.archive import save_project
+from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
+from engine.model.system import Model
+
+_WIDTH = 100
+_LONGEST_LITERAL = 400
+
+
+def save_script(project: Project, path: PathLike) -> None:
+    """Write a script that makes the model, and repeats each result that is not stale.
+
+    What has no place in a script (a large array, a model whose files are gone) is saved beside
+    it, in ``<name>-data.stochmor``.
+    """
+    check_destination(path)
+    data_file = Path(path).with_name(f"{Path(path).stem}-data.stochmor")
+    script = _Script(project)
+    sections = [script.model(), script.reductions(), script.studies()]
+    head = ["import engine"]
+    if script.needs_data:
+        save_project(Project(project.model, settings=script.data), data_file)
+        source = f"Path(__file__).with_name({data_file.name!r})"
+        head = ["from pathlib import Path", "", *head, "", f"data = engine.load_project({source})"]
+    title = [f'"""Repeats a project. Written by StochMOR {engine.__version__}."""']
+    text = "\n\n".join("\n".join(lines) for lines in (title, head, *sections) if lines)
+    save_bytes(path, f"{text}\n".encode())
+
+
+class _Script:
+    def __init__(self, project: Project) -> None:
+        self._project = project
+        self._entries = [entry for entry in project.reduced if not entry.stale]
+        self._repeatable = bool(project.recipe) and all(map(_repeatable, project.recipe))
+        self.data: dict[str, Any] = {}
+
+    @property
+    def needs_data(self) -> bool:
+        return bool(self.data) or not self._repeatable
+
+    def model(self) -> list[str]:
+        if not self._repeatable:
+            return ["model = data.model"]
+        return [
+            self._call(
+                f"model = engine.{step.function}",
+                [*(["model"] if i else []), *map(self._literal, step.arguments)],
+                step.options,
+            )
+            for i, step in enumerate(self._project.recipe)
+        ]
+
+    def reductions(self) -> list[str]:
+        lines = ["reductions = {}"]
+        if len(self._entries) < len(self._project.reduced):
+            lines.append("# The reduced models of an earlier version of the model are left out.")
+        groups: dict[object, list[ReducedEntry]] = {}
+        for entry in self._entries:
+            groups.setdefault(entry if entry.sweep is None else entry.sweep, []).append(entry)
+        for entries in groups.values():
+            lines += self._reduction(entries)
+        lines += [
+            "for name, result in reductions.items():",
+            '    print(f"{name}: {result.summary}")',
+        ]
+        return lines if self._project.reduced else []
+
+    def studies(self) -> list[str]:
+        lines = ["studies = []"]
+        for entry in self._project.studies:
+            lines += self._study(entry)
+        lines += [
+            "for study in studies:",
+            '    print(f"Final mean output of {study.paths} paths:", study.outputs.mean[-1])',
+            "    for each in study.comparisons:",
+            '        print("Worst mean error:", each.worst_mean_error)',
+        ]
+        return lines if self._project.studies else []
+
+    def _reduction(self, entries: list[ReducedEntry]) -> Iterator[str]:
+        first = entries[0]
+        if any(entry.reduction.cancelled for entry in entries):
+            yield "# This was cancelled. Here it runs to its end, so the error may be lower."
+        if first.sweep is not None:
+            yield self._call("sweep = engine.sweep", ["model"], first.options)
+            yield "by_orders = {result.orders: result for result in sweep}"
+            for entry in entries:
+                yield f"reductions[{entry.name!r}] = by_orders[{entry.reduction.orders!r}]"
+        elif first.options:
+            yield self._call(
+                f"reductions[{first.name!r}] = engine.reduce", ["model"], first.options
+            )
+
+    def _study(self, entry: StudyEntry) -> Iterator[str]:
+        known = {each.name: each for each in self._entries}
+        if entry.stale or not known.keys() >= set(entry.reduced):
+            yield "# A simulation of models that have since changed or gone is left out."
+            return
+        models = [
+            f"reductions[{name!r}].model"
+            if known[name].options
+            else self._stored(known[name].reduction.model)
+            for name in entry.reduced
+        ]
+        if entry.full:
+            models = ["model", f"[{', '.join(models)}]"] if models else ["model"]
+        # A cancelled study has fewer paths than it was asked for.
+        options = {**entry.options, "paths": entry.study.paths}
+        yield self._call("study = engine.simulate", models, options)
+        yield "studies.append(study)"
+
+    def _call(self, start: str, arguments: Iterable[str], options: Mapping[str, Any]) -> str:
+        parts = list(arguments)
+        for key, value in options.items():
+            plain = key.isidentifier() and not keyword.iskeyword(key)
+            text = self._literal(value)
+            parts.append(f"{key}={text}" if plain else f"**{{{key!r}: {text}}}")
+        line = f"{start}({', '.join(parts)})"
+        if len(line) <= _WIDTH:
+            return line
+        return "\n".join([f"{start}(", *(f"    {part}," for part in parts), ")"])
+
+    def _literal(self, value: Any) -> str:
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if isinstance(value, np.ndarray | np.generic) and value.size < _LONGEST_LITERAL // 8:
+            value = value.tolist()
+        if isinstance(value, float) and not math.isfinite(value):
+            return f"float({str(value)!r})"
+        if value is None or isinstance(value, bool | int | float | str | range):
+            return repr(value)
+        if isinstance(value, Mapping):
+            items = (f"{self._literal(k)}: {self._literal(v)}" for k, v in value.items())
+            return f"{{{', '.join(items)}}}"
+        if isinstance(value, list | tuple):
+            return f"[{', '.join(map(self._literal, value))}]"
+        return self._stored(value)
+
+    def _stored(self, value: Any) -> str:
+        kind = type(value).__name__.lower() if dataclasses.is_dataclass(value) else "matrix"
+        key = f"{kind}_{len(self.data) + 1}"
+        self.data[key] = value
+        return f"data.settings[{key!r}]"
+
+
+def _repeatable(step: Step) -> bool:
+    """Whether the step makes a model, and the files that it reads are still there."""
+    function = getattr(engine, step.function, None)
+    makes_model = getattr(function, "__annotations__", {}).get("return") in (Model, "Model")
+    return makes_model and all(map(os.path.exists, _paths([step.arguments, step.options])))
+
+
+def _paths(value: Any) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _paths(item)
+    elif isinstance(value, str | os.PathLike):
+        # The project may come from another operating system.
+        text = os.fspath(value)
+        if text.startswith(("/", "\\\\")) or text[1:3] in (":\\", ":/"):
+            yield text
