@@ -54,10 +54,14 @@ def current() -> Monitor | None:
     return _current.get()
 
 
+def is_cancelled() -> bool:
+    monitor = _current.get()
+    return monitor is not None and monitor.cancelled
+
+
 def checkpoint() -> None:
     """Raise ``CancelledError`` if the work has been cancelled."""
-    monitor = _current.get()
-    if monitor is not None and monitor.cancelled:
+    if is_cancelled():
         raise CancelledError
 
 

@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
+
+from engine.model.system import Model
 
 _lock = threading.Lock()
 _limit = ExitStack()
@@ -38,3 +40,9 @@ def single_threaded_blas() -> Iterator[None]:
             _holders -= 1
             if _holders == 0:
                 _limit.close()
+
+
+def blas_threads_for(model: Model) -> AbstractContextManager[None]:
+    """Further threads pay only on large dense matrices; on small ones they wait for each other."""
+    large_dense = model.states > 1500 and not hasattr(model.A, "nnz")
+    return nullcontext() if large_dense else single_threaded_blas()

@@ -56,3 +56,17 @@ def _correlation(K: Array) -> tuple[Array, Array]:
     scale = np.sqrt(np.abs(np.diag(K)))
     scale[scale == 0] = scale.max() or 1.0
     return scale, K / np.outer(scale, scale)
+
+
+def parse_matrix(text: str, field: str) -> Array:
+    """A small matrix typed as in MATLAB, such as ``1 0.5; 0.5 1``."""
+    lines = text.strip().strip("[]").replace("\n", ";").replace("−", "-").split(";")
+    rows = [row for line in lines if (row := line.replace(",", " ").split())]
+    if not rows or len({len(row) for row in rows}) > 1:
+        raise InputError(
+            f"{text!r} is not a matrix. Write rows of equal length, such as 1 0.5; 0.5 1.", field
+        )
+    try:
+        return np.array(rows, dtype=float)
+    except ValueError:
+        raise InputError(f"{text!r} holds something that is not a number.", field) from None

@@ -1,0 +1,61 @@
+"""A model's stability, norm, poles and Hankel singular values."""
+
+import numpy as np
+
+from engine.equations.realisation import Compressed, Exact, Realisation, realise
+from engine.equations.results import Analysis
+from engine.equations.stability import UnstableError
+from engine.model.arrays import Array
+from engine.model.system import Model
+from engine.monitor import report
+from engine.threads import blas_threads_for
+
+
+def analyse(model: Model) -> Analysis:
+    """Check that ``model`` is mean-square stable, and measure it. Instability is no error here."""
+    with blas_threads_for(model):
+        found = realise(model)
+        try:
+            system = found.system
+        except UnstableError as error:
+            known = found.poles if isinstance(found, Exact) else np.zeros(0, complex)
+            return Analysis(False, str(error), None, error.radius, None, known, np.zeros(0))
+        report("Computing the stability margin")
+        verdict = _verdict(found)
+        accuracy = None
+        if isinstance(found, Compressed):
+            level, before = found.level(found.base_change)
+            moved = abs(1 - before.system.norm / system.norm) if system.norm else 0.0
+            accuracy = max(moved, min(level.change, 1) ** 2, 1e-12)
+        if system.is_silent:
+            return Analysis(True, verdict, 0.0, found.radius, accuracy, system.poles, np.zeros(0))
+        report("Computing the Hankel singular values")
+        values = system.balancing[0]
+        values = values[values > 1e-10 * values[0]]
+        return Analysis(True, verdict, system.norm, found.radius, accuracy, system.poles, values)
+
+
+def poles(model: Model) -> Array:
+    """All the poles; of a large sparse model, which must be stable, estimates across their range."""
+    with blas_threads_for(model):
+        return realise(model).poles
+
+
+def noise_radius(model: Model) -> float:
+    """The spectral radius of the noise map. The poles must be stable."""
+    with blas_threads_for(model):
+        return realise(model).radius
+
+
+def _verdict(found: Realisation) -> str:
+    decay = -found.system.poles.real.max()
+    about = "about " if isinstance(found, Compressed) else ""
+    verdict = f"Stable: the slowest pole decays at the rate {about}{decay:.3g}."
+    if found.radius:
+        verdict = (
+            f"Mean-square stable: the noise may grow by a factor of {about}"
+            f"{found.radius**-0.5:.3g} (spectral radius {found.radius:.3g})."
+        )
+    if isinstance(found, Compressed) and not found.proven_stable:
+        verdict += " This is an estimate from a compressed model, not a proof."
+    return verdict

@@ -1,0 +1,1 @@
+"""Large sparse models: projected on a rational Krylov space, and never made dense."""

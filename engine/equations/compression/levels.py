@@ -1,0 +1,95 @@
+"""Ever finer projections of a sparse system, each with its distance from the one before."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from engine.equations.backends.sparse import ShiftedFactors
+from engine.equations.compression.basis import Basis
+from engine.equations.compression.growth import first_basis, grow
+from engine.equations.compression.source import SparseSource
+from engine.equations.compression.stability import confirm_unstable
+from engine.equations.generalised import solve_sylvester
+from engine.equations.stability import check_noise
+from engine.equations.standard_form import dense_form
+from engine.equations.system import StandardSystem
+from engine.model.arrays import Array, dense
+from engine.monitor import report
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """``change`` is the relative distance from the level before, which this one improves on."""
+
+    basis: Basis
+    system: StandardSystem
+    V: Array
+    W: Array
+    change: float = np.inf
+
+
+class Levels:
+    """Level i is the same whenever it is computed, so no result depends on earlier requests.
+
+    Each of the ``groups`` of columns of G is resolved relative to its own norm.
+    """
+
+    def __init__(self, source: SparseSource, groups: Sequence[slice]) -> None:
+        self.source, self._groups = source, groups
+        self._known: dict[int, Level] = {}
+        self._largest = min(800 if source.N else 1600, source.states)
+
+    def walk(self, factors: ShiftedFactors) -> Iterator[Level]:
+        """The levels in order, until nothing changes or they grow too large."""
+        for i in count():
+            if i not in self._known:
+                self._known[i] = self._next(self._known.get(i - 1), factors)
+            level = self._known[i]
+            yield level
+            if level.change < 2e-7 or level.basis.size >= self._largest:
+                return
+
+    def _next(self, last: Level | None, factors: ShiftedFactors) -> Level:
+        if last is None:
+            report("Compressing the model")
+            basis = Basis(self.source)
+            first_basis(basis, factors)
+            return Level(basis, *stable_projection(basis, factors))
+        report(f"Compressing the model: {last.basis.size} directions")
+        check_noise(last.system.backend, last.system.noise)
+        scale = np.ones(last.system.G.shape[1])
+        for group in self._groups:
+            scale[group] /= np.sqrt(last.system.column_energies[group].sum()) or 1
+        old = last.system.with_inputs(last.system.G * scale)
+        basis = last.basis.copy()
+        grow(basis, factors, old, last.V, last.W, scale)
+        system, V, W = stable_projection(basis, factors)
+        check_noise(system.backend, system.noise)
+        return Level(basis, system, V, W, _distance(system.with_inputs(system.G * scale), old))
+
+
+def stable_projection(basis: Basis, factors: ShiftedFactors) -> tuple[StandardSystem, Array, Array]:
+    """The projection on ``basis``, less any unstable poles that are only its artefacts."""
+    system, V, W = basis.system()
+    if system.poles.real.max() < 0:
+        return system, V, W
+    confirm_unstable(basis.source, factors, system.poles)
+    poles, X = np.linalg.eig(dense(system.A))
+    unstable = poles.real >= 0
+
+    def complement(vectors: Array) -> Array:
+        real = np.hstack([vectors.real, vectors.imag])
+        return np.asarray(np.linalg.svd(real)[0][:, unstable.sum() :])
+
+    right, left = complement(np.linalg.inv(X)[unstable].T), complement(X[:, unstable])
+    part = system.projected(right, left)
+    system, V2, W2 = dense_form(part.A, left.T @ right, part.G, part.C, list(part.N))
+    return system, V @ right @ V2, W @ left @ W2
+
+
+def _distance(new: StandardSystem, old: StandardSystem) -> float:
+    N = old.noise.times(np.eye(old.states))
+    P2 = solve_sylvester(new.backend, new.noise, dense(old.A), N, new.G @ old.G.T)
+    return float(np.sqrt(abs(new.norm**2 + old.norm**2 - 2 * np.vdot(new.C @ P2, old.C))))

@@ -1,0 +1,112 @@
+"""The error of a reduced model, from its matrices alone."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.equations.columns import Columns, Weights
+from engine.equations.distance import distance
+from engine.equations.realisation import Compressed, Realisation, realise
+from engine.equations.results import Errors
+from engine.equations.small import SmallSystem
+from engine.equations.system import StandardSystem
+from engine.errors import CancelledError, InputError
+from engine.model.arrays import Array, dense
+from engine.model.system import Model
+from engine.monitor import uninterrupted
+from engine.threads import blas_threads_for
+
+WANTED_ACCURACY = 2e-3
+
+
+def measure_error(
+    model: Model, rom: Model, *, weight: Any = None, output_weights: Any = None
+) -> Errors:
+    """The errors E0, E1 and E2 of any reduced model, wherever it came from. D is left out."""
+    check_fit(model, rom, "rom")
+    weights = Weights.checked(model, weight, output_weights)
+    with blas_threads_for(model):
+        columns = Columns.of(model, rom)
+        small = small_system(weights.applied(rom), columns)
+        found = realise(weights.applied(model))
+        found.system  # noqa: B018
+        if not small.is_stable:
+            raise InputError(
+                "The reduced model is not mean-square stable, so its error is infinite.", "rom"
+            )
+        return measure(found, small, columns)
+
+
+def check_fit(model: Model, rom: Model, field: str) -> None:
+    for what in ("inputs", "outputs", "noises"):
+        ours, theirs = getattr(model, what), getattr(rom, what)
+        if ours != theirs:
+            raise InputError(
+                f"The reduced model has {theirs} {what}, but the full model has {ours}.", field
+            )
+    scale = np.sqrt(model.K.diagonal())
+    if np.any(np.abs(model.K - rom.K) > 1e-10 * np.outer(scale, scale)):
+        raise InputError("The reduced model's covariance K differs from the full model's.", field)
+
+
+def small_system(rom: Model, columns: Columns) -> SmallSystem:
+    r = rom.states
+    A, G = dense(rom.A), columns.inputs(rom)
+    N = np.array([dense(Nk) for Nk in columns.channels(rom)]).reshape(-1, r, r)
+    if rom.E is not None:
+        try:
+            A, G, N = (np.linalg.solve(dense(rom.E), X) for X in (A, G, N))
+        except np.linalg.LinAlgError:
+            raise InputError("The reduced model's E is singular.", "E") from None
+    return SmallSystem(A, G, rom.C, N).equilibrated()
+
+
+def measure(found: Realisation, rom: SmallSystem, columns: Columns, change: float = 1) -> Errors:
+    """For a compressed model, on ever finer levels from ``change`` on, until the errors settle.
+
+    A cancellation only ends that refinement.
+    """
+    if not isinstance(found, Compressed):
+        return _errors(found.system, found.columns, rom, columns)
+    change = min(change, found.base_change)
+    level, before = found.level(change)
+    while True:
+        new, old = (_errors(x.system, found.columns, rom, columns) for x in (level, before))
+        accuracy = 1e-9
+        parts = ("initial_error", "control_error", "noise_error")
+        for part, group in zip(parts, found.columns.groups, strict=True):
+            if error := getattr(new, part):
+                # What the projection lacks is nearly orthogonal to the error, so squares add.
+                lacking = min(level.change, 1) * np.sqrt(level.system.column_energies[group].sum())
+                moved = abs(getattr(old, part) / error - 1)
+                accuracy = max(accuracy, moved + (lacking / error) ** 2 / 2)
+        if accuracy > WANTED_ACCURACY and not new.below_floor:
+            with suppress(CancelledError):
+                finer, coarser = found.level(level.change * (1 - 1e-9))
+                if finer.basis.size > level.basis.size:
+                    level, before = finer, coarser
+                    continue
+        return replace(new, accuracy=float(accuracy))
+
+
+@uninterrupted()
+def _errors(system: StandardSystem, own: Columns, rom: SmallSystem, columns: Columns) -> Errors:
+    """``own`` lays out the system's G, and ``columns`` the reduced one's, which may have more."""
+    if system.noise and not len(rom.N):
+        rom = replace(rom, N=np.zeros((system.noise.count, rom.order, rom.order)))
+    errors, floor = [], system.relative_floor
+    for ours, theirs in zip(own.groups, columns.groups, strict=True):
+        G: Array = system.G[:, ours]
+        reduced = rom.with_inputs(rom.G[:, theirs])
+        if G.size:
+            part = system.with_inputs(G)
+            errors.append((distance(part, reduced), floor * part.norm))
+        else:
+            energy = np.vdot(rom.C, rom.C @ reduced.controllability()) if reduced.G.size else 0
+            errors.append((float(np.sqrt(abs(energy))), 0.0))
+    below = bool(np.linalg.norm([error for error, _ in errors]) < floor * system.norm)
+    parts = [least if below else max(error, least) for error, least in errors]
+    initial, control, noise = parts
+    return Errors(system.norm, float(np.linalg.norm(parts)), initial, control, noise, below, None)

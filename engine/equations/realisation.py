@@ -1,0 +1,179 @@
+"""What is computed once for a model, and kept as long as the model lives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import closing
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from engine.equations.columns import Columns
+from engine.equations.compression import stability as sparse_stability
+from engine.equations.compression.levels import Level, Levels
+from engine.equations.compression.source import SparseSource
+from engine.equations.generalised import noise_radius
+from engine.equations.memory import check_dense_fits, dense_bytes, physical_memory
+from engine.equations.stability import check_noise, check_poles, marginal_error, noise_error
+from engine.equations.standard_form import block_form, dense_form
+from engine.equations.structure import diagonal_blocks, is_sparse
+from engine.equations.system import StandardSystem
+from engine.model.arrays import Array
+from engine.model.system import Model
+from engine.monitor import report
+
+# The most states at which n × n Gramians are preferred: without noise terms, and with them.
+_LARGEST_MODAL = 4000, 3000
+_LARGEST_SPARSE = 1200, 800
+_LARGEST_UNPROVEN = 2500, 1200
+
+
+class Realisation(ABC):
+    """A model as a ``StandardSystem``. What needs stability raises ``UnstableError``."""
+
+    columns: Columns
+
+    @property
+    @abstractmethod
+    def poles(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def radius(self) -> float:
+        """The spectral radius of the noise map; the poles must be stable."""
+
+    @property
+    @abstractmethod
+    def system(self) -> StandardSystem:
+        """The model, found to be mean-square stable."""
+
+    @property
+    @abstractmethod
+    def gain(self) -> Array:
+        """−C A⁻¹ G."""
+
+
+class Exact(Realisation):
+    def __init__(self, columns: Columns, unchecked: StandardSystem) -> None:
+        self.columns, self.unchecked = columns, unchecked
+
+    @property
+    def poles(self) -> Array:
+        return self.unchecked.poles
+
+    @cached_property
+    def radius(self) -> float:
+        check_poles(self.poles, self.unchecked.perturbation)
+        return noise_radius(self.unchecked.backend, self.unchecked.noise)[0]
+
+    @cached_property
+    def system(self) -> StandardSystem:
+        system = self.unchecked
+        report("Checking stability")
+        check_poles(self.poles, system.perturbation)
+        check_noise(system.backend, system.noise)
+        report("Computing the Gramians")
+        _check_resolved(system)
+        return system
+
+    @cached_property
+    def gain(self) -> Array:
+        system = self.system
+        solve = system.backend.sylvester(np.zeros((system.G.shape[1],) * 2))
+        return np.asarray(-system.C @ solve(system.G))
+
+
+class Compressed(Realisation):
+    def __init__(self, columns: Columns, source: SparseSource, dissipative: bool) -> None:
+        self.columns, self.source, self._dissipative = columns, source, dissipative
+        self._levels = Levels(source, columns.groups)
+        self.base_change = 1e-2 if source.N else 1e-4
+
+    def levels(self) -> Iterator[Level]:
+        """Close the iterator when done: it holds sparse factors."""
+        with self.source.factors() as factors:
+            yield from self._levels.walk(factors)
+
+    def level(self, change: float) -> tuple[Level, Level]:
+        """The first level that has settled to ``change``, or the last; and the one before."""
+        seen: list[Level] = []
+        with closing(self.levels()) as levels:  # type: ignore[type-var]
+            for level in levels:
+                seen.append(level)
+                if level.change <= change:
+                    break
+        return seen[-1], seen[max(len(seen) - 2, 0)]
+
+    @cached_property
+    def poles(self) -> Array:
+        self._checked_poles  # noqa: B018
+        return self.level(np.inf)[0].system.poles
+
+    @cached_property
+    def proven_stable(self) -> bool:
+        source = self.source
+        return self._dissipative and (not source.N or sparse_stability.tolerates_noise(source))
+
+    @cached_property
+    def radius(self) -> float:
+        self._checked_poles  # noqa: B018
+        if not self.source.N:
+            return 0.0
+        with self.source.factors() as factors:
+            return sparse_stability.estimated_radius(self.level(np.inf)[0].basis, factors)
+
+    @cached_property
+    def system(self) -> StandardSystem:
+        if not self.proven_stable and self.radius >= 1:
+            raise noise_error(self.radius)
+        system = self.level(self.base_change)[0].system
+        _check_resolved(system)
+        return system
+
+    @cached_property
+    def gain(self) -> Array:
+        with self.source.factors() as factors:
+            return np.asarray(-self.source.C @ factors.solve(0, self.source.G))
+
+    @cached_property
+    def _checked_poles(self) -> None:
+        if not self._dissipative:
+            report("Searching for unstable poles")
+            with self.source.factors() as factors:
+                sparse_stability.search_poles(self.source, factors)
+
+
+_known: WeakKeyDictionary[Model, Realisation] = WeakKeyDictionary()
+
+
+def realise(model: Model) -> Realisation:
+    if model not in _known:
+        report("Examining the model's structure")
+        _known[model] = _realisation(model)
+    return _known[model]
+
+
+def _realisation(model: Model) -> Realisation:
+    columns = Columns.of(model)
+    n, N = model.states, columns.channels(model)
+    terms = model.A, model.E, columns.inputs(model), model.C, N
+    fits = dense_bytes(n, len(N)) <= physical_memory()
+    if n <= _LARGEST_MODAL[bool(N)] and fits and (blocks := diagonal_blocks(model.A, model.E)):
+        return Exact(columns, block_form(*terms, blocks))
+    sparse = is_sparse(model.A) and (model.E is None or is_sparse(model.E))
+    if sparse and n > _LARGEST_SPARSE[bool(N)]:
+        source = SparseSource(*terms)
+        dissipative = sparse_stability.is_dissipative(source)
+        if dissipative or n > _LARGEST_UNPROVEN[bool(N)]:
+            return Compressed(columns, source, dissipative)
+    check_dense_fits(n, len(N))
+    return Exact(columns, dense_form(*terms)[0])
+
+
+def _check_resolved(system: StandardSystem) -> None:
+    """A pole that round-off has nudged off the axis shows in a norm that round-off decides."""
+    if system.relative_floor > 0.05:
+        pole = system.poles[system.poles.real.argmax()]
+        raise marginal_error(
+            f"{pole.real:.3g}" + (f" ± {abs(pole.imag):.4g}i" if pole.imag else "")
+        )

@@ -1,0 +1,67 @@
+"""Mean-square stability, and the words for its absence."""
+
+import numpy as np
+
+from engine.equations.backends import Backend
+from engine.equations.generalised import is_noise_tolerated, noise_radius
+from engine.equations.noise_terms import NoiseTerms
+from engine.errors import InputError
+from engine.model.arrays import Array
+
+
+class UnstableError(InputError):
+    """``radius`` is that of the noise map if the noise is at fault, and ``None`` if A is."""
+
+    def __init__(self, message: str, radius: float | None = None) -> None:
+        super().__init__(message, "A" if radius is None else "N")
+        self.radius = radius
+
+
+def check_poles(poles: Array, perturbation: float | Array) -> None:
+    """A pole within a few times the round-off in A of the imaginary axis counts as on it."""
+    round_off = np.broadcast_to(4 * perturbation, poles.shape)
+    failing = np.flatnonzero(poles.real >= -round_off)
+    if len(failing):
+        worst = failing[poles.real[failing].argmax()]
+        inside_unit_circle = len(poles) > 1 and np.abs(poles).max() < 1 + 1e-9
+        discrete = inside_unit_circle and np.mean(poles.real > 0) >= 0.5
+        raise pole_error(poles[worst], round_off[worst], bool(discrete))
+
+
+def pole_error(pole: complex, round_off: float, looks_discrete: bool = False) -> UnstableError:
+    oscillation = f" ± {abs(pole.imag):.4g}i" if abs(pole.imag) > round_off else ""
+    if pole.real <= round_off:
+        return marginal_error(f"0{oscillation}")
+    advice = (
+        "All its eigenvalues lie in the unit circle, so it looks like a discrete-time model: "
+        "convert it to continuous time first (d2c in MATLAB)."
+        if looks_discrete
+        else "Only stable models can be reduced: check the sign of A, add the damping, supports "
+        "or feedback that hold the real system, or split off the unstable part."
+    )
+    return UnstableError(
+        f"The model is unstable: A has an eigenvalue at {pole.real:+.3g}{oscillation}. {advice}"
+    )
+
+
+def marginal_error(pole: str) -> UnstableError:
+    return UnstableError(
+        f"The model is only marginally stable: A has an eigenvalue at {pole}, which round-off "
+        "cannot tell from the imaginary axis, so the response does not die out. Add damping or "
+        "supports, or remove integrators and rigid-body modes."
+    )
+
+
+def check_noise(backend: Backend, noise: NoiseTerms) -> None:
+    if not is_noise_tolerated(backend, noise):
+        raise noise_error(noise_radius(backend, noise)[0])
+
+
+def noise_error(radius: float) -> UnstableError:
+    factor = np.sqrt(max(radius, 1))
+    return UnstableError(
+        f"The model is not mean-square stable: the multiplicative noise is too strong by a factor "
+        f"of {factor:.4g} (spectral radius {radius:.4g}). Divide the N_i by more than that, or K "
+        "by its square, or add damping.",
+        radius,
+    )

@@ -1,0 +1,135 @@
+"""Bringing a system to E = I, in the coordinates of the back end that suits its structure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from engine.equations.backends.block import BlockBackend
+from engine.equations.backends.schur import SchurBackend
+from engine.equations.lapack import balancing_scale, schur, schur_poles
+from engine.equations.noise_terms import NoiseTerms
+from engine.equations.small import SmallSystem
+from engine.equations.structure import gather_blocks, is_symmetric
+from engine.equations.system import StandardSystem
+from engine.errors import InputError
+from engine.model.arrays import Array, Matrix, dense
+from engine.monitor import checkpoint
+
+_EPS = float(np.finfo(float).eps)
+
+
+def singular_mass_error(detail: str = "") -> InputError:
+    return InputError(
+        f"E is singular{detail}, so the model has algebraic constraints. Eliminate them (in a "
+        "structure, condense the degrees of freedom without mass), so that E is invertible.",
+        "E",
+    )
+
+
+def block_form(
+    A: Matrix, E: Matrix | None, G: Array, C: Array, N: Sequence[Matrix], blocks: list[Array]
+) -> StandardSystem:
+    """For an (E, A) that splits into ``blocks``."""
+    stacks, rows, scales, noise_levels = [], [], [], []
+    for index in blocks:
+        stack = gather_blocks(A, index)
+        inverse = np.broadcast_to(np.eye(index.shape[1]), stack.shape)
+        if E is not None:
+            inverse = _inverse(gather_blocks(E, index))
+        stack = inverse @ stack
+        scale = np.array([balancing_scale(block) for block in stack])
+        stacks.append(stack * scale[:, None, :] / scale[:, :, None])
+        rows.append(inverse / scale[:, :, None])
+        scales.append(scale.T.ravel())
+        noise_levels.append(np.tile(np.abs(stacks[-1]).max(axis=(1, 2)), index.shape[1]))
+    order = sp.eye_array(len(G), format="csr")[np.concatenate([i.T.ravel() for i in blocks])]
+    left = _assembled(rows) @ order
+    right = (order.T @ sp.diags_array(np.concatenate(scales))).tocsr()
+    backend = BlockBackend.from_blocks(stacks)
+    return StandardSystem(
+        _assembled(stacks),
+        left @ G,
+        C @ right,
+        NoiseTerms([left @ Nk @ right for Nk in N], len(G)),
+        backend,
+        backend.poles,
+        _EPS * np.concatenate(noise_levels),
+    )
+
+
+def dense_form(
+    A: Matrix, E: Matrix | None, G: Array, C: Array, N: Sequence[Matrix]
+) -> tuple[StandardSystem, Array, Array]:
+    """For any (E, A). Also gives V and W, with Wᵀ E V = I, that project on the new form."""
+    A = dense(A)
+    V, W = _without_mass(None if E is None else dense(E))
+    if V is not None:
+        A = A @ V
+    if W is not None:
+        A = W.T @ A
+    checkpoint()
+    backend: BlockBackend | SchurBackend
+    if np.abs(A - A.T).max() <= 100 * _EPS * np.abs(A).max():
+        scale = np.ones((len(A), 1))
+        poles, U = np.linalg.eigh((A + A.T) / 2)
+        T, backend = sp.diags_array(poles).tocsr(), BlockBackend.from_blocks([poles[:, None, None]])
+        poles = poles + 0j
+    else:
+        scale = balancing_scale(A)[:, None]
+        T, U = schur(A * scale.T / scale)
+        backend, poles = SchurBackend(T), schur_poles(T)
+    checkpoint()
+    right = U * scale if V is None else V @ (U * scale)
+    left = U / scale if W is None else W @ (U / scale)
+    noise = NoiseTerms([left.T @ (Nk @ right) for Nk in N], len(A))
+    size = _EPS * float(abs(T).max())
+    return StandardSystem(T, left.T @ G, C @ right, noise, backend, poles, size), right, left
+
+
+def standard_form(small: SmallSystem) -> StandardSystem:
+    return dense_form(small.A, None, small.G, small.C, list(small.N))[0]
+
+
+def _without_mass(E: Array | None) -> tuple[Array | None, Array | None]:
+    """V and W with Wᵀ E V = I, where ``None`` is the identity. A congruence keeps symmetry."""
+    if E is None:
+        return None, None
+    inverse = _inverse(E[None])[0]
+    if is_symmetric(E):
+        try:
+            V = np.linalg.inv(np.linalg.cholesky(E)).T
+        except la.LinAlgError:
+            pass
+        else:
+            return V, V
+    return None, inverse.T
+
+
+def _inverse(E: Array) -> Array:
+    """The inverses of a stack of matrices, which are equilibrated to judge their condition."""
+    rows = np.abs(E).max(axis=2, keepdims=True)
+    if not rows.all():
+        raise singular_mass_error(" (it has zero rows)")
+    columns = np.abs(E / rows).max(axis=1, keepdims=True)
+    if not columns.all():
+        raise singular_mass_error(" (it has zero columns)")
+    try:
+        inverse = np.linalg.inv(E / rows / columns)
+    except la.LinAlgError:
+        raise singular_mass_error() from None
+    if not np.abs(inverse).max() < 1e13:
+        raise singular_mass_error(" to working precision")
+    return np.asarray(inverse / columns.mT / rows.mT)
+
+
+def _assembled(stacks: Sequence[Array]) -> Matrix:
+    """The sparse matrix of these blocks, with the states in the block back end's order."""
+    groups = []
+    for stack in stacks:
+        places = range(stack.shape[1])
+        groups.append(
+            sp.block_array([[sp.diags_array(stack[:, s, t]) for t in places] for s in places])
+        )
+    return sp.csr_array(sp.block_diag(groups))

@@ -1,0 +1,138 @@
+"""The safeguarded iteration: IRKA steps that keep the model stable and make the error fall.
+
+The paper's step is a preconditioned gradient step. We use it as the initial inverse Hessian of
+L-BFGS (De Sterck and Howse's nonlinear preconditioning), which cures its slow convergence.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from engine.equations.small import SmallSystem
+from engine.equations.system import StandardSystem
+from engine.model.arrays import Array
+from engine.reduction.iterate import Iterate, balanced, evaluate
+from engine.reduction.trace import Trace
+
+_MEMORY = 12
+_LARGEST_SKEW = 4.0
+
+
+class Descent:
+    """One start on its way to a local optimum. ``iterate`` is always stable, and the best yet."""
+
+    def __init__(self, system: StandardSystem, iterate: Iterate, trace: Trace, precision: float):
+        self.system, self.iterate, self.trace = system, iterate, trace
+        self.stuck = False
+        self._precision = precision
+        self._pairs: deque[tuple[Array, Array, Array, float]] = deque(maxlen=_MEMORY)
+        self._length = 1.0
+        # A spare pole that drifts towards zero gives a model that is stable only on paper.
+        self._least_decay = -1e-3 * system.poles.real.max()
+        self._record()
+
+    @classmethod
+    def begin(
+        cls, system: StandardSystem, rom: SmallSystem, trace: Trace, precision: float = 1e-7
+    ) -> "Descent | None":
+        """``None`` if the start is unstable or not minimal."""
+        start = balanced(rom)
+        iterate = start and evaluate(system, start, precision=precision)
+        return iterate and cls(system, iterate, trace, precision)
+
+    @property
+    def steps(self) -> int:
+        return len(self.trace) - 1
+
+    @property
+    def is_sound(self) -> bool:
+        return self._decays(self.iterate.rom)
+
+    def advance(self, tolerance: float, steps: int) -> None:
+        """Go on until the residual is under ``tolerance``, for at most ``steps`` more steps."""
+        for _ in range(steps):
+            if self.stuck or self.iterate.residual < tolerance:
+                return
+            if self.iterate.error < self.system.relative_floor * self.system.norm:
+                return
+            self._step()
+
+    def _step(self) -> None:
+        if self.iterate.balancing.skew > _LARGEST_SKEW:
+            self._rebalance()
+        old = self.iterate
+        new = self._search(self._quasi_newton(), 1.0, 3) if self._pairs else None
+        if new is None:
+            self._pairs.clear()
+            new = self._search(old.direction, min(1.0, 4 * self._length), 14)
+        if new is None:
+            self.stuck = True
+            return
+        s, y = new.rom.packed - old.rom.packed, new.gradient - old.gradient
+        curvature = float(s @ y)
+        if curvature > 0:
+            self._pairs.append((s, y, old.direction - new.direction, curvature))
+        else:
+            self._pairs.clear()
+        self.iterate = new
+        self._record()
+
+    def _quasi_newton(self) -> Array:
+        """The two-loop recursion; differences of directions stand for the preconditioner."""
+        q, step = -self.iterate.gradient, self.iterate.direction.copy()
+        weights = []
+        for s, y, z, curvature in reversed(self._pairs):
+            weights.append(s @ q / curvature)
+            q -= weights[-1] * y
+            step -= weights[-1] * z
+        for (s, y, _, curvature), weight in zip(self._pairs, reversed(weights), strict=True):
+            step += (weight - y @ step / curvature) * s
+        return step
+
+    def _search(self, direction: Array, length: float, trials: int) -> Iterate | None:
+        """Shorten the step until the error falls; lengthen it while the slope stays as steep."""
+        old = self.iterate
+        slope = float(old.gradient @ direction)
+        if not slope < 0:
+            return None
+        round_off = self._precision * old.energy + 1e-14 * old.error * self.system.norm
+        for trial in range(trials):
+            new = self._try(direction, length)
+            if new is not None and new.energy <= old.energy + 1e-4 * length * slope:
+                while trial == 0 and length < 300 and new.gradient @ direction < 0.8 * slope:
+                    further = self._try(direction, 3 * length)
+                    if further is None or further.energy >= new.energy:
+                        break
+                    new, length = further, 3 * length
+                self._length = length
+                return new
+            if new is not None and -length * slope < round_off:
+                flat = new.energy <= old.energy + round_off
+                if flat and new.residual < old.residual:
+                    return new
+            length *= 0.4
+        return None
+
+    def _try(self, direction: Array, length: float) -> Iterate | None:
+        try:
+            rom = self.iterate.moved(length * direction, 0 if self._pairs else min(length, 1))
+        except np.linalg.LinAlgError:
+            return None
+        if not np.isfinite(rom.packed).all() or not self._decays(rom):
+            return None
+        new = evaluate(self.system, rom, self.iterate, self._precision)
+        if new is not None and new.balancing.skew > 1e3:  # its error is not to be trusted
+            return None
+        return new
+
+    def _decays(self, rom: SmallSystem) -> bool:
+        return bool(-rom.poles.real.max() > self._least_decay)
+
+    def _rebalance(self) -> None:
+        R, L = self.iterate.balancing.R, self.iterate.balancing.L
+        rom = self.iterate.rom.projected(R, L)
+        self.iterate = evaluate(self.system, rom, precision=self._precision) or self.iterate
+        self._pairs.clear()
+
+    def _record(self) -> None:
+        self.trace.add(self.iterate.error, self.iterate.residuals, self.iterate.rom.poles)

@@ -1,0 +1,27 @@
+"""What a method returns for one part of a model at one order."""
+
+from dataclasses import dataclass
+
+from engine.equations.small import SmallSystem
+from engine.reduction.iterate import Iterate
+from engine.reduction.trace import Trace
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An unstable ``rom`` has an infinite ``error``."""
+
+    rom: SmallSystem
+    error: float
+    residuals: tuple[float, ...]
+    trace: Trace
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, iterate: Iterate, trace: Trace) -> "Fit":
+        rom = iterate.rom.projected(iterate.balancing.R, iterate.balancing.L)
+        return cls(rom, iterate.error, iterate.residuals, trace)
+
+    @property
+    def stable(self) -> bool:
+        return self.error < float("inf")

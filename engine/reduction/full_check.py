@@ -1,0 +1,67 @@
+"""Checking on the full sparse model what was optimised on a compressed one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from engine.equations.compression.basis import Basis
+from engine.equations.compression.levels import stable_projection
+from engine.equations.small import SmallSystem
+from engine.equations.system import StandardSystem, System
+from engine.errors import CancelledError
+from engine.monitor import report
+from engine.reduction.fit import Fit
+from engine.reduction.iterate import Balancing, Iterate, evaluate
+from engine.reduction.modes import modal_form
+
+Resume = Callable[[StandardSystem, Fit], Fit]
+
+_MOST_CORRECTIONS = 4
+
+
+def checked_on_full_model(
+    fit: Fit, basis: Basis, columns: slice, tolerance: float, resume: Resume
+) -> Fit:
+    """``fit`` with the full model's optimality residuals.
+
+    If it is optimal only for the compressed model, the full model's V and W join the basis, and
+    the method resumes there.
+    """
+    source, basis = basis.source, basis.copy()
+    try:
+        with source.factors() as factors:
+            full = source.system(source.G[:, columns], factors)
+            for corrections in range(_MOST_CORRECTIONS + 1):
+                report(f"Checking order {fit.rom.order} on the full model")
+                iterate = _evaluated(full, fit.rom)
+                if iterate is None:
+                    break
+                misled = max(fit.residuals) < tolerance <= iterate.residual
+                if not misled or corrections == _MOST_CORRECTIONS:
+                    return replace(fit, residuals=iterate.residuals)
+                basis.add(np.hstack([iterate.V, iterate.W]))
+                system = stable_projection(basis, factors)[0]
+                fit = resume(system.with_inputs(system.G[:, columns]), fit)
+    except CancelledError:
+        pass
+    note = "The optimality residuals are those of the compressed model."
+    return replace(fit, warnings=(*fit.warnings, note))
+
+
+def _evaluated(full: System, rom: SmallSystem) -> Iterate | None:
+    """Without noise each pole is solved for on its own, so one sparse factor is held at a time."""
+    form = None if full.noise else modal_form(rom, 1e5)
+    balancing = Balancing.of(rom)
+    if form is None or balancing is None:
+        return evaluate(full, rom, precision=1e-6)
+    V, W, blocks = form
+    modal = rom.projected(V, W)
+    P2, Q2 = np.empty((2, full.states, rom.order))
+    for block in blocks:
+        mode = modal.restricted(block)
+        P2[:, block], Q2[:, block] = (
+            full.mixed_controllability(mode),
+            full.mixed_observability(mode),
+        )
+    return Iterate(full, rom, balancing, P2 @ V.T, Q2 @ W.T)

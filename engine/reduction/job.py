@@ -1,0 +1,171 @@
+"""A model made ready for reduction, and the way from the parts' fits back to a result."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from engine.equations.columns import Weights
+from engine.equations.measure import WANTED_ACCURACY, check_fit, measure, small_system
+from engine.equations.realisation import realise
+from engine.equations.results import Errors
+from engine.equations.small import SmallSystem
+from engine.errors import InputError
+from engine.model.system import Model
+from engine.monitor import is_cancelled, uninterrupted
+from engine.reduction.fit import Fit
+from engine.reduction.options import METHODS, Options, check_choice, check_count
+from engine.reduction.part import Part
+from engine.reduction.result import Reduction
+
+
+class Job:
+    """Checks the settings at once; ``parts`` starts the computing."""
+
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        two_step: bool,
+        noise_method: str | None,
+        weight: Any,
+        output_weights: Any,
+    ) -> None:
+        self._clock = time.perf_counter()
+        if not isinstance(model, Model):
+            raise InputError("Give a Model, such as load_model or example returns.", "model")
+        if noise_method is not None:
+            check_choice(noise_method, METHODS, "noise_method")
+            if not two_step:
+                raise InputError("A noise method needs a two-step reduction.", "noise_method")
+        if two_step and (model.B2 is None or not (model.inputs or model.x0 is not None)):
+            lacks = "additive noise" if model.B2 is None else "control input"
+            raise InputError(
+                "Two-step reduction treats the control and the additive noise apart, but this "
+                f"model has no {lacks}. Reduce it in one step.",
+                "two_step",
+            )
+        self._model, self._options = model, options
+        self._noise_method = (noise_method or options.method) if two_step else None
+        self._weights = Weights.checked(model, weight, output_weights)
+        self._weighted = self._weights.applied(model)
+
+    def check_order(self, order: Any, field: str) -> int:
+        check_count(order, field)
+        if order > self._model.states:
+            raise InputError(
+                f"The order {order} is above the model's {self._model.states} states. Choose one "
+                f"from 1 to {self._model.states}.",
+                field,
+            )
+        return int(order)
+
+    def parts(self) -> list[Part]:
+        found = realise(self._weighted)
+        if self._noise_method is None:
+            parts = [Part(found, "all", slice(None), self._options)]
+        else:
+            noise, options = found.columns.noise, replace(self._options, method=self._noise_method)
+            parts = [
+                Part(found, "control", slice(noise.start), self._options),
+                Part(found, "noise", noise, options),
+            ]
+        found.gain  # noqa: B018
+        return parts
+
+    def start(self, start: Model) -> SmallSystem:
+        """The user's start, in the optimiser's coordinates."""
+        check_fit(self._model, start, "start")
+        found = realise(self._weighted)
+        if (start.x0 is not None and self._model.x0 is None) or start.noise != self._model.noise:
+            raise InputError("The start must have the same kinds of terms as the model.", "start")
+        rom = small_system(self._weights.applied(start), found.columns)
+        if len(rom.N) != found.system.noise.count:
+            rom = replace(rom, N=np.zeros((found.system.noise.count, rom.order, rom.order)))
+        if self._options.method == "optimal" and not rom.is_stable:
+            raise InputError("The start is not mean-square stable.", "start")
+        return rom
+
+    def result(self, parts: Sequence[Part], fits: Sequence[Fit]) -> Reduction:
+        """Every figure is measured afresh, from the matrices that the user gets."""
+        found = realise(self._weighted)
+        columns = found.columns
+        weighted = columns.reduced_model(_joined(parts, fits, columns.noise.stop), self._weighted)
+        rom = small_system(weighted, columns)
+        with uninterrupted():
+            stable = all(fit.stable for fit in fits) and rom.is_stable
+        errors = Errors(found.system.norm, np.inf, np.inf, np.inf, np.inf, False, None)
+        gain_error = relative_gain_error = None
+        if stable:
+            errors = measure(found, rom, columns, min(part.change for part in parts))
+            gain_error, relative_gain_error = self._gain_errors(rom)
+        residuals = tuple(map(float, np.max([fit.residuals for fit in fits], axis=0)))
+        tolerance = self._options.convergence_tolerance
+        warnings = [note for fit in fits for note in fit.warnings]
+        for part, fit in zip(parts, fits, strict=True):
+            warnings += _verdict(part, fit, stable)
+        if errors.accuracy is not None and errors.accuracy > 5 * WANTED_ACCURACY:
+            warnings.append(
+                "This model compresses badly, so the error is only an estimate, to within about "
+                f"{100 * errors.accuracy:.2g} %."
+            )
+        seconds, self._clock = time.perf_counter() - self._clock, time.perf_counter()
+        return Reduction(
+            model=self._weights.inverse().applied(weighted),
+            method=self._options.method,
+            noise_method=self._noise_method,
+            orders=tuple(fit.rom.order for fit in fits),
+            **vars(errors),
+            gain_error=gain_error,
+            relative_gain_error=relative_gain_error,
+            weighted=bool(self._weights),
+            stable=stable,
+            converged=stable and max(residuals) < tolerance,
+            cancelled=is_cancelled(),
+            iterations=max(len(fit.trace) - 1 for fit in fits),
+            residuals=residuals,
+            seconds=seconds,
+            history=tuple(fit.trace.history() for fit in fits),
+            warnings=tuple(warnings),
+        )
+
+    def _gain_errors(self, rom: SmallSystem) -> tuple[float | None, float | None]:
+        """In the user's units, without the weights."""
+        if not self._model.inputs:
+            return None, None
+        found = realise(self._weighted)
+        control, unweighted = found.columns.control, self._weights.inverse().of_gain
+        full = unweighted(found.gain[:, control])
+        reduced = unweighted(-rom.C @ np.linalg.solve(rom.A, rom.G[:, control]))
+        error = float(np.linalg.norm(full - reduced))
+        size = float(np.linalg.norm(full if self._model.D is None else full + self._model.D))
+        return error, error / size if size > 1e-10 * error else None
+
+
+def _joined(parts: Sequence[Part], fits: Sequence[Fit], width: int) -> SmallSystem:
+    def widened(part: Part, rom: SmallSystem) -> SmallSystem:
+        G = np.zeros((rom.order, width))
+        G[:, part.columns] = rom.G
+        return rom.with_inputs(G)
+
+    return reduce(SmallSystem.beside, map(widened, parts, [fit.rom for fit in fits]))
+
+
+def _verdict(part: Part, fit: Fit, stable: bool) -> list[str]:
+    method, residual = part.options.method, max(fit.residuals)
+    subject = f"order {fit.rom.order}{part.label}"
+    if not fit.stable or not stable:
+        name = "Plain IRKA" if method == "irka" else "The reduction"
+        advice = "another order" if method == "optimal" else "the method optimal, or another order"
+        return [] if fit.stable else [f"{name} gave an unstable model at {subject}. Try {advice}."]
+    solved = fit.error < part.system.relative_floor * part.system.norm
+    if solved or residual < part.options.convergence_tolerance:
+        return []
+    if method == "bt":
+        what = f"Balanced truncation at {subject} is not optimal, so it counts as not converged"
+    else:
+        what = f"The iteration at {subject} has not converged in {len(fit.trace) - 1} steps"
+    return [f"{what} (optimality residual {residual:.2g}). The error and the bound still hold."]

@@ -1,0 +1,106 @@
+"""A small system split into real modal blocks, and the choice of the blocks that matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.equations.small import SmallSystem
+from engine.model.arrays import Array
+
+
+def modal_form(system: SmallSystem, worst: float) -> tuple[Array, Array, list[Array]] | None:
+    """V and W that make A block diagonal, and each block's states.
+
+    ``None`` if the eigenvectors' condition is above ``worst``, as near a Jordan block.
+    """
+    poles, X = np.linalg.eig(system.A)
+    V = np.where(poles.imag < 0, X.imag, X.real)
+    V /= np.linalg.norm(V, axis=0)
+    try:
+        W = np.linalg.inv(V).T
+    except np.linalg.LinAlgError:
+        return None
+    if not np.abs(W).max() < worst:
+        return None
+    blocks = [np.arange(i, i + 1 + (poles[i].imag > 0)) for i in np.flatnonzero(poles.imag >= 0)]
+    return V, W, blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """The states are candidates to carry the output: ``P`` is their covariance matrix.
+
+    With Ĉ refitted, the states S capture tr(H_S P_SS⁻¹ H_Sᵀ) of the squared norm, where H = C P.
+    """
+
+    system: SmallSystem
+    blocks: list[Array]
+    P: Array
+
+    @classmethod
+    def of(cls, system: SmallSystem) -> "Modes | None":
+        form = modal_form(system, 1e8) if system.poles.real.max() < 0 else None
+        if form is None:
+            return None
+        V, W, blocks = form
+        # The mean response ranks the blocks, because it is what dropping others leaves alone.
+        mean = SmallSystem(system.A, system.G, system.C, system.N[:0])
+        P = W.T @ mean.controllability() @ W
+        scale = np.sqrt(np.maximum(P.diagonal(), 1e-300))
+        return cls(system.projected(V * scale, W / scale), blocks, P / scale / scale[:, None])
+
+    def greedy(self, order: int, random: np.random.Generator | None = None) -> SmallSystem | None:
+        """Add the block that gains most for each state until ``order`` is reached.
+
+        The result has one state too many where only pairs are left. ``random`` blurs the gains.
+        """
+        P, H = self.P.copy(), self.system.C @ self.P
+        first, last = (np.array([block[end] for block in self.blocks]) for end in (0, -1))
+        single = first == last
+        free, chosen = np.ones(len(first), bool), list[int]()
+        blur = 1 if random is None else np.exp(random.standard_normal(len(first)))
+        while len(chosen) < order:
+            a, b, c = P[first, first], P[last, last], P[first, last]
+            free &= a > 1e-9
+            a = np.maximum(a, 1e-9)
+            rest = b - c * c / a
+            free &= single | (rest > 1e-9)
+            if not free.any():
+                return None
+            gain = np.sum(H[:, first] ** 2, axis=0) / a
+            second = np.sum((H[:, last] - H[:, first] * c / a) ** 2, axis=0) / np.maximum(
+                rest, 1e-9
+            )
+            gain = np.where(single, gain, (gain + second) / 2)
+            allowed = free & single if len(chosen) == order - 1 and (free & single).any() else free
+            best = np.where(allowed, gain * blur, -1).argmax()
+            free[best] = False
+            for state in self.blocks[best]:
+                chosen.append(state)
+                row = P[state] / P[state, state]
+                H -= np.outer(H[:, state], row)
+                P -= np.outer(P[:, state], row)
+        return self.refitted(np.array(chosen))
+
+    def backward(self, order: int) -> Array:
+        """The states left after dropping the cheapest blocks; one too few if only pairs remain."""
+        blocks = list(self.blocks)
+        while (excess := sum(map(len, blocks)) - order) > 0:
+            states = np.concatenate(blocks)
+            inverse = np.zeros_like(self.P)
+            kept = np.ix_(states, states)
+            inverse[kept] = np.linalg.pinv(self.P[kept], rcond=1e-13, hermitian=True)
+            C = self.system.C @ self.P @ inverse
+            losses = [
+                np.trace(C[:, b] @ np.linalg.pinv(inverse[np.ix_(b, b)]) @ C[:, b].T)
+                / min(len(b), excess)
+                for b in blocks
+            ]
+            del blocks[int(np.argmin(losses))]
+        return np.concatenate([np.zeros(0, int), *blocks])
+
+    def refitted(self, states: Array) -> SmallSystem:
+        """The chosen states, with the others replaced by their best estimate from these."""
+        V = np.linalg.lstsq(self.P[np.ix_(states, states)], self.P[states], rcond=1e-13)[0].T
+        part = self.system.restricted(states)
+        return SmallSystem(part.A, part.G, self.system.C @ V, self.system.N[:, states] @ V)

@@ -1,0 +1,166 @@
+"""The method ``optimal``: many starts race on a small stand-in, and the best finish on the model."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.equations.small import SmallSystem
+from engine.equations.standard_form import standard_form
+from engine.equations.system import StandardSystem
+from engine.errors import CancelledError
+from engine.monitor import uninterrupted
+from engine.reduction.descent import Descent
+from engine.reduction.fit import Fit
+from engine.reduction.options import Options
+from engine.reduction.race import ROUGH, Race, rank
+from engine.reduction.starts import Start, Starts
+from engine.reduction.trace import Trace
+
+TRUNCATION = "balanced truncation"
+
+
+@dataclass(frozen=True)
+class _Effort:
+    random_starts: int
+    places: int
+    """How many different places for a new pole are tried around the leader."""
+    rounds: int
+    """How often that is repeated while it pays."""
+    patience: float
+
+
+_EFFORTS = {
+    "quick": _Effort(0, 0, 0, 1),
+    "normal": _Effort(4, 1, 3, 1),
+    "thorough": _Effort(40, 4, 10, 4),
+}
+
+
+class Search:
+    def __init__(self, system: StandardSystem, part: str, options: Options) -> None:
+        self._system, self._part, self._options = system, part, options
+        self._effort = _EFFORTS[options.effort]
+        self._stand_ins: dict[int, tuple[StandardSystem, Starts]] = {}
+
+    def best(self, order: int, below: Sequence[Fit], given: Iterable[Start]) -> Fit | None:
+        """No worse than balanced truncation or the last of ``below``, even if cancelled.
+
+        ``None`` if no start is stable and minimal at this order.
+        """
+        finished: list[Descent] = []
+        race = None
+        try:
+            race = self._race(order)
+            starts = self._stand_in(order)[1]
+            grown = [(f"order {fit.rom.order}", starts.grown_to(fit.rom, order)) for fit in below]
+            race.run([*given, *self._fresh(starts, order), *grown])
+            self._exchange(race, order)
+            self._finish(race, finished)
+        except CancelledError:
+            if race and race.leader and not finished:
+                finished += self._begin(race.leader.iterate.rom, race.leader.trace.without_last())
+
+        truncation = self._system.balanced.restricted(slice(order))
+        self._challenge(finished, truncation, TRUNCATION)
+        if below and not any(d.iterate.error <= below[-1].error for d in finished):
+            with uninterrupted():
+                rom = self._stand_in(order)[1].grown_to(below[-1].rom, order, step=1)
+            self._challenge(finished, rom, f"order {below[-1].rom.order}")
+        bar = min([d.iterate.error for d in finished if d.trace.start == TRUNCATION] + [np.inf])
+        best = min((d for d in finished if d.iterate.error <= bar), key=rank, default=None)
+        if best is None or (below and best.iterate.error > below[-1].error):
+            return below[-1] if below else None
+        return Fit.of(best.iterate, best.trace)
+
+    def improved(self, fit: Fit, larger: SmallSystem) -> Fit:
+        order, finished = fit.rom.order, list[Descent]()
+        if larger.order > order:
+            race = self._race(order)
+            race.run(self._stand_in(order)[1].pruned(larger, order))
+            self._finish(race, finished)
+        rivals = [Fit.of(d.iterate, d.trace) for d in finished if d.is_sound]
+        return min([fit, *rivals], key=lambda one: one.error)
+
+    def polished(self, rom: SmallSystem, trace: Trace) -> Fit | None:
+        for descent in self._begin(rom, trace):
+            self._polish(descent)
+            return Fit.of(descent.iterate, descent.trace)
+        return None
+
+    def _race(self, order: int) -> Race:
+        stand_in = self._stand_in(order)[0]
+        return Race(stand_in, self._part, self._effort.patience, self._options.max_iterations)
+
+    def _fresh(self, starts: Starts, order: int) -> Iterator[Start]:
+        yield TRUNCATION, starts.truncated(order)
+        for pool in (order + 4, 3 * order + 12):
+            yield "dominant modes", starts.dominant_modes(order, pool)
+        random = np.random.default_rng(order)
+        for i in range(self._effort.random_starts):
+            if i % 2:
+                pool = int(random.integers(order + 1, 3 * order + 13))
+                yield "random modes", starts.dominant_modes(order, pool, random)
+            else:
+                yield "random balanced states", starts.random_states(order, random)
+
+    def _exchange(self, race: Race, order: int) -> None:
+        """Add a pole or a pair where it helps most, let all settle, and drop the weakest."""
+        stand_in, starts = self._stand_in(order)
+
+        def neighbours(rom: SmallSystem) -> Iterator[Start]:
+            for place in range(self._effort.places):
+                for extra in (2, 1):
+                    grown = starts.grown(rom, extra, place)
+                    trace = Trace(self._part, "a trial pole")
+                    if larger := grown and Descent.begin(stand_in, grown, trace, ROUGH):
+                        larger.advance(1e-2, 4)
+                        for _, start in starts.pruned(larger.iterate.rom, order):
+                            yield "an exchange of poles", start
+
+        error = np.inf
+        for _ in range(self._effort.rounds):
+            if race.leader is None or race.leader.iterate.error > 0.998 * error:
+                return
+            error = race.leader.iterate.error
+            race.run(neighbours(race.leader.iterate.rom))
+
+    def _finish(self, race: Race, finished: list[Descent]) -> None:
+        for finalist in race.finalists():
+            for descent in self._begin(finalist.iterate.rom, finalist.trace.without_last()):
+                finished.append(descent)
+                if descent.iterate.error < 1.005 * min(d.iterate.error for d in finished):
+                    self._polish(descent)
+
+    def _challenge(self, finished: list[Descent], rom: SmallSystem | None, name: str) -> None:
+        """Enter a start that the result must not lose to, if it is ahead of all the others."""
+        for descent in self._begin(rom, Trace(self._part, name)) if rom else ():
+            if all(descent.iterate.error < d.iterate.error for d in finished if d.is_sound):
+                finished.append(descent)
+                self._polish(descent)
+
+    def _begin(self, rom: SmallSystem, trace: Trace) -> list[Descent]:
+        """A descent on the model itself, or none."""
+        with uninterrupted():
+            descent = Descent.begin(self._system, rom, trace)
+        return [descent] if descent else []
+
+    def _polish(self, descent: Descent) -> None:
+        """Converge, and then take a few steps more, which settle the error's last digits."""
+        tolerance, limit = self._options.convergence_tolerance, self._options.max_iterations
+        with suppress(CancelledError):
+            descent.advance(tolerance, limit - descent.steps)
+            descent.advance(tolerance / 20, min(3, limit - descent.steps))
+
+    def _stand_in(self, order: int) -> tuple[StandardSystem, Starts]:
+        """A balanced truncation whose own error is about a tenth of that at ``order``."""
+        full, errors = self._system.balanced, self._system.truncation_estimates
+        enough = int(np.sum(errors > 0.1 * errors[order]))
+        size = min(max(enough, 2 * order + 8), 4 * order + 48)
+        size = min(-(-size // 8) * 8, full.order)
+        if size not in self._stand_ins:
+            small = full.restricted(slice(size))
+            stand_in = standard_form(small) if small.is_stable else self._system
+            self._stand_ins[size] = stand_in, Starts(small)
+        return self._stand_ins[size]

@@ -1,0 +1,112 @@
+"""Where the descent begins. The error has many local minima, so the starts differ in kind."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from engine.equations.small import SmallSystem
+from engine.model.arrays import Array
+from engine.reduction.iterate import balanced
+from engine.reduction.modes import Modes
+
+Start = tuple[str, SmallSystem | None]
+
+
+class Starts:
+    """Starts made from ``full``, a balanced system that stands for the model."""
+
+    def __init__(self, full: SmallSystem) -> None:
+        self._full = full
+        self._modes: dict[int, Modes | None] = {}
+
+    def truncated(self, order: int) -> SmallSystem:
+        return self._full.restricted(slice(order))
+
+    def dominant_modes(
+        self, order: int, pool: int, random: np.random.Generator | None = None
+    ) -> SmallSystem | None:
+        """The modal blocks of the truncation to ``pool`` states that capture most."""
+        pool = min(pool, self._full.order)
+        if pool not in self._modes:
+            self._modes[pool] = Modes.of(self.truncated(pool))
+        modes = self._modes[pool]
+        chosen = modes and modes.greedy(order, random)
+        if chosen is None or chosen.order == order:
+            return chosen
+        even = modes and modes.greedy(order - 1, random) if order > 1 else None
+        return self.grown(even, 1)
+
+    def random_states(self, order: int, random: np.random.Generator) -> SmallSystem:
+        """Balanced states, mostly the leading ones."""
+        pool = min(self._full.order, 2 * order + 4)
+        ranks = np.arange(pool) + (1 + order / 4) * random.standard_normal(pool)
+        return self._full.restricted(np.sort(np.argsort(ranks)[:order]))
+
+    def pruned(self, rom: SmallSystem, order: int) -> Iterator[Start]:
+        """``rom`` cut down to ``order``, in two ways."""
+        if even := balanced(rom):
+            yield f"order {rom.order}, truncated", even.restricted(slice(order))
+        yield f"order {rom.order}, less its weakest modes", self._without_weakest(rom, order)
+
+    def grown(self, rom: SmallSystem | None, extra: int, rank: int = 0) -> SmallSystem | None:
+        """``rom`` beside the real pole (``extra`` = 1) or pair (2) that lowers its error most.
+
+        A pole at −s that carries the leading singular part σ of the transfer function's error at
+        s gains 2 σ² Re s. ``rank`` picks the next best places instead.
+        """
+        shifts, values = self._samples[extra - 1]
+        if not len(shifts):
+            return None
+        left, sigma, right = np.linalg.svd(
+            values if rom is None else values - _transfer(rom, shifts), full_matrices=False
+        )
+        gains = sigma[:, 0] ** 2 * shifts.real
+        for _ in range(rank):
+            s = shifts[gains.argmax()]
+            gains = gains * np.abs((shifts - s) / (shifts + s.conjugate())) ** 4
+        best = gains.argmax()
+        s, size = shifts[best], np.sqrt(2 * shifts[best].real * sigma[best, 0])
+        c, b = size * left[best, :, 0], size * right[best, 0]
+        N = np.zeros((len(self._full.N), extra, extra))
+        if extra == 1:
+            added = SmallSystem(np.array([[-s.real]]), b.real[None], c.real[:, None], N)
+        else:  # the residue c b belongs to the pole −s̄, whose response peaks at s
+            A = np.array([[-s.real, -s.imag], [s.imag, -s.real]])
+            G, C = np.vstack([b.real, b.imag]), np.column_stack([c.real, -c.imag])
+            added = SmallSystem(A, np.sqrt(2) * G, np.sqrt(2) * C, N)
+        return added if rom is None else rom.beside(added)
+
+    def grown_to(self, rom: SmallSystem, order: int, step: int = 2) -> SmallSystem | None:
+        larger: SmallSystem | None = rom
+        while larger is not None and larger.order < order:
+            larger = self.grown(larger, min(step, order - larger.order))
+        return larger
+
+    def _without_weakest(self, rom: SmallSystem, order: int) -> SmallSystem | None:
+        modes = Modes.of(rom)
+        if modes is None:
+            return None
+        kept = modes.backward(order)
+        if len(kept) == order:
+            return modes.refitted(kept)
+        return self.grown(modes.refitted(kept) if len(kept) else None, 1)
+
+    @cached_property
+    def _samples(self) -> list[tuple[Array, Array]]:
+        """The transfer function on the real axis, and at the mirror images of complex poles."""
+        poles = self._full.poles
+        rates = np.abs(poles)
+        low, high = max(rates.min() / 2, 1e-12 * rates.max()), 2 * rates.max()
+        real = np.geomspace(low, high, 4 + int(5 * np.log10(high / low)))
+        mirrored = -poles[(poles.imag < 0) & (poles.real < 0)]
+        pairs = np.concatenate([mirrored, real[::2] * np.exp(1j * np.pi / 3)])
+        return [(real, _transfer(self._full, real).real), (pairs, _transfer(self._full, pairs))]
+
+
+def _transfer(system: SmallSystem, shifts: Array) -> Array:
+    """C (s − A)⁻¹ G as [shift, output, input]. It only guides starts, so eigenvectors will do."""
+    poles, X = np.linalg.eig(system.A)
+    G = np.linalg.lstsq(X, system.G, rcond=None)[0]
+    values = (system.C @ X / (shifts[:, None, None] - poles)) @ G
+    return np.asarray(values if np.iscomplexobj(shifts) else values.real)

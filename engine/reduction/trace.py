@@ -1,0 +1,41 @@
+"""The record of one start's iterates."""
+
+import time
+
+import numpy as np
+
+from engine.model.arrays import Array
+from engine.monitor import current, report
+from engine.reduction.result import History
+
+_REPORT_EVERY = 0.05  # seconds
+
+
+class Trace:
+    _reported = 0.0
+
+    def __init__(self, part: str, start: str) -> None:
+        self.part, self.start = part, start
+        self._rows: list[tuple[float, tuple[float, ...], Array]] = []
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def add(self, error: float, residuals: tuple[float, ...], poles: Array) -> None:
+        self._rows.append((error, residuals, poles))
+        if current() is not None and time.monotonic() - Trace._reported > _REPORT_EVERY:
+            Trace._reported = time.monotonic()
+            report(f"Optimising order {len(poles)}, from {self.start}", None, self.history())
+
+    def without_last(self) -> "Trace":
+        """A copy to go on with, once the last iterate has been measured again."""
+        other = Trace(self.part, self.start)
+        other._rows = self._rows[:-1]
+        return other
+
+    def history(self) -> History:
+        errors, residuals, poles = (np.array(column) for column in zip(*self._rows, strict=True))
+        # Each pole is compared with the nearest one of the iterate before.
+        moves = np.abs(poles[1:, :, None] - poles[:-1, None, :]).min(axis=2)
+        change = (moves / np.maximum(np.abs(poles[1:]), 1e-300)).max(axis=1)
+        return History(self.part, self.start, np.append(np.nan, change), errors, residuals, poles)
