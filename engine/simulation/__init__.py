@@ -1,5 +1,22 @@
 """Noise sources, integrators, Monte Carlo and exact moments."""
 
+from engine.simulation.grid import default_grid
+from engine.simulation.inputs import Signal, preview_input
+from engine.simulation.monte_carlo import simulate
+from engine.simulation.noise import NOISES, NoiseParameter, NoiseType
 from engine.simulation.study import Comparison, Exceedance, Outputs, Quantiles, Study
 
-__all__ = ["Comparison", "Exceedance", "Outputs", "Quantiles", "Study"]
+__all__ = [
+    "NOISES",
+    "Comparison",
+    "Exceedance",
+    "NoiseParameter",
+    "NoiseType",
+    "Outputs",
+    "Quantiles",
+    "Signal",
+    "Study",
+    "default_grid",
+    "preview_input",
+    "simulate",
+]

@@ -67,7 +67,8 @@ class Comparison:
     mean_error_high: Array
     """The confidence band of ``mean_error``."""
     mean_error_by_output: Array
-    mean_error_by_output_stderr: Array
+    mean_error_by_output_low: Array
+    mean_error_by_output_high: Array
     """[time, output]"""
     rms_error: Array
     worst_mean_error: float
@@ -108,4 +109,6 @@ class Study:
     seconds: float
     seconds_left: float
     """An estimate, while it runs."""
+    summary: str
+    """The outcome in a sentence or two."""
     warnings: tuple[str, ...]

@@ -1,0 +1,113 @@
+"""Monte Carlo simulation of a model and its reduced models on the same noise."""
+
+import time
+from collections.abc import Generator, Iterable, Mapping
+from contextlib import ExitStack, closing
+
+import joblib
+import numpy as np
+
+from engine.equations.analysis import poles
+from engine.errors import CancelledError
+from engine.model.system import Model
+from engine.monitor import checkpoint, current, report
+from engine.simulation import arguments, cluster
+from engine.simulation.arguments import Limit, whole_number
+from engine.simulation.batch import Tally
+from engine.simulation.grid import default_grid
+from engine.simulation.inputs import Control, Signal
+from engine.simulation.noise import make_noise
+from engine.simulation.preparation import Preparation, prepare
+from engine.simulation.problem import PREPARING, Problem
+from engine.simulation.statistics import make_study
+from engine.simulation.study import Study
+from engine.simulation.workers import on_threads
+from engine.threads import single_threaded_blas
+
+_SIMULATING = "Simulating"
+_REPORT_INTERVAL = 0.2
+_MOST_JOBS = 256
+
+
+def simulate(
+    model: Model,
+    reduced: Model | Iterable[Model] | None = None,
+    *,
+    input: str | Signal | None = None,
+    noise: str = "wiener",
+    noise_parameters: Mapping[str, float | None] | None = None,
+    t_end: float | None = None,
+    steps: int | None = None,
+    paths: int = 1000,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    limits: tuple[Limit, Limit] | None = None,
+    exact: bool | None = None,
+) -> Study:
+    """Simulate ``model``, and any ``reduced`` models beside it on the same noise paths.
+
+    ``input`` is an expression in t, several separated by ``;``, or a measured ``Signal``.
+    ``noise`` and ``noise_parameters`` are those of ``NOISES``. ``t_end`` and ``steps`` default to
+    the model's own time scales. ``limits`` is (lower, upper), each ``None``, a number or one for
+    each output, and asks for the probability of leaving them. Exact moments are computed where
+    they are cheap; ``exact`` insists on them or declines them.
+
+    The batches run on ``jobs`` threads (default: all cores) or on the Dask ``scheduler``, and one
+    ``seed`` gives the same numbers either way. A ``Monitor`` receives the study so far as the
+    partial result, and cancelling returns the paths done.
+    """
+    started = time.perf_counter()
+    models = [model, *arguments.reduced_models(model, reduced)]
+    paths = whole_number(paths, "The number of paths", "paths")
+    seed = whole_number(seed, "The seed", "seed", least=0)
+    jobs = joblib.cpu_count() if jobs is None else whole_number(jobs, "The number of jobs", "jobs")
+    steps = None if steps is None else whole_number(steps, "The number of steps", "steps")
+    t_end = None if t_end is None else arguments.horizon(t_end)
+    bounds = arguments.output_limits(limits, model.outputs)
+
+    with ExitStack() as stack:
+        address = str(scheduler or "").strip()
+        client = stack.enter_context(cluster.connect(address)) if address else None
+        stack.enter_context(single_threaded_blas())
+        report(PREPARING)
+        for each in models:
+            if each.E is not None:
+                poles(each)  # refuses a singular E
+        if t_end is None or steps is None:
+            t_end, default_steps = default_grid(model, input, t_end)
+            steps = steps or default_steps
+        arguments.check_memory(steps, 50 * (model.outputs + model.noises) * len(models))
+        source = make_noise(noise, noise_parameters, model.K, t_end)
+        problem = Problem(models, Control(model, input, t_end), source, steps)
+        with np.errstate(over="ignore", invalid="ignore"):
+            preparation = prepare(problem, bounds, seed, paths, exact)
+        if client is None:
+            batches = on_threads(preparation.plan, min(jobs, _MOST_JOBS))
+        else:
+            batches = cluster.on_cluster(preparation.plan, client)
+        return _gather(preparation, batches, started)
+
+
+def _gather(
+    preparation: Preparation, batches: Generator[Tally, None, None], started: float
+) -> Study:
+    """Merge the batches in their order, which makes the sums the same for any workers."""
+    plan, total = preparation.plan, Tally(preparation.plan)
+    begun = due = time.perf_counter()
+    report(_SIMULATING, 0.0)
+    try:
+        with closing(batches):
+            for tally in batches:
+                total.merge(tally)
+                now = time.perf_counter()
+                if now >= due and total.paths < plan.paths and current() is not None:
+                    left = (now - begun) * (plan.paths / total.paths - 1)
+                    partial = make_study(preparation, total, now - started, left)
+                    report(_SIMULATING, total.paths / plan.paths, partial)
+                    due = now + max(_REPORT_INTERVAL, 20 * (time.perf_counter() - now))
+                checkpoint()
+    except CancelledError:
+        if not total.paths:
+            raise
+    return make_study(preparation, total, time.perf_counter() - started, 0.0)

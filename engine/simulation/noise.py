@@ -1,0 +1,151 @@
+"""The driving processes: each is a Wiener process run on a random clock, M(t) = L W(τ(t)).
+
+The clock has E τ(t) = t, which gives M the mean zero and the covariance L Lᵀ t = K t exactly.
+Correlated channels share a clock, so they jump together; uncorrelated groups are independent.
+A new noise type needs only its clock and an entry in ``NOISES``.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from engine.errors import InputError
+from engine.model.arrays import Array
+from engine.model.covariance import noise_factor
+from engine.simulation.arguments import positive_number
+
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class NoiseParameter:
+    """A positive number that shapes a noise. A ``default`` of ``None`` follows the horizon."""
+
+    name: str
+    label: str
+    default: float | None
+    description: str
+
+
+@dataclass(frozen=True)
+class NoiseType:
+    title: str
+    description: str
+    parameters: tuple[NoiseParameter, ...] = ()
+    clock: Callable[..., Array] | None = None
+    """Draws Δτ/Δt from a generator, Δt, a shape and the parameters; ``None`` if it is 1."""
+
+
+def _poisson_clock(rng: np.random.Generator, dt: Array, shape: Shape, jump_rate: float) -> Array:
+    return np.asarray(rng.poisson(jump_rate * dt, shape) / (jump_rate * dt))
+
+
+def _mixed_clock(
+    rng: np.random.Generator, dt: Array, shape: Shape, jump_rate: float, jump_share: float
+) -> Array:
+    return 1 - jump_share + jump_share * _poisson_clock(rng, dt, shape, jump_rate)
+
+
+def _gamma_clock(rng: np.random.Generator, dt: Array, shape: Shape, variance_rate: float) -> Array:
+    return np.asarray(rng.standard_gamma(dt / variance_rate, shape) * (variance_rate / dt))
+
+
+_JUMP_RATE = NoiseParameter(
+    "jump_rate", "Jump rate", None, "Mean number of jumps per unit time. Default: 10 per horizon."
+)
+_JUMP_SHARE = NoiseParameter(
+    "jump_share", "Jump share", 0.5, "The share of the variance that jumps carry, up to 1."
+)
+_VARIANCE_RATE = NoiseParameter(
+    "variance_rate",
+    "Variance rate ν",
+    None,
+    "Variance of the gamma clock per unit time; larger gives heavier tails. "
+    "Default: a tenth of the horizon.",
+)
+
+NOISES: Mapping[str, NoiseType] = MappingProxyType(
+    {
+        "wiener": NoiseType("Wiener", "Gaussian white noise, without jumps."),
+        "compound-poisson": NoiseType(
+            "Compound Poisson",
+            "Shocks of Gaussian size at random times, and calm between them.",
+            (_JUMP_RATE,),
+            _poisson_clock,
+        ),
+        "jump-diffusion": NoiseType(
+            "Jump-diffusion",
+            "Gaussian white noise with shocks at random times.",
+            (_JUMP_RATE, _JUMP_SHARE),
+            _mixed_clock,
+        ),
+        "variance-gamma": NoiseType(
+            "Variance-gamma",
+            "Countless small jumps and a few large ones: heavy tails.",
+            (_VARIANCE_RATE,),
+            _gamma_clock,
+        ),
+    }
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """M = L Z, where the channels of Z are uncorrelated and have the variance t."""
+
+    kind: str
+    parameters: dict[str, float]
+    L: Array
+    group: Array
+    """Which clock each channel of Z follows."""
+
+    def draw(
+        self, rng: np.random.Generator, steps: int, stages: Array, terms: int, paths: int
+    ) -> Array:
+        """∫ e_l dZ for orthonormal functions e_l on each stage, with e_0 constant.
+
+        The result is [step, stage, term, channel, path]; term 0 is ΔZ/√Δt. The further terms
+        treat the clock as running evenly within a stage, which keeps all second moments exact.
+        """
+        values = rng.standard_normal((steps, len(stages), terms, len(self.group), paths))
+        clock = NOISES[self.kind].clock
+        if clock is not None and len(self.group):
+            shape = (steps, len(stages), 1, int(self.group.max()) + 1, paths)
+            speed = np.sqrt(clock(rng, stages[:, None, None, None], shape, **self.parameters))
+            values *= speed if shape[3] == 1 else speed[:, :, :, self.group]
+        return values
+
+
+def make_noise(
+    kind: str, parameters: Mapping[str, float | None] | None, K: Array, t_end: float
+) -> Noise:
+    if not isinstance(kind, str) or kind not in NOISES:
+        raise InputError(f"Unknown noise {kind!r}. Choose from {', '.join(NOISES)}.", "noise")
+    given = {name: value for name, value in (parameters or {}).items() if value is not None}
+    known = NOISES[kind].parameters
+    for name in sorted(given.keys() - {parameter.name for parameter in known}):
+        raise InputError(f"The noise {kind} has no {name.replace('_', ' ')}.", name)
+    defaults = {"jump_rate": 10 / t_end, "variance_rate": t_end / 10}
+    values = {}
+    for parameter in known:
+        name, what = parameter.name, f"The {parameter.name.replace('_', ' ')}"
+        default = parameter.default or defaults[name]
+        values[name] = positive_number(given.get(name, default), what, name)
+        low, high = (0, 1) if parameter is _JUMP_SHARE else (default * 1e-12, default * 1e12)
+        if not low <= values[name] <= high:
+            raise InputError(f"{what} must lie between {low:g} and {high:g}.", name)
+    return Noise(kind, values, *_channels(K))
+
+
+def _channels(K: Array) -> tuple[Array, Array]:
+    count, labels = connected_components(K != 0, directed=False)
+    columns, group = [np.zeros((len(K), 0))], []
+    for label in range(count):
+        members = np.flatnonzero(labels == label)
+        factor = noise_factor(K[np.ix_(members, members)])
+        columns.append(np.eye(len(K))[:, members] @ factor)
+        group += [label] * factor.shape[1]
+    return np.hstack(columns), np.array(group, dtype=int)

@@ -1,0 +1,100 @@
+"""All that is computed once, before the first path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.model.arrays import Array, nonzeros
+from engine.monitor import report
+from engine.simulation import exponential, trapezoidal
+from engine.simulation.batch import Plan, pilot_spread
+from engine.simulation.bound import error_bounds, feedthrough
+from engine.simulation.flow import blocks_of
+from engine.simulation.histogram import Binning
+from engine.simulation.moments import gaussian_mean_norm, integrate_moments
+from engine.simulation.problem import PREPARING, Problem
+from engine.simulation.sampling import Discretisation, Moments
+from engine.simulation.terms import finite
+
+
+@dataclass(frozen=True)
+class Exact:
+    """What is known of one model without sampling."""
+
+    mean: Array | None = None
+    std: Array | None = None
+    rms_error: Array | None = None
+    mean_error: Array | None = None
+
+
+@dataclass(frozen=True)
+class Preparation:
+    problem: Problem
+    plan: Plan
+    scheme: str
+    substeps: int
+    exact: list[Exact]
+    bounds: list[float | None]
+    warnings: list[str]
+
+
+def discretise(problem: Problem) -> Discretisation:
+    """One scheme for all the models: the exponential one, unless one is too large for it."""
+    limit = 1000 if problem.multiplicative else 1500
+    large = any(
+        model.states > limit
+        and 20 * nonzeros(model.A) < model.states**2
+        and blocks_of(model) is None
+        for model in problem.models
+    )
+    return (trapezoidal if large else exponential).discretise(problem)
+
+
+def prepare(
+    problem: Problem, limits: Array | None, seed: int, paths: int, exact: bool | None
+) -> Preparation:
+    report(PREPARING)
+    scheme = discretise(problem)
+    free = np.array(scheme.free)
+    dynamic = np.array(scheme.forced) + free
+    means = finite(dynamic + [feedthrough(model, problem.u) for model in problem.models])
+    moments = scheme.moments
+    if moments is None:
+        spread = pilot_spread(scheme.sampler, problem.noise, problem.t, len(means))
+    else:
+        spread = np.sqrt(moments.variances[0])
+    bounds, warnings = error_bounds(problem, free)
+
+    known = [Exact()] * len(means)
+    if scheme.scheme == "exponential" and exact is not False:
+        if problem.multiplicative:
+            moments = integrate_moments(problem, dynamic, spread.max(), insist=bool(exact))
+        known = [_exact(problem, means, moments, model) for model in range(len(means))]
+    if exact and known[0].std is None:
+        warnings.append("The exact moments are out of reach for this model and step.")
+    if not problem.noise.L.size:
+        warnings.append("The model has no noise, so all paths are the same.")
+    return Preparation(
+        problem,
+        Plan(scheme.sampler, problem.noise, problem.t, means, Binning(spread), limits, seed, paths),
+        scheme.scheme,
+        scheme.substeps,
+        known,
+        bounds,
+        [*problem.control.warnings, *scheme.warnings, *warnings],
+    )
+
+
+def _exact(problem: Problem, means: Array, moments: Moments | None, model: int) -> Exact:
+    if moments is None:
+        return Exact(means[model])
+    std = np.sqrt(moments.variances[model])
+    if model == 0:
+        return Exact(means[0], std)
+    offset = means[0] - means[model]
+    rms_error = np.sqrt(np.sum(offset**2 + moments.error_variances[model - 1], axis=1))
+    mean_error = None
+    gaussian = problem.noise.kind == "wiener" or not problem.noise.L.size
+    if gaussian and moments.error_covariances is not None:
+        mean_error = gaussian_mean_norm(offset, moments.error_covariances[model - 1])
+    return Exact(means[model], std, rms_error, mean_error)
