@@ -3,6 +3,7 @@
 from engine.files.atomic import save_bytes
 from engine.files.project.archive import load_project, save_project
 from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
+from engine.files.signal import read_signal
 from engine.files.writers.model import save_model
 from engine.files.writers.report import Figure, save_report
 from engine.files.writers.script import save_script
@@ -15,6 +16,7 @@ __all__ = [
     "Step",
     "StudyEntry",
     "load_project",
+    "read_signal",
     "save_bytes",
     "save_csv",
     "save_model",

@@ -70,4 +70,4 @@ def choose_destination(
 
 
 def _file_name(name: str) -> str:
-    return " ".join(re.sub(r'[<>:"/\\|?*\x00-\x1f]', " ", name).split()).strip(".")[:80] or "model"
+    return " ".join(re.sub(r'[<>:"/\\|?*\x00-\x1f]', " ", name).split()).strip(". ")[:80] or "model"

@@ -1,0 +1,70 @@
+"""Adds the fixture of the present format. Run it as a module, from the root of the checkout."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import scipy.sparse as sp
+
+import engine
+from engine.files.project.migrations import current_version
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def project():
+    """One of every record, for a model whose results have closed forms."""
+    model = engine.Model(
+        sp.diags_array([-1.0, -2.0]),
+        [1, 1],
+        [1, 1],
+        B2=[1, 0],
+        K=[[4]],
+        name="Two lags",
+        output_names=["Δp"],
+    )
+    response = engine.frequency_response(model, [0.5, 1.0, 2.0])
+    best = engine.reduce(model, 1)
+    sweep = {"orders": [1], "method": "bt"}
+    simulation = {
+        "input": engine.Signal([0, 1], [1, 1], "constant"),
+        "t_end": 1.0,
+        "steps": 10,
+        "paths": 400,
+        "seed": 7,
+        "limits": [None, 2.0],
+    }
+    return engine.Project(
+        model,
+        (engine.Step("load_model", ("lags.mat",), {"map": {"A": "A"}}),),
+        notes="Kept for good: ±√",
+        settings={"limit": float("inf"), "by number": {1: "one"}},
+        analysis=engine.analyse(model),
+        response=response,
+        reduced=(
+            engine.ReducedEntry(
+                "Best",
+                best,
+                {"order": 1},
+                response=engine.frequency_response(best.model, response.omega),
+            ),
+            engine.ReducedEntry(
+                "Truncated", engine.sweep(model, **sweep)[0], sweep, "Sweep", True, False
+            ),
+        ),
+        studies=(
+            engine.StudyEntry(
+                engine.simulate(model, replace(best.model, name="Best"), **simulation),
+                simulation,
+                ("Best",),
+            ),
+        ),
+    )
+
+
+if __name__ == "__main__":
+    path = FIXTURES / f"version-{current_version()}.stochmor"
+    if path.exists():
+        sys.exit(f"{path} exists. The fixture of a released version never changes.")
+    FIXTURES.mkdir(exist_ok=True)
+    engine.save_project(project(), path)

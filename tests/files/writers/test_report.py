@@ -1,0 +1,92 @@
+import base64
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import engine
+from tests.files.project.samples import HOSTILE, full_model, worked_project
+
+SVG = b'<svg xmlns="http://www.w3.org/2000/svg"><text>y</text></svg>'
+PNG = b"\x89PNG\r\n\x1a\n..."
+
+
+class Page(HTMLParser):
+    def __init__(self, tmp_path, project, figures=()):
+        super().__init__()
+        self.tags, self.texts = [], []
+        engine.save_report(project, tmp_path / "report.html", figures)
+        self.feed((tmp_path / "report.html").read_text(encoding="utf-8"))
+        self.text = "|".join(text for text in self.texts if text.strip())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def with_first(project, **changes):
+    entry = project.reduced[0]
+    return replace(
+        project, reduced=(replace(entry, reduction=replace(entry.reduction, **changes)),)
+    )
+
+
+def test_the_report_gives_model_method_error_bound_and_optimality(tmp_path):
+    project = worked_project()
+    result, comparison = project.reduced[0].reduction, project.studies[1].study.comparisons[0]
+    text = Page(tmp_path, project).text
+    for expected in (
+        "dx = (A x + B₁ u) dt + B₂ dM,",
+        "States|20",
+        f"Norm|{project.analysis.norm:.4g}",
+        f"Small|safeguarded optimisation|4|{result.error:.4g}|{result.relative_error:.4g}",
+        "Order 3|balanced truncation|3",
+        result.summary,
+        f"E2, additive noise|{result.noise_error:.4g}",
+        "Optimality check|passed",
+        f"Residual (d) inputs|{result.residuals[3]:.4g}",
+        f"Small|4|{comparison.worst_mean_error:.4g}",
+        f"|{comparison.bound:.4g}",
+        "Probability of leaving the limits",
+    ):
+        assert expected in text
+
+
+def test_every_doubt_is_stated(tmp_path):
+    project = with_first(worked_project(), converged=False, accuracy=0.01, warnings=("Take care.",))
+    project = replace(project, reduced=(replace(project.reduced[0], stale=True),))
+    text = Page(tmp_path, project).text
+    for expected in ("not passed", "compressed model", "Take care.", "has changed since"):
+        assert expected in text
+    assert "Error|under " in Page(tmp_path, with_first(project, below_floor=True)).text
+    failed = Page(tmp_path, with_first(project, stable=False, error=float("inf"))).text
+    assert "nothing is guaranteed" in failed
+    assert "|inf|" not in failed
+
+
+def test_the_plots_are_inside_the_one_file(tmp_path):
+    figures = [engine.Figure("Error", SVG), engine.Figure("Poles", PNG)]
+    page = Page(tmp_path, engine.Project(full_model()), figures)
+    sources = [a["src"].split(",") for _, a in page.tags if a.keys() & {"src", "href"}]
+    assert [(kind, base64.b64decode(data)) for kind, data in sources] == [
+        ("data:image/svg+xml;base64", SVG),
+        ("data:image/png;base64", PNG),
+    ]
+
+
+def test_what_a_user_typed_stays_text(tmp_path):
+    def page(text):
+        project = worked_project()
+        project = replace(
+            project,
+            model=replace(project.model, name=text, output_names=[text, text]),
+            recipe=(engine.Step(text, (text,), {text: text}),),
+            notes=text,
+            reduced=(replace(project.reduced[0], name=text),),
+            studies=(replace(project.studies[1], reduced=(text, text), options={"input": text}),),
+        )
+        return Page(tmp_path, project, [engine.Figure(text, SVG)])
+
+    plain, hostile = page("plain"), page(HOSTILE)
+    assert hostile.text == plain.text.replace("plain", HOSTILE)
+    assert [(tag, list(a)) for tag, a in hostile.tags] == [(tag, list(a)) for tag, a in plain.tags]

@@ -1,0 +1,118 @@
+import ast
+import runpy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import engine
+from tests.files.project.samples import HOSTILE, assert_same, full_model, worked_project
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Saves and reopens a project, as a user may have, then exports its script and runs it."""
+
+    def run(project):
+        engine.save_project(project, tmp_path / "a.stochmor")
+        engine.save_script(engine.load_project(tmp_path / "a.stochmor"), tmp_path / "repeat.py")
+        return runpy.run_path(str(tmp_path / "repeat.py"))
+
+    return run
+
+
+def assert_same_study(study, again):
+    assert again.paths == study.paths
+    np.testing.assert_allclose(again.outputs.std, study.outputs.std, rtol=1e-9)
+    for a, b in zip(again.comparisons, study.comparisons, strict=True):
+        np.testing.assert_allclose(a.mean_error, b.mean_error, rtol=1e-9)
+
+
+def test_the_script_gets_the_same_numbers(run, capsys):
+    project = worked_project()
+    found = run(project)
+    assert_same(project.model, found["model"])
+    assert list(found["reductions"]) == [entry.name for entry in project.reduced]
+    for entry in project.reduced:
+        again = found["reductions"][entry.name]
+        assert again.error == pytest.approx(entry.reduction.error, rel=1e-12)
+        assert again.orders == entry.reduction.orders
+    for entry, again in zip(project.studies, found["studies"], strict=True):
+        assert_same_study(entry.study, again)
+    assert f"Small: {project.reduced[0].reduction.summary}" in capsys.readouterr().out
+
+
+def test_a_plain_project_needs_only_the_script(run, tmp_path):
+    run(replace(worked_project(), studies=worked_project().studies[1:]))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.stochmor", "repeat.py"]
+    text = (tmp_path / "repeat.py").read_text(encoding="utf-8")
+    assert text.count("engine.sweep(") == 1
+    assert [ast.unparse(n) for n in ast.parse(text).body if "import" in ast.unparse(n)] == [
+        "import engine"
+    ]
+
+
+def test_a_file_is_read_again_while_it_is_there(run, tmp_path):
+    source = tmp_path / "plain.mat"
+    engine.save_model(engine.Model(-np.eye(2), [[1, 2], [3, 4]], [1, 1]), source)
+    noise = {"noise_inputs": [2], "covariance": np.array([[4.0]])}
+    recipe = (engine.Step("load_model", (source,)), engine.Step("add_noise", (), noise))
+    project = engine.Project(engine.add_noise(engine.load_model(source), **noise), recipe)
+    found = run(project)
+    assert "data" not in found
+    assert_same(project.model, found["model"])
+    source.unlink()
+    assert_same(project.model, run(project)["model"])
+
+
+def test_a_model_without_a_recipe_and_a_start_go_beside_the_script(run):
+    model = replace(full_model(), x0=None)
+    options = {"order": 2, "start": engine.reduce(model, 2, method="bt").model, "weight": np.eye(2)}
+    entry = engine.ReducedEntry("Warm", engine.reduce(model, **options), options)
+    found = run(engine.Project(model, reduced=(entry,)))
+    assert found["reductions"]["Warm"].error == pytest.approx(entry.reduction.error, rel=1e-12)
+
+
+def test_a_reduced_model_from_elsewhere_is_simulated_as_it_is(run):
+    project = worked_project()
+    given = tuple(replace(entry, options={}) for entry in project.reduced[:2])
+    found = run(replace(project, reduced=given, studies=project.studies[1:]))
+    assert_same_study(project.studies[1].study, found["studies"][0])
+
+
+def test_stale_results_are_left_out(run):
+    project = worked_project()
+    entries = (replace(project.reduced[0], stale=True), project.reduced[1])
+    found = run(replace(project, reduced=entries))
+    assert (list(found["reductions"]), found["studies"]) == (["Apart"], [])
+
+
+def test_a_cancelled_simulation_is_repeated_as_far_as_it_came(run):
+    project = worked_project()
+    entry = project.studies[1]
+    found = run(
+        replace(project, studies=(replace(entry, options={**entry.options, "paths": 900}),))
+    )
+    assert_same_study(entry.study, found["studies"][0])
+
+
+def test_what_a_user_typed_stays_text(run):
+    project = worked_project()
+    entries = [replace(e, name=f"{HOSTILE}{i}") for i, e in enumerate(project.reduced)]
+    entries[2:] = [replace(entry, sweep=HOSTILE) for entry in entries[2:]]
+    study = replace(project.studies[0], reduced=(entries[0].name,))
+    found = run(replace(project, notes=HOSTILE, reduced=tuple(entries), studies=(study,)))
+    assert list(found["reductions"]) == [entry.name for entry in entries]
+    assert len(found["studies"]) == 1
+
+
+@pytest.mark.parametrize("function", ["save_bytes", "example(); raise SystemExit #", "__class__"])
+def test_a_recipe_can_only_make_a_model(run, function):
+    project = engine.Project(full_model(), (engine.Step(function, ("x", "y")),))
+    assert_same(project.model, run(project)["model"])
+
+
+def test_the_name_of_an_option_is_no_code(run):
+    recipe = (engine.Step("example", ("tower",), {"size=1/0, damping": 1}),)
+    with pytest.raises(engine.InputError, match="no parameter"):
+        run(engine.Project(full_model(), recipe))
