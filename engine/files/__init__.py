@@ -1,6 +1,16 @@
 """Reading models and signals, keeping projects, and exporting results."""
 
 from engine.files.atomic import save_bytes
+from engine.files.importing.contents import Contents, read_contents
+from engine.files.importing.loading import (
+    add_noise,
+    fluctuation_limit,
+    load_model,
+    load_structure,
+    loading_step,
+)
+from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES
+from engine.files.importing.questions import MappingNeededError
 from engine.files.project.archive import load_project, save_project
 from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
 from engine.files.signal import read_signal
@@ -8,14 +18,26 @@ from engine.files.writers.model import save_model
 from engine.files.writers.report import Figure, save_report
 from engine.files.writers.script import save_script
 from engine.files.writers.table import save_csv
+from engine.model.shaping.structural_model import StructureIncompleteError, survey_structure
 
 __all__ = [
+    "FIRST_ORDER_ROLES",
+    "SECOND_ORDER_ROLES",
+    "Contents",
     "Figure",
+    "MappingNeededError",
     "Project",
     "ReducedEntry",
     "Step",
+    "StructureIncompleteError",
     "StudyEntry",
+    "add_noise",
+    "fluctuation_limit",
+    "load_model",
     "load_project",
+    "load_structure",
+    "loading_step",
+    "read_contents",
     "read_signal",
     "save_bytes",
     "save_csv",
@@ -23,4 +45,5 @@ __all__ = [
     "save_project",
     "save_report",
     "save_script",
+    "survey_structure",
 ]

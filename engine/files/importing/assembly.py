@@ -1,0 +1,187 @@
+"""Builds a model, or a structure that is yet to become one, from the variables in their roles."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from engine.errors import InputError
+from engine.files.importing.contents import Contents
+from engine.files.importing.names import split_name
+from engine.files.readers.limits import Budget
+from engine.files.readers.variable import Variable, is_one_triangle, mirrored
+from engine.model.arrays import Matrix, nonzeros
+from engine.model.shaping.structure import Structure
+from engine.model.system import Model
+
+_SIGNAL_NAMES = {"inputname": "input_names", "outputname": "output_names"}
+_DIRECTIONS_OF_A_NODE = 6
+
+
+def first_order_model(contents: Contents, roles: dict[str, Variable]) -> Model:
+    X = _matrices(roles, square=("A", "E"))
+    for role in ("A", "E"):
+        if role in X and _is_mostly_zero(X[role]):
+            X[role] = sp.csr_array(X[role])
+    with blaming(contents, roles):
+        return Model(
+            X["A"],
+            X.get("B1"),
+            X["C"],
+            N=noise_matrices(roles),
+            **{role: X.get(role) for role in ("E", "D", "B2", "K", "x0")},
+            **_details(contents, X),
+        )
+
+
+def structure_of(contents: Contents, roles: dict[str, Variable]) -> Structure:
+    roles, labels = _aligned(contents, roles)
+    X = _matrices(roles, square=("M", "K", "D"))
+    with blaming(contents, roles):
+        return Structure.checked(X, labels)
+
+
+def finished(model: Model, contents: Contents, roles: dict[str, Variable]) -> Model:
+    """A second-order model with what the file says about its first-order form and its names."""
+    X = _matrices({role: roles[role] for role in ("x0", "cov") if role in roles}, square=())
+    details = _details(contents, {"A": model.A, "B1": model.B1, "C": model.C})
+    for key, default in (("input_names", "u1"), ("output_names", "y1")):
+        if getattr(model, key)[:1] != (default,):
+            details.pop(key, None)  # the signals were picked since, and have their own names
+    with blaming(contents, {**roles, "K": roles["cov"]} if "cov" in roles else roles):
+        N = noise_matrices(roles)
+        return replace(model, N=N, K=X.get("cov"), x0=X.get("x0"), **details)
+
+
+def noise_matrices(roles: dict[str, Variable]) -> list[Matrix]:
+    numbers = sorted(int(role[1:]) for role in roles if role.startswith("N"))
+    for expected, number in enumerate(numbers, 1):
+        if number != expected:
+            raise InputError(f"There is an N{number}, but no N{expected}.", f"N{number}")
+    X = _matrices({f"N{i}": roles[f"N{i}"] for i in numbers}, square=tuple(roles))
+    return list(X.values())
+
+
+@contextmanager
+def blaming(contents: Contents, roles: dict[str, Variable]) -> Iterator[None]:
+    """Adds the file and the variable to a complaint about a matrix."""
+    try:
+        yield
+    except InputError as error:
+        variable = roles.get(error.field or "")
+        if variable is None:
+            raise InputError(f"{contents.title}: {error}", error.field) from None
+        known_as = "" if variable.name in (error.field, variable.file) else f", {variable.name}"
+        optional = error.field not in ("A", "B1", "C", "M", "K") and variable.shape == (1, 1)
+        role = "N" if error.field == "N1" else error.field
+        advice = f" If it is no part of the model, leave it out with --map {role}=" * optional
+        raise InputError(f"{variable.file}{known_as}: {error}{advice}", error.field) from None
+
+
+def _matrices(roles: dict[str, Variable], square: tuple[str, ...]) -> dict[str, Matrix]:
+    """Only the ``square`` ones stay sparse in a model, so the others must fit as dense."""
+    budget = Budget()
+    for role, variable in roles.items():
+        if variable.matrix is None:
+            what = variable.problem or f"{variable.origin} is {variable.description}."
+            raise InputError(f"{what} {role} must be a matrix of numbers.", role)
+        if role not in square and not role.startswith("N") and sp.issparse(variable.matrix):
+            budget.dense(variable.shape, f"{variable.origin}, which is used as a dense {role},")
+    return {role: variable.matrix for role, variable in roles.items()}
+
+
+def _is_mostly_zero(X: Matrix) -> bool:
+    """For a large sparse matrix that was saved as dense."""
+    return not sp.issparse(X) and X.ndim == 2 and len(X) >= 1000 and nonzeros(X) < 0.02 * X.size
+
+
+def _aligned(
+    contents: Contents, roles: dict[str, Variable]
+) -> tuple[dict[str, Variable], tuple[str, ...]]:
+    """Gives headerless mass and damping matrices the rows of the stiffness, and both triangles."""
+    K = roles["K"]
+    n = (K.shape or (0,))[0]
+    listed = [v.labels for v in contents.variables if v.matrix is None and len(v.labels) == n]
+    labels = K.labels or (listed[0] if listed and len(set(listed)) == 1 else ())
+    roles = dict(roles)
+    for role in ("K", "M", "D"):
+        variable = roles.get(role)
+        if variable is None or not variable.headerless:
+            continue
+        entries = sp.coo_array(variable.matrix)
+        rows = np.arange(variable.shape[0])
+        if variable.labels and K.labels:
+            place = {label: i for i, label in enumerate(K.labels)}
+            rows = np.array([place.get(label, n) for label in variable.labels])
+        if rows.max() >= n:
+            raise InputError(
+                f"{variable.origin} has unknowns that {K.origin} lacks. One of the two is "
+                "truncated, or they come from different models."
+            )
+        X = sp.coo_array((entries.data, (rows[entries.row], rows[entries.col])), shape=(n, n))
+        if role != "D":
+            _check_ending(variable, X)
+        roles[role] = replace(variable, matrix=mirrored(X) if is_one_triangle(X) else X)
+    return roles, labels
+
+
+def _check_ending(variable: Variable, X: Matrix) -> None:
+    """Without a header, a cut shows only as a diagonal that stops early.
+
+    A lumped mass may lack the rotations of its last node, but then lacks those of others too.
+    """
+    diagonal = np.unique(X.row[X.row == X.col])
+    last = int(diagonal.max(initial=-1))
+    short = X.shape[0] - 1 - last
+    if short >= _DIRECTIONS_OF_A_NODE or (short and len(diagonal) == last + 1):
+        raise InputError(
+            f"{variable.origin} looks truncated: its diagonal stops at unknown {last + 1} of "
+            f"{X.shape[0]}. If the rest is really zero, add a zero entry for the last unknown."
+        )
+
+
+def _details(contents: Contents, X: dict[str, Matrix]) -> dict[str, Any]:
+    """The name, signal names and defaults that came with the matrices, where they fit them."""
+    found: dict[str, Any] = {}
+    for variable in contents.variables:
+        key = split_name(variable.name)[1]
+        key = _SIGNAL_NAMES.get(key.lower(), key)
+        if key == "stochmor" and variable.text:
+            with suppress(ValueError, TypeError, RecursionError):
+                found |= json.loads(variable.text[0])
+        elif key in ("name", "default_input") and len(variable.text or ()) == 1:
+            found.setdefault(key, "".join(variable.text or ()))
+        elif key in _SIGNAL_NAMES.values() and variable.text:
+            found.setdefault(key, variable.text)
+        elif key in ("dofs", "default_t_end") and variable.description == "1 × 1":
+            found.setdefault(key, np.asarray(variable.matrix).item())
+    path = contents.paths[0]
+    home = path.resolve().parent.name if len(contents.paths) > 1 else path.stem
+    details: dict[str, Any] = {"name": path.resolve().name if path.is_dir() else home}
+    for key in ("name", "default_input"):
+        if isinstance(found.get(key), str) and found[key].strip():
+            details[key] = found[key]
+    n = max(X["A"].shape, default=1)
+    for key, role in (("input_names", "B1"), ("output_names", "C")):
+        names = found.get(key)
+        count = np.prod(X[role].shape) // max(n, 1) if role in X else 0
+        if isinstance(names, list | tuple) and len(names) == count and all(names):
+            details[key] = names
+    horizon, dofs = found.get("default_t_end"), found.get("dofs")
+    if isinstance(horizon, int | float) and 0 < horizon < 1e300:
+        details["default_t_end"] = horizon
+    if dofs in range(1, n // 2 + 1) and _starts_with_velocities(X["A"], int(dofs or 0)):
+        details["dofs"] = int(dofs or 0)
+    return details
+
+
+def _starts_with_velocities(A: Matrix, dofs: int) -> bool:
+    """Whether the first rows say q' = v, as a variable that happens to be called dofs need not."""
+    if A.ndim != 2:
+        return False
+    top = sp.coo_array(sp.csr_array(A)[:dofs] if sp.issparse(A) else A[:dofs].astype(complex))
+    return bool(np.array_equal(top.col[top.data != 0], np.arange(dofs) + dofs))

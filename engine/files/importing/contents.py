@@ -1,0 +1,165 @@
+"""All the variables in a file, in several files or in a folder, under distinct names."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.files.importing.names import word_of_file, word_of_variable
+from engine.files.readers.failures import reading
+from engine.files.readers.formats import read_file
+from engine.files.readers.limits import MAX_FILES, Budget
+from engine.files.readers.table import AmbiguousCommaError
+from engine.files.readers.variable import Variable
+from engine.monitor import report
+
+Source = str | PathLike[str] | Sequence[str | PathLike[str]]
+
+_MOST_LAYERS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    paths: tuple[Path, ...]
+    variables: tuple[Variable, ...]
+    words: dict[str, str]
+    """For each variable whose name stands for a role, that role as the name spells it."""
+
+    @property
+    def title(self) -> str:
+        names = [path.resolve().name if path.is_dir() else path.name for path in self.paths]
+        return ", ".join(names[:4]) + (", …" if len(names) > 4 else "")
+
+    @property
+    def matrices(self) -> list[Variable]:
+        return [v for v in self.variables if len(v.shape) == 2 and 0 not in v.shape]
+
+    def named(self, name: str) -> Variable | None:
+        return next((v for v in self.variables if v.name == name), None)
+
+
+def paths_of(source: Source) -> tuple[Path, ...]:
+    given = [source] if isinstance(source, str | PathLike) else source
+    if not isinstance(given, Sequence) or not all(isinstance(p, str | PathLike) for p in given):
+        raise InputError("A model is read from a path, or from a list of paths.", "source")
+    if not given or not all(str(path) and "\0" not in str(path) for path in given):
+        raise InputError("No model file was named.", "source")
+    return tuple(dict.fromkeys(Path(path) for path in given))
+
+
+def read_contents(source: Source) -> Contents:
+    """In a folder, a file that cannot be read matters only if the model turns out to need it."""
+    paths = paths_of(source)
+    files = {file: file != path for path in paths for file in _files_in(path)}
+    budget = Budget()
+    found: dict[Path, list[Variable]] = {}
+    commas: set[str | None] = set()
+    queue = [(file, False) for file in files]
+    for done, (file, again) in enumerate(queue):
+        report(f"Reading {file.name}", done / len(queue) if len(queue) > 1 else None)
+        try:
+            found[file], comma = read_file(file, budget, _agreed(commas) if again else None)
+            commas.add(comma)
+        except InputError as error:
+            if isinstance(error, AmbiguousCommaError) and not again:
+                queue.append((file, True))  # its neighbours may show what a comma means
+            elif files[file]:
+                found[file] = [Variable(note="unreadable", problem=str(error))]
+            else:
+                raise
+    return _named(paths, {file: found[file] for file in files})
+
+
+def _agreed(commas: set[str | None]) -> str | None:
+    if commas - {None} == {"decimal"}:
+        return "decimal"
+    return "likely separator" if commas - {None} == {"separator"} else None
+
+
+def _files_in(path: Path) -> list[Path]:
+    with reading(path):
+        if not path.is_dir():
+            return [path]
+        files = sorted(
+            file
+            for file in path.iterdir()
+            if file.is_file() and not file.name.startswith((".", "~$")) and file.name[-1] != "~"
+        )
+        if not files:
+            raise InputError("This folder holds no files.")
+        if len(files) > MAX_FILES:
+            raise InputError(f"This folder holds more files than the limit of {MAX_FILES:,}.")
+        return files
+
+
+def _named(paths: tuple[Path, ...], found: dict[Path, list[Variable]]) -> Contents:
+    found = {file: _unpacked(file, variables) for file, variables in found.items()}
+    file_names = Counter(file.name for file in found)
+    repeats = Counter(v.name for variables in found.values() for v in variables)
+    variables, words = {}, {}
+    for file, own in found.items():
+        label = file.name if file_names[file.name] == 1 else str(file)
+        alone = len(found) > 1 and sum(v.matrix is not None for v in own) == 1
+        for variable in own:
+            word = word_of_variable(variable.name) if variable.text is None else None
+            if not variable.name or (alone and not word and variable.matrix is not None):
+                word = word_of_file(file.name, variable)
+            name = variable.name or label
+            if variable.name and len(found) > 1 and repeats[name] > 1:
+                name = f"{label}:{name}"
+            while name in variables:  # Nastran may write one name twice
+                name += "_"
+            variables[name] = replace(variable, name=name, file=label)
+            if word:
+                words[name] = word
+    return Contents(paths, tuple(variables.values()), words)
+
+
+def _unpacked(file: Path, variables: list[Variable]) -> list[Variable]:
+    """With each stack of square matrices as cells, and a packed ABCD in its four parts."""
+    unpacked = []
+    for variable in variables:
+        X, shape = variable.matrix, variable.shape
+        if X is None or len(shape) != 3 or shape[1] not in shape[::2]:
+            unpacked.append(variable)
+            continue
+        layers = np.moveaxis(X, 2, 0) if shape[0] == shape[1] else X
+        if len(layers) > _MOST_LAYERS:
+            unpacked.append(variable)
+            continue
+        name = variable.name or file.stem
+        unpacked += [Variable(f"{name}{{{i + 1}}}", layer) for i, layer in enumerate(layers)]
+    by_name = {variable.name: variable for variable in unpacked}
+    if {"ABCD", "nx"} <= by_name.keys() and "A" not in by_name:
+        with reading(file):
+            return _linearisation(by_name["ABCD"], by_name["nx"], by_name.get("xuyName"))
+    return unpacked
+
+
+def _linearisation(ABCD: Variable, nx: Variable, signals: Variable | None) -> list[Variable]:
+    """Dymola's [A B; C D], with the names of the states, inputs and outputs in one list."""
+    X = ABCD.matrix
+    size = nx.matrix.item() if isinstance(nx.matrix, np.ndarray) and nx.shape == (1, 1) else None
+    if not isinstance(X, np.ndarray) or X.ndim != 2 or size not in range(1, min(X.shape) + 1):
+        raise InputError(
+            f"nx must be the number of states, at least 1, by which ABCD ({ABCD.description}) is "
+            f"split, but it is {nx.description if size is None else size}."
+        )
+    n = int(np.real(size or 0))
+    inputs, outputs = X.shape[1] - n, len(X) - n
+    if not (inputs and outputs):
+        lacking = " and no ".join(["inputs"] * (not inputs) + ["outputs"] * (not outputs))
+        raise InputError(
+            f"This linearisation has {n} states but no {lacking}. Declare top-level input and "
+            "output connectors in the Modelica model, and linearise it again."
+        )
+    parts = {"A": X[:n, :n], "B": X[:n, n:], "C": X[n:, :n], "D": X[n:, n:]}
+    variables = [Variable(name, part) for name, part in parts.items()]
+    if signals and signals.text and len(signals.text) == n + inputs + outputs:
+        variables.append(Variable("input_names", text=signals.text[n : n + inputs]))
+        variables.append(Variable("output_names", text=signals.text[n + inputs :]))
+    return variables

@@ -1,0 +1,132 @@
+"""Asking which variable is which: what could fit, the likeliest answer, and the message."""
+
+import re
+
+from engine.errors import InputError
+from engine.files.importing.contents import Contents
+from engine.files.importing.names import split_name
+from engine.files.readers.variable import Variable
+
+_MOST_LISTED = 40
+
+
+class MappingNeededError(InputError):
+    """The names do not settle the roles.
+
+    ``suggestion`` is the likeliest answer in full; the message shows only what ``settled`` lacks.
+    """
+
+    def __init__(
+        self,
+        contents: Contents,
+        doubts: list[str],
+        suggestion: dict[str, str | None],
+        settled: dict[str, str],
+    ) -> None:
+        self.reason = f"It is not certain which variable is which: {'; '.join(doubts)}."
+        self.suggestion = suggestion
+        pairs = ",".join(f"{r}={v or ''}" for r, v in suggestion.items() if settled.get(r, 0) != v)
+        pairs = pairs if re.fullmatch(r"[\w=,.:-]*", pairs) else f'"{pairs}"'
+        super().__init__(
+            f"{contents.title}: {self.reason} {listing(contents)}\n"
+            f"Say which is which (in Python with map=). The likeliest is:\n  --map {pairs}",
+            "map",
+        )
+
+
+def listing(contents: Contents) -> str:
+    matrices = contents.matrices
+    shown = [*matrices, *(v for v in contents.variables if v not in set(matrices))][:_MOST_LISTED]
+    if not shown:
+        return "It holds no variables."
+    width = min(40, max(len(variable.name) for variable in shown))
+    lines = [f"  {variable.name:{width}}  {variable.description}" for variable in shown]
+    more = len(contents.variables) - len(shown)
+    return "\n".join(["It holds:", *lines, *[f"  and {more:,} more"] * bool(more)])
+
+
+def fits(variable: Variable, role: str, roles: dict[str, Variable], second: bool) -> bool:
+    """Whether the variable has a shape that this role can take beside the roles filled so far."""
+    if len(variable.shape) != 2:
+        return False
+    rows, columns = variable.shape
+    main = roles.get("M" if second else "A")
+    if main is None or not main.shape:
+        return rows == columns
+    n = main.shape[0]
+    states = 2 * n if second else n
+    if role in ("B1", "B2"):
+        return rows == n or (rows, columns) == (1, n)
+    if role in ("C", "Cv"):
+        return columns == n or (rows, columns) == (n, 1)
+    if role == "x0":
+        return sorted(variable.shape) == [1, states]
+    if role.startswith("N"):
+        return variable.shape == (states, states)
+    if role == ("cov" if second else "K"):
+        channels = _count(roles.get("B2"), n) or sum(name.startswith("N") for name in roles)
+        return variable.shape == (channels, channels)
+    if role == "D" and not second:
+        return variable.shape == (_count(roles.get("C"), n), _count(roles.get("B1"), n))
+    return variable.shape == (n, n)
+
+
+def suggest(contents: Contents, roles: dict[str, Variable], second: bool) -> dict[str, str | None]:
+    """The roles so far, and the likeliest variable for each further one that a model needs."""
+    roles = dict(roles)
+    letters = {_own(contents, v)[:1].upper() for v in contents.matrices if len(set(v.shape)) == 1}
+    second = second or ("A" not in roles and "A" not in letters and {"M", "K"} <= letters)
+    needed = ("M", "K") if second else ("A", "B1", "C")
+    for role in (*needed, *(("D", "B1", "C") if second else ("E", "D"))):
+        if role in roles:
+            continue
+        main = roles.get(needed[0])
+        taken = {variable.name for variable in roles.values()}
+        spare = [
+            v for v in contents.matrices if v.name not in taken and fits(v, role, roles, second)
+        ]
+        if main is None:
+            twins = [v for v in spare if _own(contents, v)[:1].upper() == role]
+            ranked = sorted(twins or spare, key=lambda v: -v.shape[0])
+        else:
+            twin = role[0] + _own(contents, main)[1:].upper()
+            family = split_name(main.name)[0]
+            twins = [v for v in spare if _own(contents, v).upper() in (twin, role)]
+            twins.sort(key=lambda v: split_name(v.name)[0] != family)
+            others = sorted(
+                (v for v in spare if role in needed),
+                key=lambda v: (_own(contents, v)[:1].upper() != role[0], v.shape == main.shape),
+            )
+            ranked = twins + others
+        if not ranked and main is None:
+            break
+        if ranked:
+            roles[role] = ranked[0]
+    if (
+        not second
+        and "C" not in roles
+        and len(squares := _largest_squares(contents)) > 1
+        and not letters & {"A"}
+    ):
+        return {"M": squares[0].name, "K": squares[1].name}
+    return {role: variable.name for role, variable in roles.items()}
+
+
+def _largest_squares(contents: Contents) -> list[Variable]:
+    squares = [v for v in contents.matrices if v.shape[0] == v.shape[1] > 1]
+    largest = max((variable.shape for variable in squares), default=())
+    return [variable for variable in squares if variable.shape == largest]
+
+
+def _own(contents: Contents, variable: Variable) -> str:
+    if variable.name in contents.words:
+        return contents.words[variable.name]
+    owner, own = split_name(variable.name)
+    return (owner or own) if variable.name == variable.file else own
+
+
+def _count(variable: Variable | None, n: int) -> int:
+    """How many inputs or outputs a matrix with one side of length n has."""
+    if variable is None or n == 0 or len(variable.shape) != 2:
+        return 0
+    return variable.shape[0] * variable.shape[1] // n

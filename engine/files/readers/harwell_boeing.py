@@ -1,0 +1,103 @@
+"""Harwell-Boeing as Ansys writes it (which SciPy refuses), and Ansys's list of the unknowns."""
+
+import re
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.files.readers.limits import Budget
+from engine.files.readers.numbers import fortran_fields, quoted, whole_numbers
+from engine.files.readers.text import Lines, cut_off
+from engine.files.readers.variable import Variable, from_columns, mirrored
+from engine.model.arrays import Array
+
+_TYPE_LINE = re.compile(r"\s*([RCPI][SUHZR][AE])((?:\s+\d{1,30}){3,4})\s*$", re.IGNORECASE)
+_FORMAT = re.compile(r"\([^()]*?(?:I|E[SN]?|D|F|G)([1-9]\d{0,2})[^()]*\)", re.IGNORECASE)
+_MAPPING_HEADER = re.compile(r"\s*matrix eqn\s+node\s+dof", re.IGNORECASE)
+
+
+def is_harwell_boeing(head: list[str]) -> bool:
+    return any(_TYPE_LINE.match(line) for line in head[1:6])
+
+
+def read_harwell_boeing(lines: Lines, budget: Budget) -> list[Variable]:
+    above = []
+    while not (match := _TYPE_LINE.match(line := lines.pop("its header"))):
+        above.append(line)
+    kind = match[1].upper()
+    rows, columns, entries = map(int, match[2].split()[:3])
+    cards = whole_numbers(above[-1]) if above else None
+    if cards is None or len(cards) < 4:
+        raise InputError(f"The line above line {lines.number} should count the file's lines.")
+    if kind[0] not in "RI" or kind[2] != "A":
+        cause = {"C": "is complex", "P": "has no values"}.get(kind[0], "is not assembled")
+        raise InputError(f"The matrix {cause} (type {kind}); it must be real and assembled.")
+    budget.sparse((rows, columns), entries, "The matrix")
+    line = lines.pop("its number formats")
+    widths = [int(width) for width in _FORMAT.findall(line)]
+    if len(widths) < 3:
+        raise InputError(f"Line {lines.number}: {quoted(line)} should give three number formats.")
+    loads = len(cards) > 4 and cards[4] > 0 and lines.pop("its loads").strip()[:1].upper() == "F"
+    starts = _indices(lines, columns + 1, widths[0], "column pointers")
+    indices = _indices(lines, entries, widths[1], "row indices")
+    values = _block(lines, entries, widths[2], "values")
+    if starts[-1] != entries:
+        raise InputError(f"The column pointers do not end at the {entries:,} entries it claims.")
+    matrix = from_columns((rows, columns), values, indices, starts, "The matrix")
+    if kind[1] in "SHZ":
+        matrix = mirrored(matrix, -1 if kind[1] == "Z" else 1)
+    variables = [Variable("", matrix, title=" ".join(above[:-1]).strip())]
+    if loads and (load := _block(lines, rows, widths[-1], "loads", exact=False)).any():
+        variables.append(Variable("load", load[:rows, None]))
+    return variables
+
+
+def is_ansys_mapping(head: list[str]) -> bool:
+    return any(_MAPPING_HEADER.match(line) for line in head[:4])
+
+
+def read_ansys_mapping(lines: Lines, budget: Budget) -> list[Variable]:
+    while not _MAPPING_HEADER.match(lines.pop("its header")):
+        pass
+    labels: list[str] = []
+    while lines.ahead(1):
+        words = (line := lines.pop("")).split()
+        if len(words) != 3 or words[0] != str(len(labels) + 1):
+            raise InputError(
+                f"Line {lines.number}: {quoted(line)} should give equation {len(labels) + 1}, its "
+                "node and its direction."
+            )
+        budget.spend(64 + len(line), "The list of unknowns")
+        labels.append(f"{words[1]}:{words[2]}")
+    return [Variable(note=f"the nodes of {len(labels)} unknowns", labels=tuple(labels))]
+
+
+def _indices(lines: Lines, count: int, width: int, what: str) -> Array:
+    values = _block(lines, count, width, what)
+    if not np.all((values == np.floor(values)) & (np.abs(values) < 2**53)):
+        raise InputError(f"The {what}, up to line {lines.number}, are not all whole numbers.")
+    return values.astype(np.int64) - 1
+
+
+def _block(lines: Lines, count: int, width: int, what: str, *, exact: bool = True) -> Array:
+    blocks, done = [np.zeros(0)], 0
+    while done < count:
+        first = "".join(lines.ahead(1))
+        if not first:
+            raise cut_off(lines.number, f"the last {count - done:,} of its {what}")
+        each = max(len(first.split()), -(-len(first.rstrip()) // width))
+        numbers, block = lines.take(max(1, (count - done) // each))
+        words = " ".join(block).upper().replace("D", "E").split()
+        try:
+            # Fields that touch would read as one long number.
+            values = np.array(words if max(map(len, words)) <= width else ["?"], dtype=float)
+        except ValueError:
+            rows = (
+                fortran_fields(line, width, at) for at, line in zip(numbers, block, strict=True)
+            )
+            values = np.array([value for row in rows for value in row])
+        blocks.append(values)
+        done += len(values)
+    if exact and done > count:
+        raise InputError(f"Line {lines.number} holds more {what} than the header says.")
+    return np.concatenate(blocks)

@@ -1,0 +1,93 @@
+"""Dropping the rigid-body modes of a free structure, which leaves its elastic deformation."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from engine.errors import InputError
+from engine.model.arrays import Matrix
+from engine.model.shaping.modes import Modes, pencil_modes
+from engine.model.shaping.structure import Structure
+from engine.monitor import checkpoint, report
+
+MOST_MODAL = 2000
+
+
+def without_rigid_modes(structure: Structure, modes: Modes) -> Structure:
+    if modes.rigid == structure.unknowns:
+        raise InputError("The structure has no elastic modes at all.", "drop_rigid_modes")
+    _check_damping(structure, modes)
+    if structure.unknowns <= MOST_MODAL:
+        return _in_elastic_modes(structure, modes)
+    return _with_inertia_relief(structure, modes)
+
+
+def _check_damping(structure: Structure, modes: Modes) -> None:
+    """Rigid and elastic motion part only if D and Dᵀ map the rigid modes Φ into the span of MΦ."""
+    rigid = modes.shapes[:, : modes.rigid]
+    for D in (structure.D, structure.D.T):
+        forces = D @ rigid
+        coupling = forces - structure.M @ rigid @ (rigid.T @ forces)
+        if np.abs(coupling).max() > 1e-6 * (abs(D) @ np.abs(rigid)).max():
+            raise InputError(
+                "The damping matrix couples the rigid-body modes to the elastic ones, so they "
+                "cannot be dropped. Fix supports instead.",
+                "drop_rigid_modes",
+            )
+
+
+def _in_elastic_modes(structure: Structure, modes: Modes) -> Structure:
+    """With all elastic modes as coordinates: exact, and in independent blocks if D allows."""
+    report("Finding all modes")
+    M, K = structure.M.toarray(), structure.K.toarray()
+    # Solving M φ = (K + s M) φ / (λ + s), with s in mid-spectrum, keeps both of its ends accurate.
+    shift = np.sqrt(modes.values[modes.rigid] * np.max(K.diagonal() / M.diagonal()))
+    inverses, shapes = pencil_modes(M, K + shift * M)
+    checkpoint()
+    elastic = slice(len(M) - modes.rigid - 1, None, -1)
+    if inverses[0] <= 0:
+        raise InputError("The mass M is singular to working precision.", "M")
+    modal = structure.projected(shapes[:, elastic] / np.sqrt(inverses[elastic]))
+    D = modal.D.toarray()
+    size = np.sqrt(np.abs(D.diagonal()))
+    D[np.abs(D) < 1e-10 * np.outer(size, size)] = 0
+    return replace(
+        modal,
+        M=sp.eye_array(len(D), format="csr"),
+        D=sp.csr_array(D),
+        K=sp.diags_array(1 / inverses[elastic] - shift, format="csr"),
+    )
+
+
+def _with_inertia_relief(structure: Structure, modes: Modes) -> Structure:
+    """The same response from sparse matrices.
+
+    With each load balanced by its inertia forces, the rigid coordinates η = ΦᵀMq stay zero, and as
+    many equations as there are rigid modes follow from the others. Those make way for
+    η'' + ω η' + ω² η = 0, which keeps η at zero and has stable poles that no input reaches.
+    """
+    n, r = structure.unknowns, modes.rigid
+    rigid = modes.shapes[:, :r]
+    inertia = structure.M @ rigid
+    spare = scipy.linalg.qr(rigid.T, mode="r", pivoting=True)[1][:r]
+    kept = np.ones(n)
+    kept[spare] = 0
+    # These rows are dense. Small ones are chosen as pivots last, which keeps LU factors sparse.
+    rows = inertia.T / np.abs(inertia).max(axis=0)[:, None] * structure.M.diagonal()[spare, None]
+    eta = sp.csr_array((np.ones(r), (spare, np.arange(r))), shape=(n, r)) @ sp.csr_array(rows / n)
+    omega = 1.5 * np.sqrt(modes.values[r])
+
+    def equations(X: Matrix, factor: float) -> Matrix:
+        return sp.csr_array(sp.diags_array(kept) @ X + factor * eta)
+
+    B1, B2 = (kept[:, None] * (B - inertia @ (rigid.T @ B)) for B in (structure.B1, structure.B2))
+    return replace(
+        structure,
+        M=equations(structure.M, 1),
+        D=equations(structure.D, omega),
+        K=equations(structure.K, omega**2),
+        B1=B1,
+        B2=B2,
+    )

@@ -1,0 +1,77 @@
+"""A finite-element model on its way to becoming a ``Model``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from engine.errors import InputError
+from engine.model.arrays import Array, Matrix
+from engine.model.system import _columns, _square
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """M q'' + D q' + K q = B1 u + B2 dM/dt,  y = C q + Cv q'. M, D and K are sparse.
+
+    A lacking D is zero, and a lacking B1, B2, C or Cv has no columns or rows.
+    """
+
+    M: Matrix
+    D: Matrix
+    K: Matrix
+    B1: Array
+    B2: Array
+    C: Array
+    Cv: Array
+    labels: tuple[str, ...] = ()
+    """``node:direction`` for each unknown, if the files give them."""
+
+    @classmethod
+    def checked(cls, X: Mapping[str, Any], labels: tuple[str, ...] = ()) -> Self:
+        M = sp.csr_array(_square(X["M"], "M"))
+        n = M.shape[0]
+        D, K = (sp.csr_array(_square(X.get(role, 0 * M), role)) for role in "DK")
+        for name, role, Y in (("damping", "D", D), ("stiffness", "K", K)):
+            if Y.shape != M.shape:
+                size = Y.shape[0]
+                raise InputError(
+                    f"The {name} {role} is {size} × {size}, but the mass M is {n} × {n}.", role
+                )
+        B1, B2 = (_columns(X.get(role, np.zeros((n, 0))), role, n) for role in ("B1", "B2"))
+        C, Cv = (
+            _columns(X.get(role, np.zeros((0, n))), role, n, transposed=True).T
+            for role in ("C", "Cv")
+        )
+        if len(C) and len(Cv) and len(C) != len(Cv):
+            raise InputError(f"Cv has {len(Cv)} rows, but needs the {len(C)} of C.", "Cv")
+        return cls(M, D, K, B1, B2, C, Cv, labels)
+
+    @property
+    def unknowns(self) -> int:
+        return int(self.M.shape[0])
+
+    @property
+    def damped(self) -> bool:
+        return bool(self.D.nnz)
+
+    @property
+    def loaded(self) -> bool:
+        return bool(self.B1.size or self.B2.size)
+
+    @property
+    def observed(self) -> bool:
+        return bool(self.C.size or self.Cv.size)
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether M and K are, to the digits that an export keeps."""
+        return all(abs(X - X.T).max() <= 1e-6 * abs(X).max() for X in (self.M, self.K))
+
+    def projected(self, T: Matrix) -> Self:
+        """The structure in the coordinates z, where q = T z."""
+        M, D, K = (sp.csr_array(T.T @ (X @ T)) for X in (self.M, self.D, self.K))
+        B1, B2, C, Cv = T.T @ self.B1, T.T @ self.B2, self.C @ T, self.Cv @ T
+        return replace(self, M=M, D=D, K=K, B1=B1, B2=B2, C=C, Cv=Cv, labels=())
