@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import engine
-from engine.files.importing.loading import is_one_project
 from engine.files.importing.roles import parse_map
 from engine.model.shaping.structural_model import SENSOR_TYPES
 
@@ -105,7 +104,7 @@ def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Ste
     loading, noise = _given(args, _LOADING), _given(args, _NOISE)
     if "map" in loading:
         loading["map"] = parse_map(",".join(loading["map"]))
-    if is_one_project(source) and not loading:
+    if engine.is_one_project(source) and not loading:
         project = engine.load_project(args.model)
         model, recipe = project.model, project.recipe or (engine.loading_step(source),)
     else:

@@ -5,12 +5,14 @@ from engine.files.importing.contents import Contents, read_contents
 from engine.files.importing.loading import (
     add_noise,
     fluctuation_limit,
+    is_one_project,
     load_model,
     load_structure,
     loading_step,
 )
 from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES
 from engine.files.importing.questions import MappingNeededError
+from engine.files.importing.roles import likely_map
 from engine.files.project.archive import load_project, save_project
 from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
 from engine.files.signal import read_signal
@@ -18,7 +20,7 @@ from engine.files.writers.model import save_model
 from engine.files.writers.report import Figure, save_report
 from engine.files.writers.script import save_script
 from engine.files.writers.table import save_csv
-from engine.model.shaping.structural_model import StructureIncompleteError, survey_structure
+from engine.model.shaping.structural_model import survey_structure
 
 __all__ = [
     "FIRST_ORDER_ROLES",
@@ -29,10 +31,11 @@ __all__ = [
     "Project",
     "ReducedEntry",
     "Step",
-    "StructureIncompleteError",
     "StudyEntry",
     "add_noise",
     "fluctuation_limit",
+    "is_one_project",
+    "likely_map",
     "load_model",
     "load_project",
     "load_structure",

@@ -110,9 +110,10 @@ def fluctuation_limit(model: Model, **noise_options: Any) -> float:
     return largest_stable_scale(noisy)
 
 
-def load_structure(contents: Contents, mapping: RoleMap | None) -> Structure:
-    """The mass and stiffness pair in the files, for a dialog to ask about."""
-    return assembly.structure_of(contents, assign_roles(contents, mapping))
+def load_structure(contents: Contents, mapping: RoleMap | None) -> Structure | None:
+    """The mass and stiffness pair in the files, if they hold one, for a dialog to ask about."""
+    roles = assign_roles(contents, mapping)
+    return assembly.structure_of(contents, roles) if "M" in roles else None
 
 
 def loading_step(source: Source, **options: Any) -> Step:

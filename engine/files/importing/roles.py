@@ -63,6 +63,16 @@ def assign_roles(contents: Contents, mapping: RoleMap | str | None) -> dict[str,
     return roles
 
 
+def likely_map(contents: Contents) -> dict[str, str | None]:
+    """The best guess, certain or not."""
+    try:
+        return {role: variable.name for role, variable in assign_roles(contents, None).items()}
+    except MappingNeededError as question:
+        return question.suggestion
+    except InputError:
+        return suggest(contents, {}, second=False)
+
+
 def parse_map(text: str) -> dict[str, str | None]:
     """From ``A=Af,B1=Bf,E=``."""
     mapping: dict[str, str | None] = {}

@@ -78,7 +78,7 @@ def lowest_modes(M: Matrix, K: Matrix, *, rounded: bool) -> Modes:
 
 
 def pencil_modes(X: Array, Y: Array) -> tuple[Array, Array]:
-    """X v = λ Y v with vᵀ Y v = 1, for a positive definite Y, without holding the GIL as SciPy does."""
+    """X v = λ Y v with vᵀ Y v = 1, for a positive definite Y. SciPy's eigh would hold the GIL."""
     try:
         inverse = np.linalg.inv(np.linalg.cholesky((Y + Y.T) / 2))
     except np.linalg.LinAlgError:

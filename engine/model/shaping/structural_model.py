@@ -40,10 +40,6 @@ class Survey:
         return ", ".join(parts) + (f". Lowest elastic modes: {listed} Hz." if listed else ".")
 
 
-class StructureIncompleteError(InputError):
-    """A mass and stiffness pair that needs damping, loads or sensors to be a model."""
-
-
 def survey_structure(structure: Structure, supports: Positions | None = None) -> Survey:
     """With these supports fixed."""
     none = np.zeros((structure.unknowns, 0))
@@ -225,7 +221,7 @@ def _check_complete(
             flags.append("and either --supports UNKNOWNS or --drop-rigid-modes")
     except InputError as error:
         facts = f"It has {structure.unknowns:,} unknowns. {error}"
-    raise StructureIncompleteError(
+    raise InputError(
         f"This mass and stiffness pair has no {', no '.join(nouns)}. {facts}\n"
         f"Add {' '.join(flags)} (in Python, the keywords of these names).",
         next(iter(lacking)),

@@ -66,6 +66,10 @@ class Structure:
         return bool(self.C.size or self.Cv.size)
 
     @property
+    def complete(self) -> bool:
+        return self.damped and self.loaded and self.observed
+
+    @property
     def symmetric(self) -> bool:
         """Whether M and K are, to the digits that an export keeps."""
         return all(abs(X - X.T).max() <= 1e-6 * abs(X).max() for X in (self.M, self.K))

@@ -1,0 +1,8 @@
+"""The usual names of model files. They only filter a dialog: content decides the format."""
+
+_PATTERNS = (
+    "*.mat *.npz *.npy *.mtx *.mm *.matrix *.mapping *.hb *.rsa *.rua *.op4 *.csv *.tsv *.txt "
+    "*.dat *.A *.B *.C *.D *.E *.K *.M"
+)
+
+FILE_FILTER = f"Model files ({_PATTERNS});;All files (*)"

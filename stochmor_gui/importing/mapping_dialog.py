@@ -1,0 +1,93 @@
+"""Asks which variable is which."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QHeaderView, QScrollArea, QTreeWidget, QTreeWidgetItem, QWidget
+
+import engine
+from stochmor_gui.importing.dialog import AskingDialog
+from stochmor_gui.widgets import ChoiceField, Form, column, label, row
+
+_MOST_SHOWN = 300
+_FORMS = {
+    False: "First order: E x′ = A x + B1 u",
+    True: "Second order: M q″ + D q′ + K q = B1 u",
+}
+_NEEDED = {False: ("A", "C"), True: ("M", "K")}
+
+
+class MappingDialog(AskingDialog):
+    """Its answer is the ``map`` of ``engine.load_model``."""
+
+    def __init__(
+        self,
+        parent: QWidget | None,
+        contents: engine.Contents,
+        suggestion: Mapping[str, str | None],
+        reason: str,
+    ) -> None:
+        super().__init__(parent, "Which variable is which?", "Open")
+        suggested = set(suggestion.values())
+        ranked = sorted(contents.variables, key=lambda v: v.name not in suggested)[:_MOST_SHOWN]
+        shown = sorted(ranked, key=lambda v: (v.matrix is None, v.name.lower()))
+        self.variables = QTreeWidget(rootIsDecorated=False, uniformRowHeights=True)
+        self.variables.setAccessibleName("Variables in the file")
+        self.variables.setHeaderLabels(["Variable", "Size"])
+        self.variables.addTopLevelItems([QTreeWidgetItem([v.name, v.description]) for v in shown])
+        self.variables.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.variables.header().setStretchLastSection(False)
+        self.variables.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.variables.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
+
+        self.kind = ChoiceField(_FORMS, bool(suggestion.get("M")))
+        self.kind.editor.setAccessibleName("Form of the model")
+        choices = {None: "none"} | {
+            v.name: f"{v.name}   ({v.description})" for v in shown if v.matrix is not None
+        }
+        channels = max(1, sum(role.startswith("N") for role in suggestion))
+        self.forms: dict[bool, Form] = {}
+        for second, roles in enumerate((engine.FIRST_ORDER_ROLES, engine.SECOND_ORDER_ROLES)):
+            size = "2n × 2n" if second else "n × n"
+            noise = {f"N{i + 1}": f"Multiplicative noise, {size}" for i in range(channels)}
+            form = self.forms[bool(second)] = Form()
+            for role, meaning in (roles | noise).items():
+                value = suggestion.get(role) if second == self.kind.value() else None
+                form.add(role, f"{role}:  {meaning}", ChoiceField(choices, value))
+        sheet = QWidget()
+        sheet.setObjectName("scrolled")
+        sheet.setLayout(column(self.kind, *self.forms.values(), None))
+        scroller = QScrollArea(widgetResizable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
+        scroller.setWidget(sheet)
+        sides = row(spacing=16)
+        sides.addWidget(self.variables, 3)
+        sides.addWidget(scroller, 5)
+        self.reason = label(f"{reason} The choices are a guess from names and sizes.".strip())
+        self.assemble(label(contents.title, "heading"), self.reason, sides)
+        self.kind.changed.connect(self._show_form)
+        self._show_form()
+        self.resize(900, 560)
+        self.kind.setFocus()
+
+    @property
+    def form(self) -> Form:
+        return self.forms[self.kind.value()]
+
+    def answer(self) -> dict[str, str | None] | None:
+        roles = self.form.values() or {}
+        for role in _NEEDED[self.kind.value()]:
+            if roles[role] is None:
+                self.form.show_error(engine.InputError(f"Choose the variable for {role}.", role))
+                return None
+        return roles
+
+    def show_error(self, error: Exception) -> None:
+        # A question's own text is for the command line.
+        shown = error.reason if isinstance(error, engine.MappingNeededError) else str(error)
+        self.problem.set_text(shown.partition(" It holds:")[0], "error")
+
+    def _show_form(self) -> None:
+        for form in self.forms.values():
+            form.setVisible(form is self.form)
