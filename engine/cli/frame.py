@@ -6,6 +6,7 @@ A command is a module of this package with ``configure(parser)`` and ``run(args)
 import argparse
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
-    args = _parser(words).parse_args(words)
+    args = _parser(words).parse_args(_with_signed_values(words))
     try:
         with watched(quiet=args.quiet) as monitor:
             outcome = args.run(args)
@@ -64,6 +65,17 @@ def _run(words: list[str]) -> int:
         _tell("warning", warning)
     print(as_json(outcome.data) if args.json else printable(outcome.text), flush=True)
     return DONE
+
+
+def _with_signed_values(words: list[str]) -> list[str]:
+    """Tie a value such as ``-sin(t)`` or ``-1e-3`` to its flag, or it would pass for another."""
+    tied = words[:1]
+    for word in words[1:]:
+        if re.fullmatch(r"--[\w-]+", tied[-1]) and re.match(r"-[^-oh]", word):
+            tied[-1] += f"={word}"
+        else:
+            tied.append(word)
+    return tied
 
 
 def _parser(words: list[str]) -> argparse.ArgumentParser:

@@ -7,7 +7,7 @@ from engine.cli import reduction_flags as flags
 from engine.cli.info import accuracy_rows
 from engine.cli.model_flags import add_model_arguments, open_model
 from engine.cli.output import Outcome, facts
-from engine.cli.saving import add_output, add_save_project, save_project
+from engine.cli.saving import add_output, add_save_project, is_same_file, save_project
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +28,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    if args.output and is_same_file(args.output, args.model):
+        raise engine.InputError(
+            f"-o {args.output} would overwrite the full model. Give the reduced one another name."
+        )
     model, recipe = open_model(args)
     options = flags.method_options(args, "order", "tolerance", "relative_tolerance", "noise_order")
     if args.start is not None:

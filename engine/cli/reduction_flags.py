@@ -5,8 +5,8 @@ from typing import Any
 
 import engine
 from engine.model.covariance import parse_matrix
+from engine.reduction.options import EFFORTS, METHODS
 
-_METHODS = ("optimal", "irka", "bt")
 _OPTIONS = (
     "method",
     "two_step",
@@ -42,7 +42,7 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentG
     add = group.add_argument
     add(
         "--method",
-        choices=_METHODS,
+        choices=METHODS,
         help="the safeguarded optimiser (default), plain IRKA, or balanced truncation",
     )
     add(
@@ -51,10 +51,10 @@ def add_method_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentG
         const=True,
         help="reduce the control part and the additive noise apart",
     )
-    add("--noise-method", choices=_METHODS, help="with --two-step (default: as --method)")
+    add("--noise-method", choices=METHODS, help="with --two-step (default: as --method)")
     add(
         "--effort",
-        choices=("quick", "normal", "thorough"),
+        choices=EFFORTS,
         help="how many starts the optimiser tries (default: normal)",
     )
     add("--weight", metavar="MATRIX", help='a regular weight on the inputs, such as "2 0; 0 1"')

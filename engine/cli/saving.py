@@ -2,14 +2,16 @@
 
 import argparse
 import math
+import os
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import engine
 from engine import monitor
-from engine.files.atomic import check_destination
+from engine.files.atomic import PathLike, check_destination
+from engine.files.project.merge import merged
 from engine.files.writers.model import model_format
 
 
@@ -34,11 +36,12 @@ def add_save_project(parser: argparse.ArgumentParser) -> None:
 
 
 def save_project(args: argparse.Namespace, project: engine.Project) -> None:
-    """Save with all that the window plots, so that opening the project computes nothing."""
-    watcher = monitor.current()
-    # What a cancelled run has found is still saved; what cannot be analysed is saved as it is.
-    finishing = monitor.uninterrupted() if watcher and watcher.cancelled else nullcontext()
-    with finishing, suppress(engine.StochMORError):
+    """Save with all that the window plots, so that opening the project computes nothing.
+
+    A project that is saved over the one given as MODEL keeps what that held.
+    """
+    # What cannot be analysed is saved as it is.
+    with _finishing(), suppress(engine.StochMORError):
         project = replace(project, analysis=engine.analyse(project.model))
         full = engine.frequency_response(project.model)
         project = replace(project, response=full)
@@ -49,7 +52,13 @@ def save_project(args: argparse.Namespace, project: engine.Project) -> None:
             for entry in project.reduced
         )
         project = replace(project, reduced=entries)
+    if is_same_file(args.save_project, args.model):
+        project = merged(engine.load_project(args.model), project)
     engine.save_project(project, args.save_project)
+
+
+def is_same_file(a: PathLike, b: PathLike) -> bool:
+    return os.path.exists(a) and os.path.exists(b) and os.path.samefile(a, b)
 
 
 def entry_for(model: engine.Model, rom: engine.Model, name: str) -> engine.ReducedEntry:
@@ -81,6 +90,11 @@ def entry_for(model: engine.Model, rom: engine.Model, name: str) -> engine.Reduc
         warnings=warnings,
     )
     return engine.ReducedEntry(name, reduction)
+
+
+def _finishing() -> AbstractContextManager[None]:
+    """Lets the results of a cancelled run be completed for saving."""
+    return monitor.uninterrupted() if monitor.is_cancelled() else nullcontext()
 
 
 def _check_project_path(text: str) -> None:

@@ -35,11 +35,7 @@ def run(args: argparse.Namespace) -> Outcome:
             for name in [f"Order {flags.order_text(result)}"]
         }
         save_project(args, engine.Project(model, recipe, reduced=tuple(entries.values())))
-    warnings = [
-        f"Order {flags.order_text(result)}: {warning}"
-        for result in results
-        for warning in result.warnings
-    ]
+    warnings = [warning for result in results for warning in result.warnings]
     rows = [_row(result, both=model.inputs > 0 and model.B2 is not None) for result in results]
     text = table(list(rows[0]), [list(row.values()) for row in rows])
     return Outcome({"results": [flags.as_data(result) for result in results]}, text, warnings)

@@ -1,5 +1,6 @@
 """``example``, ``info``, ``reduce`` and ``sweep``, checked against the files that they write."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,9 +42,9 @@ def test_an_example_is_saved_whole(cli, name):
 
 
 def test_an_example_takes_its_parameters(cli):
-    flags = ["--size", 20, "--observe", "both", "--covariance", "2 0; 0 1", "--g1", "z/9"]
+    flags = ["--size", 20, "--observe", "both", "--covariance", "2 0; 0 1", "--g1", "-z/9"]
     assert cli("example", "wave-multiplicative", *flags, "-o", "a.npz").status == 0
-    parameters = {"size": 20, "observe": "both", "covariance": "2 0; 0 1", "g1": "z/9"}
+    parameters = {"size": 20, "observe": "both", "covariance": "2 0; 0 1", "g1": "-z/9"}
     assert_same(engine.example("wave-multiplicative", **parameters), engine.load_model("a.npz"))
 
 
@@ -163,13 +164,35 @@ def test_a_saved_project_has_all_that_the_window_plots(cli, wave, command):
     assert cli("info", "a.stochmor", "--json").json["norm"] == pytest.approx(project.analysis.norm)
 
 
+def test_saving_over_the_project_that_was_read_adds_to_it(cli, wave):
+    save = ["--save-project", "a.stochmor"]
+    assert cli("sweep", wave, "--orders", "2:3", *save).status == 0
+    engine.save_project(replace(engine.load_project("a.stochmor"), notes="mine"), "a.stochmor")
+    assert cli("sweep", "a.stochmor", "--orders", "2", "--method", "bt", *save).status == 0
+    assert cli("reduce", wave, "--order", 2, "-o", "Order 2.mat").status == 0
+    assert cli("simulate", "a.stochmor", "Order 2.mat", "--paths", 10, *save).status == 0
+    project = engine.load_project("a.stochmor")
+    assert [(entry.name, entry.sweep, entry.stale) for entry in project.reduced] == [
+        ("Order 2", "Sweep", False),
+        ("Order 3", "Sweep", False),
+        ("Order 2 (2)", "Sweep (2)", False),
+        ("Order 2 (3)", None, False),
+    ]
+    assert (project.notes, project.studies[0].reduced) == ("mine", ("Order 2 (3)",))
+    assert project.reduced[3].reduction.error == pytest.approx(project.reduced[0].reduction.error)
+
+    assert cli("reduce", "a.stochmor", "--order", 4, "--covariance", "2 0; 0 2", *save).status == 0
+    project = engine.load_project("a.stochmor")
+    assert [e.stale for e in (*project.studies, *project.reduced)] == [True] * 5 + [False]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
         ("", "COMMAND"),
         ("example nothing -o a.mat", "wave-additive"),
         ("example plate --observe both -o a.mat", "no parameter 'observe'"),
-        ("example tower --size -4 -o a.mat", "states"),
+        ("example tower --size -4 -o a.mat", "size must be"),
         ("info absent.mat", "absent.mat"),
         ("reduce w.mat", "--order"),
         ("reduce w.mat --order 2 --tolerance 1", "not allowed with"),
@@ -180,6 +203,8 @@ def test_a_saved_project_has_all_that_the_window_plots(cli, wave, command):
         ("reduce w.mat --order 2 --noise-order 2", "two-step"),
         ("reduce w.mat --order 2 -o rom.xlsx", ".npz"),
         ("reduce w.mat --order 2 -o absent/rom.mat", "does not exist"),
+        ("reduce w.mat --order 2 -o ./w.mat", "overwrite the full model"),
+        ("reduce w.mat --tolerance -1e-3", "positive"),
         ("reduce --order 2 --save-project w.mat", "ends in .stochmor"),
         ("sweep w.mat --orders 5:2", "rising range"),
         ("sweep w.mat --orders 1:2:3:4", "rising range"),

@@ -29,7 +29,6 @@ def full_model(*, sparse=False):
         name="Träger ∑",
         input_names=["force", "heat in"],
         output_names=["tip", "root", "Δp"],
-        dofs=3,
         default_input="exp(-t); 1",
         default_t_end=2.5,
     )

@@ -27,6 +27,12 @@ def test_so_does_a_model_with_one_state(tmp_path, name, terms):
     assert_same(model, engine.load_model(tmp_path / name))
 
 
+@pytest.mark.parametrize("name", NAMES[:3])
+def test_a_second_order_model_stays_one(tmp_path, name):
+    engine.save_model(engine.example("tower", size=12), tmp_path / name)
+    assert engine.load_model(tmp_path / name).dofs == 6
+
+
 def test_other_programs_find_the_usual_names(tmp_path):
     model = full_model()
     for name in NAMES[:3]:

@@ -1,0 +1,46 @@
+"""Adding new results to a project that has some."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import count
+
+from engine.files.project.codec import encode
+from engine.files.project.value import Project
+from engine.model.system import Model
+
+
+def merged(old: Project, new: Project) -> Project:
+    """``new`` with the notes, settings and results of ``old``, stale if the model has changed."""
+    changed = _fingerprint(old.model) != _fingerprint(new.model)
+    names = _free_names((e.name for e in new.reduced), (e.name for e in old.reduced))
+    sweeps = _free_names((e.sweep for e in new.reduced), (e.sweep for e in old.reduced))
+    return replace(
+        new,
+        # Without a recipe of its own, the old model came from the file that is being replaced.
+        recipe=new.recipe if old.recipe else (),
+        notes=old.notes,
+        settings=old.settings,
+        reduced=(
+            *(replace(e, stale=e.stale or changed) for e in old.reduced),
+            *(replace(e, name=names[e.name], sweep=sweeps.get(e.sweep)) for e in new.reduced),
+        ),
+        studies=(
+            *(replace(e, stale=e.stale or changed) for e in old.studies),
+            *(replace(e, reduced=tuple(names[name] for name in e.reduced)) for e in new.studies),
+        ),
+    )
+
+
+def _fingerprint(model: Model) -> object:
+    return encode(model, lambda X: f"{X.shape} {hashlib.sha256(X.tobytes()).hexdigest()}")
+
+
+def _free_names(wishes: Iterable[str | None], used: Iterable[str | None]) -> dict[str | None, str]:
+    taken = set(used)
+    names: dict[str | None, str] = {}
+    for wish in dict.fromkeys(filter(None, wishes)):
+        candidates = (wish if number == 1 else f"{wish} ({number})" for number in count(1))
+        names[wish] = next(name for name in candidates if name not in taken)
+        taken.add(names[wish])
+    return names
