@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import engine
-from engine.files.importing.roles import parse_map
+from engine.files.importing.role_map import parse_map
 from engine.model.shaping.structural_model import SENSOR_TYPES
 
 _LOADING = ("map", "rayleigh", "supports", "drop_rigid_modes", "loads", "sensors", "sensor_type")

@@ -22,7 +22,7 @@ def largest_stable_scale(model: Model) -> float:
 def _limit(model: Model) -> float:
     *others, last = model.N
     variance = model.K[-1, -1]
-    quiet = replace(model, N=(), K=None if model.B2 is None else model.K)
+    quiet = replace(model, N=(), K=np.zeros((0, 0)) if model.B2 is None else model.K)
     spectrum = poles(quiet)
     if spectrum.real.max() >= 0:
         return 0.0

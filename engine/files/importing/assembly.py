@@ -27,21 +27,15 @@ def first_order_model(contents: Contents, roles: dict[str, Variable]) -> Model:
     for role in ("A", "E"):
         if role in X and _is_mostly_zero(X[role]):
             X[role] = sp.csr_array(X[role])
-    with blaming(contents, roles):
-        return Model(
-            X["A"],
-            X.get("B1"),
-            X["C"],
-            N=noise_matrices(roles),
-            **{role: X.get(role) for role in ("E", "D", "B2", "K", "x0")},
-            **_details(contents, X),
-        )
+    terms = {role: value for role, value in X.items() if not role.startswith("N")}
+    with _blaming(contents, roles):
+        return Model(**terms, N=_noise_matrices(roles), **_details(contents, X))
 
 
 def structure_of(contents: Contents, roles: dict[str, Variable]) -> Structure:
     roles, labels = _aligned(contents, roles)
     X = _matrices(roles, square=("M", "K", "D"))
-    with blaming(contents, roles):
+    with _blaming(contents, roles):
         return Structure.checked(X, labels)
 
 
@@ -52,12 +46,12 @@ def finished(model: Model, contents: Contents, roles: dict[str, Variable]) -> Mo
     for key, default in (("input_names", "u1"), ("output_names", "y1")):
         if getattr(model, key)[:1] != (default,):
             details.pop(key, None)  # the signals were picked since, and have their own names
-    with blaming(contents, {**roles, "K": roles["cov"]} if "cov" in roles else roles):
-        N = noise_matrices(roles)
-        return replace(model, N=N, K=X.get("cov"), x0=X.get("x0"), **details)
+    with _blaming(contents, {**roles, "K": roles["cov"]} if "cov" in roles else roles):
+        details |= {"N": _noise_matrices(roles), "K": X.get("cov"), "x0": X.get("x0")}
+        return replace(model, **details)
 
 
-def noise_matrices(roles: dict[str, Variable]) -> list[Matrix]:
+def _noise_matrices(roles: dict[str, Variable]) -> list[Matrix]:
     numbers = sorted(int(role[1:]) for role in roles if role.startswith("N"))
     for expected, number in enumerate(numbers, 1):
         if number != expected:
@@ -67,7 +61,7 @@ def noise_matrices(roles: dict[str, Variable]) -> list[Matrix]:
 
 
 @contextmanager
-def blaming(contents: Contents, roles: dict[str, Variable]) -> Iterator[None]:
+def _blaming(contents: Contents, roles: dict[str, Variable]) -> Iterator[None]:
     """Adds the file and the variable to a complaint about a matrix."""
     try:
         yield
@@ -76,10 +70,7 @@ def blaming(contents: Contents, roles: dict[str, Variable]) -> Iterator[None]:
         if variable is None:
             raise InputError(f"{contents.title}: {error}", error.field) from None
         known_as = "" if variable.name in (error.field, variable.file) else f", {variable.name}"
-        optional = error.field not in ("A", "B1", "C", "M", "K") and variable.shape == (1, 1)
-        role = "N" if error.field == "N1" else error.field
-        advice = f" If it is no part of the model, leave it out with --map {role}=" * optional
-        raise InputError(f"{variable.file}{known_as}: {error}{advice}", error.field) from None
+        raise InputError(f"{variable.file}{known_as}: {error}", error.field) from None
 
 
 def _matrices(roles: dict[str, Variable], square: tuple[str, ...]) -> dict[str, Matrix]:

@@ -10,7 +10,8 @@ from engine.files.importing import assembly
 from engine.files.importing.contents import Contents, Source, paths_of, read_contents
 from engine.files.importing.names import role_of
 from engine.files.importing.questions import listing
-from engine.files.importing.roles import RoleMap, assign_roles
+from engine.files.importing.role_map import RoleMap
+from engine.files.importing.roles import assign_roles
 from engine.files.project.archive import is_project, load_project
 from engine.files.project.value import Step
 from engine.model.arrays import Matrix, real_matrix
@@ -106,8 +107,8 @@ def fluctuation_limit(model: Model, **noise_options: Any) -> float:
 
     It is 0 if the model is unstable already, and an estimate for a large sparse model.
     """
-    noisy = add_noise(model, **{**noise_options, "fluctuation": 1.0, "correlation_time": None})
-    return largest_stable_scale(noisy)
+    noise_options.update(fluctuation=1.0, correlation_time=None)
+    return largest_stable_scale(add_noise(model, **noise_options))
 
 
 def load_structure(contents: Contents, mapping: RoleMap | None) -> Structure | None:

@@ -1,10 +1,6 @@
 """Decides which variable plays which role, and asks wherever the names leave a doubt."""
 
-import re
-from collections.abc import Mapping
-from dataclasses import replace
 
-import numpy as np
 
 from engine.errors import InputError
 from engine.files.importing.contents import Contents
@@ -15,10 +11,11 @@ from engine.files.importing.names import (
     role_of,
     split_name,
 )
-from engine.files.importing.questions import MappingNeededError, fits, listing, suggest
+from engine.files.importing.questions import MappingNeededError, fits, suggest
+from engine.files.importing.refusal import refuse_if_hopeless
+from engine.files.importing.role_map import RoleMap, chosen_variables
 from engine.files.readers.variable import Variable
-
-RoleMap = Mapping[str, str | None]
+from engine.model.arrays import Matrix
 
 
 def assign_roles(contents: Contents, mapping: RoleMap | str | None) -> dict[str, Variable]:
@@ -26,7 +23,7 @@ def assign_roles(contents: Contents, mapping: RoleMap | str | None) -> dict[str,
 
     ``mapping`` overrides the names; ``None`` or "" for a role leaves it empty.
     """
-    chosen = _chosen(contents, parse_map(mapping) if isinstance(mapping, str) else mapping or {})
+    chosen = chosen_variables(contents, mapping or {})
     claims = _claims(contents, chosen)
     first = chosen["A"] is not None if "A" in chosen else _has_system_matrix(claims)
     second = chosen.get("M") is not None or (not first and ("M" in claims or "K" in chosen))
@@ -71,57 +68,6 @@ def likely_map(contents: Contents) -> dict[str, str | None]:
         return question.suggestion
     except InputError:
         return suggest(contents, {}, second=False)
-
-
-def parse_map(text: str) -> dict[str, str | None]:
-    """From ``A=Af,B1=Bf,E=``."""
-    mapping: dict[str, str | None] = {}
-    for pair in filter(str.strip, re.split(r",(?=[^,=]*=)", text.strip(" ,"))):
-        role, equals, name = (part.strip() for part in pair.partition("="))
-        if not equals or role in mapping:
-            cause = f"gives {role} twice" if equals else f"has no “=” in “{pair}”"
-            raise InputError(f"The map {cause}. Write it like A=Af,B1=Bf,C=Cf.", "map")
-        mapping[role] = name or None
-    return mapping
-
-
-def _chosen(contents: Contents, mapping: RoleMap) -> dict[str, Variable | None]:
-    if not isinstance(mapping, Mapping):
-        raise InputError('The map must be like {"A": "Af", "B1": "Bf", "C": "Cf"}.', "map")
-    chosen: dict[str, Variable | None] = {}
-    for key, name in mapping.items():
-        role = role_of(str(key))
-        if role is None or role in chosen:
-            roles = ", ".join(FIRST_ORDER_ROLES | SECOND_ORDER_ROLES)
-            cause = f"gives {role} twice" if role else f"has the unknown role “{key}”"
-            raise InputError(f"The map {cause}. The roles are {roles}, N, N1, N2, …", "map")
-        cells = [v for v in contents.variables if v.name.rpartition("{")[0] == (name or None)]
-        if str(key).upper() == "N" and cells:
-            chosen |= {f"N{i + 1}": cell for i, cell in enumerate(cells)}
-        else:
-            chosen[role] = _look_up(contents, str(name)) if name else None
-    return chosen
-
-
-def _look_up(contents: Contents, name: str) -> Variable:
-    """By its name, by that without its struct or extension, or in any case; X' is X transposed."""
-    if variable := contents.named(name):
-        return variable
-    if name.endswith("'") and not name.endswith("''"):
-        variable = _look_up(contents, name[:-1])
-        turned = None if variable.matrix is None else variable.matrix.T
-        return replace(variable, name=f"{variable.name}'", matrix=turned)
-    for fold in (str, str.lower):
-        found = [
-            v
-            for v in contents.variables
-            if fold(name) in map(fold, (v.name, split_name(v.name)[v.name != v.file]))
-        ]
-        if len(found) == 1:
-            return found[0]
-    raise InputError(
-        f"{contents.title} has no single variable called “{name}”. {listing(contents)}", "map"
-    )
 
 
 def _claims(contents: Contents, chosen: dict[str, Variable | None]) -> dict[str, list[Variable]]:
@@ -204,7 +150,10 @@ def _doubts(
         stray = word == "n" or (word in ("k", "d", "e") and not _is_lower_case(contents, main))
         if role not in chosen and stray and variable.shape == (1, 1):
             doubt = f"the scalar {variable.name} may be the matrix {role}, or something else"
-            doubts.append((f"{doubt} (then leave it out with {role}=)", {role: variable.name}))
+            doubts.append((f"{doubt} (then leave {role} empty)", {role: variable.name}))
+        elif role not in chosen and _is_misfit_scalar(variable, role, roles, second):
+            doubt = f"{variable.name} is named like the matrix {role}, but is a scalar"
+            doubts.append((doubt, {role: None}))
     free = "D" if second else "E"
     if free not in roles and free not in chosen and main.shape != (1, 1):
         meaning = "the damping" if second else "the matrix E"
@@ -219,7 +168,7 @@ def _doubts(
             doubt = f"{roles['C'].name} may be the damping or the output matrix"
             doubts.append((doubt, {"D": roles["C"].name, "C": None}))
         elif spare:
-            doubt = f"{spare[0].name} may be {meaning} (if it is not, say {free}=)"
+            doubt = f"{spare[0].name} may be {meaning} (if it is not, leave {free} empty)"
             doubts.append((doubt, {free: spare[0].name}))
     covariance = "cov" if second else "K"
     noisy = "B2" in roles or any(role.startswith("N") for role in roles)
@@ -227,6 +176,16 @@ def _doubts(
         doubt = f"{roles[covariance].name} is named like a covariance, but there is no B2 or N"
         doubts.append((doubt, {covariance: None}))
     return doubts
+
+
+def _is_misfit_scalar(
+    variable: Variable, role: str, roles: dict[str, Variable], second: bool
+) -> bool:
+    """Such as N for the number of nodes. D = 0 is how MATLAB users say that there is none."""
+    if variable.shape != (1, 1) or role not in ("N1", "E", "D"):
+        return False
+    matrix: Matrix = variable.matrix
+    return not fits(variable, role, roles, second) and (role != "D" or second or matrix.sum() != 0)
 
 
 def _require(
@@ -247,8 +206,8 @@ def _require(
     if not (missing or doubts):
         return
     suggestion = {**suggest(contents, roles, second), **hints}
-    if not doubts and ("A" in roles or not all(role in suggestion for role in missing)):
-        _refuse(contents, roles, missing, suggestion)
+    if not doubts:
+        refuse_if_hopeless(contents, roles, missing, suggestion)
     unnamed = [role for role in missing if not any(d.startswith(f"{role} could") for d in doubts)]
     if unnamed:
         doubts.append(f"no variable is named {' or '.join(unnamed)}")
@@ -257,50 +216,3 @@ def _require(
     }
     left_out = {role: None for role, variable in chosen.items() if variable is None}
     raise MappingNeededError(contents, doubts, left_out | suggestion, settled)
-
-
-def _refuse(
-    contents: Contents,
-    roles: dict[str, Variable],
-    missing: list[str],
-    suggestion: dict[str, str | None],
-) -> None:
-    """Raise if no map could make a model, naming every cause that is plain to see."""
-    A = roles.get("A")
-    is_complex = (
-        A is not None and A.description.endswith("complex") and abs(A.matrix.imag).max() > 0
-    )
-    if all(role in suggestion for role in missing) and not is_complex:
-        return
-    objects = [v for v in contents.variables if v.note.endswith(" object") and "MATLAB" in v.note]
-    if objects and A is None:
-        systems = [v for v in objects if v.note.split()[2] in ("ss", "sparss", "tf", "zpk", "idss")]
-        name = (systems or objects)[0].name
-        raise InputError(
-            f"{contents.title}: {name} is {(systems or objects)[0].note}, which only MATLAB can "
-            f"open. Save its matrices there: [A, B, C, D] = ssdata({name}); "
-            "save('model.mat', 'A', 'B', 'C', 'D'). For a model with E use dssdata or sparssdata."
-        )
-    what = {"A": "system matrix A (nor a mass M and a stiffness K)", "B1": "input matrix B"}
-    what |= {"C": "output matrix C", "M": "mass matrix M", "K": "stiffness matrix K"}
-    lacking = missing[:1] if missing[0] == "A" and len(contents.matrices) > 2 else missing
-    causes = [f"it has no {' and no '.join(what[role] for role in lacking)}"]
-    if A is not None and is_complex:
-        causes.insert(0, f"{A.name} is complex, and only real models can be reduced")
-    E = roles.get("E")
-    if E and E.matrix is not None and not np.all(abs(E.matrix).sum(axis=-1)):
-        causes.append(f"{E.name} is singular (it has a row of zeros), but must be invertible")
-    advice = [variable.problem for variable in contents.variables if variable.problem][:3]
-    if len(contents.matrices) == 1:
-        advice.append(
-            "If the model has a file for each matrix, open them together, or their folder."
-        )
-    raise InputError(
-        " ".join(
-            [
-                f"{contents.title} is no usable model: {'; '.join(causes)}.",
-                *advice,
-                listing(contents),
-            ]
-        )
-    )

@@ -66,7 +66,7 @@ def cell_variables(name: str, cells: Sequence[list[Variable]]) -> list[Variable]
 
 def text_variable(name: str, codes: Array) -> Variable:
     """A MATLAB character array, which holds a padded line of UTF-16 in each row."""
-    rows = codes.astype("<u2").reshape(len(codes), -1) if codes.size else []
+    rows = codes.astype("<u2").reshape((len(codes), -1) if codes.size else (0, 0))
     lines = (row.tobytes().decode("utf-16-le", "replace").rstrip(" \0") for row in rows)
     return Variable(name, text=tuple(lines))
 

@@ -90,7 +90,8 @@ def with_covariance(model: Model, covariance: Any) -> Model:
             "covariance",
         )
     try:
-        return replace(model, K=_typed(covariance) if isinstance(covariance, str) else covariance)
+        K: Any = _typed(covariance) if isinstance(covariance, str) else covariance
+        return replace(model, K=K)
     except InputError as error:
         raise InputError(str(error), "covariance") from None
 

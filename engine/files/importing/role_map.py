@@ -1,0 +1,66 @@
+"""The map by which a user says which variable is which."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from engine.errors import InputError
+from engine.files.importing.contents import Contents
+from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES, role_of, split_name
+from engine.files.importing.questions import listing
+from engine.files.readers.variable import Variable
+
+RoleMap = Mapping[str, str | None]
+
+
+def parse_map(text: str) -> dict[str, str | None]:
+    """From ``A=Af,B1=Bf,E=``."""
+    mapping: dict[str, str | None] = {}
+    for pair in filter(str.strip, re.split(r",(?=[^,=]*=)", text.strip(" ,"))):
+        role, equals, name = (part.strip() for part in pair.partition("="))
+        if not equals or role in mapping:
+            cause = f"gives {role} twice" if equals else f"has no “=” in “{pair}”"
+            raise InputError(f"The map {cause}. Write it like A=Af,B1=Bf,C=Cf.", "map")
+        mapping[role] = name or None
+    return mapping
+
+
+def chosen_variables(contents: Contents, mapping: RoleMap | str) -> dict[str, Variable | None]:
+    """By role; ``None`` for a role that is to stay empty."""
+    mapping = parse_map(mapping) if isinstance(mapping, str) else mapping
+    if not isinstance(mapping, Mapping):
+        raise InputError('The map must be like {"A": "Af", "B1": "Bf", "C": "Cf"}.', "map")
+    chosen: dict[str, Variable | None] = {}
+    for key, name in mapping.items():
+        role = role_of(str(key))
+        if role is None or role in chosen:
+            roles = ", ".join(FIRST_ORDER_ROLES | SECOND_ORDER_ROLES)
+            cause = f"gives {role} twice" if role else f"has the unknown role “{key}”"
+            raise InputError(f"The map {cause}. The roles are {roles}, N, N1, N2, …", "map")
+        cells = [v for v in contents.variables if v.name.rpartition("{")[0] == (name or None)]
+        if str(key).upper() == "N" and cells:
+            chosen |= {f"N{i + 1}": cell for i, cell in enumerate(cells)}
+        else:
+            chosen[role] = _look_up(contents, str(name)) if name else None
+    return chosen
+
+
+def _look_up(contents: Contents, name: str) -> Variable:
+    """By its name, by that without its struct or extension, or in any case; X' is X transposed."""
+    if variable := contents.named(name):
+        return variable
+    if name.endswith("'") and not name.endswith("''"):
+        variable = _look_up(contents, name[:-1])
+        turned = None if variable.matrix is None else variable.matrix.T
+        return replace(variable, name=f"{variable.name}'", matrix=turned)
+    for fold in (str, str.lower):
+        found = [
+            v
+            for v in contents.variables
+            if fold(name) in map(fold, (v.name, split_name(v.name)[v.name != v.file]))
+        ]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(
+        f"{contents.title} has no single variable called “{name}”. {listing(contents)}", "map"
+    )
