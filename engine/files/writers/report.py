@@ -28,6 +28,10 @@ _BOUND = (
     "E‖y(t) − ŷ(t)‖ ≤ E1 ‖u‖ + E2 at every time, where ‖u‖ is the L² norm of the input. This "
     "bounds the mean error, not that of a single path."
 )
+_WEIGHTS = (
+    " A weighted error is not comparable with the others: in its bound, y carries the output "
+    "weights and u stands for W⁻¹u, with the input weight W."
+)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff; max-width: 60rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -108,7 +112,8 @@ def _reductions(entries: Sequence[ReducedEntry]) -> Iterator[str]:
     if not entries:
         return
     yield _tag("h2", "Reduced models")
-    yield _tag("p", _BOUND)
+    weighted = any(entry.reduction.weighted for entry in entries)
+    yield _tag("p", _BOUND + _WEIGHTS * weighted)
     rows = [
         (e.name, _method(r), _order(r), _error(r, r.error), _error(r, r.relative_error), _status(e))
         for e, r in ((entry, entry.reduction) for entry in entries)
@@ -138,7 +143,7 @@ def _reduction(entry: ReducedEntry) -> Iterator[str]:
         ("E1, inputs", result.control_error),
         ("E2, additive noise", result.noise_error),
         ("Error in the steady-state gain", result.gain_error),
-        ("Optimality check", "passed" if result.converged else "not passed"),
+        ("Optimality check", _optimality(result)),
         *((f"Residual {c}", r) for c, r in zip(_CONDITIONS, result.residuals, strict=False)),
         ("Iterations", result.iterations),
     ]
@@ -159,6 +164,14 @@ def _study(entry: StudyEntry) -> Iterator[str]:
     ]
     if (limits := study.outputs.exceedance) is not None:
         p, low, high = (_text(x[-1]) for x in (limits.probability, limits.low, limits.high))
+        ranges = [
+            f"{name} from {'−∞' if lower is None else lower} to {'∞' if upper is None else upper}"
+            for name, lower, upper in zip(
+                study.output_names, limits.lower_limit, limits.upper_limit, strict=True
+            )
+            if (lower, upper) != (None, None)
+        ]
+        rows.append(("Limits", _listed(ranges)))
         rows.append(("Probability of leaving the limits", f"{p} (95 % interval {low} to {high})"))
     yield _facts(rows)
     if study.comparisons:
@@ -187,8 +200,20 @@ def _error(result: Reduction, value: float) -> str:
     return "under " * result.below_floor + _text(value)
 
 
+def _optimality(result: Reduction) -> str:
+    if result.converged:
+        return "passed"
+    return "not made" if math.isnan(result.optimality_residual) else "not passed"
+
+
 def _status(entry: ReducedEntry) -> str:
-    return entry.reduction.status + ", stale" * entry.stale
+    result = entry.reduction
+    marks = {
+        "weighted": result.weighted,
+        "estimated": result.accuracy is not None,
+        "stale": entry.stale,
+    }
+    return ", ".join([result.status, *(mark for mark, applies in marks.items() if applies)])
 
 
 def _estimate(accuracy: float | None) -> str:

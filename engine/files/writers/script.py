@@ -15,13 +15,15 @@ from typing import Any
 import numpy as np
 
 import engine
+from engine.errors import InputError
 from engine.files.atomic import PathLike, check_destination, save_bytes
-from engine.files.project.archive import save_project
+from engine.files.project.archive import load_project, save_project
 from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
 from engine.model.system import Model
 
 _WIDTH = 100
-_LONGEST_LITERAL = 400
+_MOST_NUMBERS_INLINE = 50
+_DATA_NOTES = "The data of an exported script."
 
 
 def save_script(project: Project, path: PathLike) -> None:
@@ -36,7 +38,13 @@ def save_script(project: Project, path: PathLike) -> None:
     sections = [script.model(), script.reductions(), script.studies()]
     head = ["import engine"]
     if script.needs_data:
-        save_project(Project(project.model, settings=script.data), data_file)
+        if data_file.exists() and load_project(data_file).notes != _DATA_NOTES:
+            raise InputError(
+                f"The script needs a file {data_file.name} beside it, and a project has that "
+                "name. Give the script another name.",
+                "path",
+            )
+        save_project(Project(project.model, notes=_DATA_NOTES, settings=script.data), data_file)
         source = f"Path(__file__).with_name({data_file.name!r})"
         head = ["from pathlib import Path", "", *head, "", f"data = engine.load_project({source})"]
     title = [f'"""Repeats a project. Written by StochMOR {engine.__version__}."""']
@@ -89,8 +97,8 @@ class _Script:
         lines += [
             "for study in studies:",
             '    print(f"Final mean output of {study.paths} paths:", study.outputs.mean[-1])',
-            "    for each in study.comparisons:",
-            '        print("Worst mean error:", each.worst_mean_error)',
+            "    for c in study.comparisons:",
+            '        print(f"Worst mean error at order {c.outputs.states}:", c.worst_mean_error)',
         ]
         return lines if self._project.studies else []
 
@@ -119,11 +127,12 @@ class _Script:
             else self._stored(known[name].reduction.model)
             for name in entry.reduced
         ]
-        if entry.full:
-            models = ["model", f"[{', '.join(models)}]"] if models else ["model"]
+        if entry.full and len(models) > 1:
+            yield _wrapped("roms = [", models, "]")
+            models = ["roms"]
         # A cancelled study has fewer paths than it was asked for.
         options = {**entry.options, "paths": entry.study.paths}
-        yield self._call("study = engine.simulate", models, options)
+        yield self._call("study = engine.simulate", ["model"] * entry.full + models, options)
         yield "studies.append(study)"
 
     def _call(self, start: str, arguments: Iterable[str], options: Mapping[str, Any]) -> str:
@@ -132,15 +141,12 @@ class _Script:
             plain = key.isidentifier() and not keyword.iskeyword(key)
             text = self._literal(value)
             parts.append(f"{key}={text}" if plain else f"**{{{key!r}: {text}}}")
-        line = f"{start}({', '.join(parts)})"
-        if len(line) <= _WIDTH:
-            return line
-        return "\n".join([f"{start}(", *(f"    {part}," for part in parts), ")"])
+        return _wrapped(f"{start}(", parts, ")")
 
     def _literal(self, value: Any) -> str:
         if isinstance(value, os.PathLike):
             value = os.fspath(value)
-        if isinstance(value, np.ndarray | np.generic) and value.size < _LONGEST_LITERAL // 8:
+        if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_NUMBERS_INLINE:
             value = value.tolist()
         if isinstance(value, float) and not math.isfinite(value):
             return f"float({str(value)!r})"
@@ -158,6 +164,13 @@ class _Script:
         key = f"{kind}_{len(self.data) + 1}"
         self.data[key] = value
         return f"data.settings[{key!r}]"
+
+
+def _wrapped(opening: str, parts: list[str], closing: str) -> str:
+    line = f"{opening}{', '.join(parts)}{closing}"
+    if len(line) <= _WIDTH:
+        return line
+    return "\n".join([opening, *(f"    {part}," for part in parts), closing])
 
 
 def _repeatable(step: Step) -> bool:

@@ -47,6 +47,7 @@ def test_the_report_gives_model_method_error_bound_and_optimality(tmp_path):
         f"Residual (d) inputs|{result.residuals[3]:.4g}",
         f"Small|4|{comparison.worst_mean_error:.4g}",
         f"|{comparison.bound:.4g}",
+        "Limits|position from −∞ to 0.1",
         "Probability of leaving the limits",
     ):
         assert expected in text
@@ -59,6 +60,8 @@ def test_every_doubt_is_stated(tmp_path):
     for expected in ("not passed", "compressed model", "Take care.", "has changed since"):
         assert expected in text
     assert "Error|under " in Page(tmp_path, with_first(project, below_floor=True)).text
+    assert "W⁻¹u" not in text
+    assert "W⁻¹u" in Page(tmp_path, with_first(project, weighted=True)).text
     failed = Page(tmp_path, with_first(project, stable=False, error=float("inf"))).text
     assert "nothing is guaranteed" in failed
     assert "|inf|" not in failed

@@ -80,6 +80,13 @@ def test_a_reduced_model_from_elsewhere_is_simulated_as_it_is(run):
     assert_same_study(project.studies[1].study, found["studies"][0])
 
 
+def test_the_data_file_does_not_replace_a_project_of_that_name(run, tmp_path):
+    engine.save_project(worked_project(), tmp_path / "repeat-data.stochmor")
+    with pytest.raises(engine.InputError, match="another name"):
+        run(engine.Project(full_model()))
+    assert engine.load_project(tmp_path / "repeat-data.stochmor").reduced
+
+
 def test_stale_results_are_left_out(run):
     project = worked_project()
     entries = (replace(project.reduced[0], stale=True), project.reduced[1])
