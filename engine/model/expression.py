@@ -1,7 +1,7 @@
 """Formulas that users type, parsed against a whitelist. Nothing here reaches ``eval``."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NoReturn
@@ -137,7 +137,9 @@ class _Parser:
     def sum(self) -> None:
         self.chain(_SUMS, lambda: self.chain(_PRODUCTS, self.factor))
 
-    def chain(self, operators: dict[str, np.ufunc], operand: Callable[[], None]) -> None:
+    def chain(
+        self, operators: Mapping[str, Callable[..., Array]], operand: Callable[[], None]
+    ) -> None:
         operand()
         while self.next.text in operators:
             operator = operators[self.tokens.pop().text]

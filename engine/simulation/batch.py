@@ -35,7 +35,7 @@ class Plan:
 
     @property
     def centres(self) -> Array:
-        """|E (y − ŷ)| of each output and then ‖E (y − ŷ)‖, as [reduced model, time, output + 1]."""
+        """|E(y − ŷ)| of each output and then ‖E(y − ŷ)‖, as [reduced model, time, output + 1]."""
         errors = self.means[:1] - self.means[1:]
         return np.concatenate([np.abs(errors), np.linalg.norm(errors, axis=2, keepdims=True)], 2)
 
@@ -97,7 +97,7 @@ def pilot_spread(sampler: Sampler, noise: Noise, t: Array, models: int) -> Array
     runs = sampler.sample(wiener, _generator(0, 1), _PILOT_PATHS, Stopwatch(models))
     squares = np.concatenate([np.mean(deviations[0] ** 2, axis=2) for deviations in runs])
     _check(squares, t[1:])
-    return np.sqrt(np.vstack([np.zeros_like(squares[0]), squares]))
+    return np.pad(np.sqrt(squares), [(1, 0), (0, 0)])
 
 
 def _check(squares: Array, t: Array) -> None:

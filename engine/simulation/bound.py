@@ -22,7 +22,7 @@ def error_bounds(problem: Problem, free: Array) -> tuple[list[float | None], lis
     [model, time, output], and a D that differs adds the largest ‖(D − D̂) u‖. Both of these maxima
     are taken over the grid.
     """
-    full, *roms = problem.models
+    full, *roms = problem.given
     bounds: list[float | None] = [None] * len(roms)
     if not roms:
         return bounds, []

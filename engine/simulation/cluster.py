@@ -4,14 +4,14 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 
 from engine import __version__
-from engine.errors import InputError, NoResultError, StochMORError
+from engine.errors import InputError, NoResultError
 from engine.monitor import checkpoint, current, report
 from engine.simulation.batch import Plan, Tally, run_batch
 from engine.simulation.workers import waves
@@ -19,6 +19,10 @@ from engine.simulation.workers import waves
 _PATIENCE = 3.0
 _WAIT_FOR_WORKERS = 10.0
 _ATTEMPTS = 3
+_FAILED = (
+    "The cluster failed: its scheduler is gone, or its workers keep dying. See their logs, or "
+    "leave the scheduler out."
+)
 
 
 @contextmanager
@@ -51,42 +55,40 @@ def on_cluster(plan: Plan, client: Any) -> Generator[Tally, None, None]:
     """
     done, failures = 0, 0
     while True:
-        workers = _count_workers(client)
         try:
-            with parallel_config(backend="dask", client=client, scatter=[plan]):
+            workers = _count_workers(client)
+            with parallel_config(backend="dask", client=client, scatter=[plan]) as config:
                 parallel = Parallel(-1, return_as="generator", batch_size=1)
+            # Told of a single thread, joblib would run the batches here instead of there.
+            config["backend"].effective_n_jobs = lambda _, jobs=max(workers, 2): jobs
             for wave in waves(done, plan.batches, workers):
-                with _watched(parallel, client):
-                    results = parallel(delayed(run_batch)(plan, index) for index in wave)
+                with _results(parallel, client, plan, wave) as results:
                     for tally in results:
                         done, failures = done + 1, 0
                         yield tally
             return
-        except StochMORError:
+        except InputError as error:
+            # Once there are paths to keep, workers that do not come back are a failure.
+            if error.field == "scheduler" and done:
+                raise NoResultError(_FAILED) from error
             raise
         except (OSError, futures.CancelledError) as error:
             checkpoint()
             failures += 1
             if failures == _ATTEMPTS or client.status != "running":
-                raise NoResultError(
-                    "The cluster failed in mid-run: its scheduler is gone, or its workers keep "
-                    "dying. See their logs, or leave the scheduler out."
-                ) from error
+                raise NoResultError(_FAILED) from error
 
 
 def _count_workers(client: Any) -> int:
     """The cluster's threads, once it has any, if all its workers can run the batches."""
     deadline = time.monotonic() + _WAIT_FOR_WORKERS
-    try:
-        while not (threads := sum(client.nthreads().values())):
-            if time.monotonic() > deadline:
-                raise InputError("The Dask scheduler has no workers. Start some.", "scheduler")
-            report("Waiting for the cluster's workers")
-            checkpoint()
-            time.sleep(0.1)
-        versions = client.run(metadata.version, "stochmor", on_error="return")
-    except OSError as error:
-        raise NoResultError("The connection to the Dask scheduler was lost.") from error
+    while not (threads := sum(client.nthreads().values())):
+        if time.monotonic() > deadline:
+            raise InputError("The Dask scheduler has no workers. Start some.", "scheduler")
+        report("Waiting for the cluster's workers")
+        checkpoint()
+        time.sleep(0.1)
+    versions = client.run(metadata.version, "stochmor", on_error="return")
     for address, version in versions.items():
         # A worker that has just been lost is no reason to stop.
         if version != __version__ and not isinstance(version, OSError):
@@ -97,7 +99,7 @@ def _count_workers(client: Any) -> int:
 
 
 @contextmanager
-def _watched(parallel: Parallel, client: Any) -> Iterator[None]:
+def _results(parallel: Parallel, client: Any, plan: Plan, wave: range) -> Iterator[Iterator[Tally]]:
     """joblib waits for ever on a failed cluster and knows no Cancel; a timeout of 0 frees it."""
     monitor, finished = current(), threading.Event()
 
@@ -107,10 +109,14 @@ def _watched(parallel: Parallel, client: Any) -> Iterator[None]:
             if killed or client.status != "running" or (monitor is not None and monitor.cancelled):
                 parallel.timeout = 0
 
+    results = parallel(delayed(run_batch)(plan, index) for index in wave)
     thread = threading.Thread(target=watch, name="cluster watch", daemon=True)
     thread.start()
     try:
-        yield
+        yield results
     finally:
         finished.set()
         thread.join()
+        # Ending the generator with an error of ours spares the user joblib's warning.
+        with suppress(TimeoutError, StopIteration):
+            results.throw(TimeoutError())

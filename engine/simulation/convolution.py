@@ -48,21 +48,25 @@ class Convolution:
         self._filter = Filter(kernels)
         self._models, self._substeps = len(kernels), substeps
         self._stages = np.array([step / substeps])
-        width = self.terms * channels + outputs * self._models
-        self.batch_size = int(np.clip(2**21 // (lags * width), 4, 256))
+        self._outputs = outputs
+        # The transforms run on blocks of paths that fit the cache.
+        self._block = int(np.clip(2**16 // (lags * max(self.terms * channels, outputs)), 1, 64))
+        self.batch_size = int(np.clip(2**21 // (lags * outputs * self._models), 4, 512))
 
     def sample(
         self, noise: Noise, rng: np.random.Generator, paths: int, watch: Stopwatch
     ) -> Iterator[list[Array]]:
         steps, every = self._filter.steps, self._substeps
-        with watch.timing():
-            values = noise.draw(rng, steps, self._stages, self.terms, paths)
-            spectrum = self._filter.transform(values.reshape(steps, -1, paths))
-        outputs = []
-        for model in range(self._models):
-            checkpoint()
-            with watch.timing(model):
-                outputs.append(self._filter.apply(model, spectrum)[every - 1 :: every])
-        run = max(1, 2**16 // outputs[0][0].size)
-        for first in range(0, len(outputs[0]), run):
-            yield [Y[first : first + run] for Y in outputs]
+        outputs = np.empty((self._models, steps // every, self._outputs, paths))
+        for first in range(0, paths, self._block):
+            count = min(self._block, paths - first)
+            with watch.timing():
+                values = noise.draw(rng, steps, self._stages, self.terms, count)
+                spectrum = self._filter.transform(values.reshape(steps, -1, count))
+            for model, Y in enumerate(outputs[..., first : first + count]):
+                checkpoint()
+                with watch.timing(model):
+                    Y[:] = self._filter.apply(model, spectrum)[every - 1 :: every]
+        run = max(1, 2**16 // (self._outputs * paths))
+        for first in range(0, outputs.shape[1], run):
+            yield list(outputs[:, first : first + run])

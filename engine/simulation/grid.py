@@ -3,6 +3,8 @@
 import numpy as np
 
 from engine.equations.analysis import poles
+from engine.equations.stability import UnstableError
+from engine.model.arrays import Array
 from engine.model.system import Model
 from engine.simulation.arguments import horizon
 from engine.simulation.inputs import Signal
@@ -10,6 +12,15 @@ from engine.simulation.inputs import Signal
 _TIME_CONSTANTS = 4
 _PERIODS = 10
 _STEPS = (1000, 5000)
+
+
+def rough_poles(model: Model) -> Array:
+    """The poles; of a large unstable model, only a diagonal's view of them. E must be regular."""
+    try:
+        return poles(model)
+    except UnstableError:
+        mass = np.ones(model.states) if model.E is None else model.E.diagonal()
+        return np.asarray(model.A.diagonal()[mass != 0] / mass[mass != 0])
 
 
 def default_grid(
@@ -20,7 +31,7 @@ def default_grid(
     The horizon is a measured signal's duration, or the model's own default, or else long enough
     for the slowest pole to settle or to swing ten times. The steps follow the fastest swing.
     """
-    values = poles(model)
+    values = rough_poles(model)
     if t_end is None:
         t_end = input.duration if isinstance(input, Signal) else model.default_t_end
     if t_end is None:

@@ -25,7 +25,7 @@ class Binning:
         self.width = np.maximum(2 * spread[self.times], 1e-300)[:, :, None]
 
     def rows(self, first: int, count: int) -> tuple[slice, Array | slice]:
-        """The histograms of ``count`` times from ``first`` on, and which of those they belong to."""
+        """Of ``count`` times from ``first`` on: their histograms, and the times that have one."""
         rows = slice(*np.searchsorted(self.times, [first, first + count]))
         return rows, slice(None) if self.stride == 1 else self.times[rows] - first
 
@@ -48,7 +48,8 @@ class Binning:
 
         def bin_of(ranks: Array) -> Array:
             """The bin, counted through all histograms, of the values with these ranks from 0."""
-            return np.searchsorted(running, cells * paths + np.clip(ranks, 0, paths - 1), "right")
+            overall: Array = cells * paths + np.clip(ranks, 0, paths - 1)
+            return np.searchsorted(running, overall, "right")
 
         def value(position: Array) -> Array:
             x = (position - BINS * cells) / (BINS / 2) - 1

@@ -85,7 +85,8 @@ class Control:
         t = signal.t - signal.t[0]
         samples = int(np.searchsorted(t, self.t_end))
         self._least_pieces = int(np.clip(2 * samples, _LEAST_PIECES, _MOST_PIECES))
-        return [partial(np.interp, xp=t, fp=column.copy()) for column in signal.values.T]
+        interpolate: Callable[..., Array] = np.interp
+        return [partial(interpolate, xp=t, fp=column.copy()) for column in signal.values.T]
 
     def sources(self, t: Array) -> Array:
         """w(t), as [..., source]."""

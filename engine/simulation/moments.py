@@ -119,8 +119,10 @@ def integrate_moments(
         if solver.status == "failed" or solver.nfev * equations.cost > 3 * budget:
             return None
         reached = int(np.searchsorted(t, solver.t, "right"))
-        interpolant = solver.dense_output() if reached > done else None
-        for k in range(done, reached if interpolant else done):
+        if reached == done:
+            continue
+        interpolant = solver.dense_output()
+        for k in range(done, reached):
             state = interpolant(t[k])
             found[k] = equations.C @ state[:n]
             variances[k] = np.vecdot(C @ state[n:].reshape(n, n), C)

@@ -3,18 +3,18 @@
 import time
 from collections.abc import Generator, Iterable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import joblib
 import numpy as np
 
-from engine.equations.analysis import poles
-from engine.errors import CancelledError
+from engine.errors import CancelledError, NoResultError
 from engine.model.system import Model
 from engine.monitor import checkpoint, current, report
 from engine.simulation import arguments, cluster
 from engine.simulation.arguments import Limit, whole_number
 from engine.simulation.batch import Tally
-from engine.simulation.grid import default_grid
+from engine.simulation.grid import default_grid, rough_poles
 from engine.simulation.inputs import Control, Signal
 from engine.simulation.noise import make_noise
 from engine.simulation.preparation import Preparation, prepare
@@ -73,7 +73,7 @@ def simulate(
         report(PREPARING)
         for each in models:
             if each.E is not None:
-                poles(each)  # refuses a singular E
+                rough_poles(each)  # refuses a singular E
         if t_end is None or steps is None:
             t_end, default_steps = default_grid(model, input, t_end)
             steps = steps or default_steps
@@ -110,4 +110,9 @@ def _gather(
     except CancelledError:
         if not total.paths:
             raise
+    except NoResultError as error:
+        if not total.paths:
+            raise
+        lost = f"Only {total.paths:,} of {plan.paths:,} paths were done. {error}"
+        preparation = replace(preparation, warnings=[*preparation.warnings, lost])
     return make_study(preparation, total, time.perf_counter() - started, 0.0)

@@ -5,6 +5,7 @@ Correlated channels share a clock, so they jump together; uncorrelated groups ar
 A new noise type needs only its clock and an entry in ``NOISES``.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -110,13 +111,34 @@ class Noise:
         The result is [step, stage, term, channel, path]; term 0 is ΔZ/√Δt. The further terms
         treat the clock as running evenly within a stage, which keeps all second moments exact.
         """
-        values = rng.standard_normal((steps, len(stages), terms, len(self.group), paths))
+        values = _normals(rng, (steps, len(stages), terms, len(self.group), paths))
         clock = NOISES[self.kind].clock
         if clock is not None and len(self.group):
             shape = (steps, len(stages), 1, int(self.group.max()) + 1, paths)
             speed = np.sqrt(clock(rng, stages[:, None, None, None], shape, **self.parameters))
             values *= speed if shape[3] == 1 else speed[:, :, :, self.group]
         return values
+
+
+def _normals(rng: np.random.Generator, shape: Shape) -> Array:
+    """Box–Muller on 32 random bits each, in single precision; its tails reach 6.7 σ.
+
+    Vectorised like this, it is about three times as fast as ``standard_normal``, in which a
+    small model's paths would otherwise spend half their time.
+    """
+    size = math.prod(shape)
+    bits = np.asarray(rng.bit_generator.random_raw(-(-size // 2))).view(np.uint32)
+    radius, angle = bits.astype(np.float32).reshape(2, -1)
+    radius += 0.5
+    radius *= 2.0**-32
+    np.log(radius, out=radius)
+    radius *= -2
+    np.sqrt(radius, out=radius)
+    angle *= 2 * np.pi * 2.0**-32
+    values = np.empty((2, len(radius)))
+    np.multiply(radius, np.cos(angle), out=values[0])
+    np.multiply(radius, np.sin(angle), out=values[1])
+    return values.ravel()[:size].reshape(shape)
 
 
 def make_noise(

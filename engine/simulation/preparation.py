@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model.arrays import Array, nonzeros
+from engine.equations.structure import is_sparse
+from engine.model.arrays import Array
 from engine.monitor import report
 from engine.simulation import exponential, trapezoidal
 from engine.simulation.batch import Plan, pilot_spread
@@ -42,12 +43,10 @@ def discretise(problem: Problem) -> Discretisation:
     """One scheme for all the models: the exponential one, unless one is too large for it."""
     limit = 1000 if problem.multiplicative else 1500
     large = any(
-        model.states > limit
-        and 20 * nonzeros(model.A) < model.states**2
-        and blocks_of(model) is None
+        model.states > limit and is_sparse(model.A) and blocks_of(model) is None
         for model in problem.models
     )
-    return (trapezoidal if large else exponential).discretise(problem)
+    return trapezoidal.discretise(problem) if large else exponential.discretise(problem)
 
 
 def prepare(

@@ -46,7 +46,7 @@ def _mean_and_std(sums: Array, paths: int) -> tuple[Array, Array]:
 
 
 def _outputs(preparation: Preparation, tally: Tally, index: int) -> Outputs:
-    model, centre = preparation.problem.models[index], preparation.plan.means[index]
+    model, centre = preparation.problem.given[index], preparation.plan.means[index]
     offset, std = _mean_and_std(tally.outputs[:, index], tally.paths)
     limits = preparation.plan.limits
     return Outputs(
@@ -134,6 +134,7 @@ def _sampling_warnings(preparation: Preparation, tally: Tally, outputs: Outputs)
         if missed > 10 and missed / tally.paths > chance.high[-1] - chance.probability[-1]:
             warnings.append(
                 "The step is too coarse for the limits: paths leave them between steps unseen, so "
-                f"the probability may be too low by about {missed / tally.paths:.1g}. Use more steps."
+                f"the probability may be too low by {missed / tally.paths:.1g} or more. Use more "
+                "steps."
             )
     return warnings

@@ -11,6 +11,8 @@ from engine.model.system import Model
 from engine.simulation.flow import SMALL, Flow
 from engine.simulation.stepping import Advance, Coupling, Stepper
 
+_MOST_PRODUCTS = 256
+
 
 def exponential_stepper(
     model: Model, flow: Flow, joins: Sequence[Array], coupling: Coupling, midpoints: Array
@@ -20,15 +22,17 @@ def exponential_stepper(
     chunks = np.array_split(comb, -(-comb.shape[1] // 128), axis=1)
     Z = np.concatenate([flow.integrate(chunk, joins) for chunk in chunks], axis=1)
     pushes = [flow.drift.from_comb(Psi)[:, coupling.rows] for Psi in Z.transpose(2, 0, 1)]
-    if model.states > SMALL:
+    if model.states > SMALL or model.states * len(pushes) * coupling.channels > _MOST_PRODUCTS:
         parts = [flow.propagator(), *pushes]
         matrix = sp.hstack(parts, format="csr") if sp.issparse(parts[0]) else np.hstack(parts)
         return _General(matrix, model.C, coupling, midpoints[..., None])
-    N = dense(coupling.N).reshape(coupling.channels, len(coupling.rows), len(coupling.columns))
-    if coupling.G is not None:
-        N = np.concatenate([N, coupling.G], axis=2)
+    n, q = model.states, coupling.channels
+    N = np.zeros((q, len(coupling.rows), n))
+    N[..., coupling.columns] = dense(coupling.N).reshape(*N.shape[:2], len(coupling.columns))
     matrix = np.hstack([flow.propagator(), *(Psi @ Nk for Psi in pushes for Nk in N)])
-    return _Fused(matrix, model.C, coupling.columns, N.shape[2], midpoints[..., None])
+    V = coupling.directions(midpoints.reshape(np.prod(midpoints.shape[:2]), -1).T)
+    drives = np.einsum("lnr,krt->tnlk", pushes, V, optimize=True)
+    return _Fused(matrix, drives.reshape(*midpoints.shape[:2], n, -1), model.C)
 
 
 def _selector(index: Array) -> Array | slice:
@@ -63,28 +67,26 @@ class _General:
 
 @dataclass(frozen=True)
 class _Fused:
-    """ξ ← [e^{Ah}, Ψ_l (N'_k, (B2 L)_k), …] · [ξ; ζ_kl (x; 1); …], one product for a small model."""
+    """ξ ← [e^{Ah}, Ψ_l N'_k …, Ψ_l v_k(m) …] · [ξ; ζ_kl ξ …; ζ_kl …], for few states."""
 
     matrix: Array
+    drives: Array
+    """The columns Ψ_l v_k(m) that change with time, as [step, substep, state, (l, k)]."""
     C: Array
-    columns: Array
-    width: int
-    midpoints: Array
 
     def start(self, paths: int) -> Advance:
-        n, columns = len(self.matrix), _selector(self.columns)
-        stacks = list(np.zeros((2, self.matrix.shape[1], paths)))
-        x = np.ones((self.width, paths))
-        read = x[: len(self.columns)]
+        (n, fixed), count = self.matrix.shape, self.drives.shape[3]
+        matrix = np.pad(self.matrix, [(0, 0), (0, count)])
+        stack, spare = np.zeros((fixed + count, paths)), np.empty((n, paths))
+        state, products, plain = stack[:n], stack[n:fixed].reshape(count, n, paths), stack[fixed:]
 
         def advance(step: int, noise: Array, out: Array) -> None:
-            for mean, values in zip(self.midpoints[step], noise, strict=True):
-                old, new = stacks
-                np.add(old[columns], mean, out=read)
-                products = old[n:].reshape(*values.shape[:2], self.width, paths)
-                np.multiply(values[:, :, None], x, out=products)
-                np.matmul(self.matrix, old, out=new[:n])
-                stacks.reverse()
-            np.matmul(self.C, stacks[0][:n], out=out)
+            for drive, values in zip(
+                self.drives[step], noise.reshape(-1, count, paths), strict=True
+            ):
+                matrix[:, fixed:], plain[:] = drive, values
+                np.multiply(values[:, None], state, out=products)
+                state[:] = np.matmul(matrix, stack, out=spare)
+            np.matmul(self.C, state, out=out)
 
         return advance

@@ -7,24 +7,20 @@ the same stationary variance, and no numerical damping. But it lets stiff poles 
 cut into stages of graded lengths, each of which settles the poles of its own time scale.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
-from engine.equations.analysis import poles
-from engine.equations.lu import factorise
-from engine.model.arrays import Array, Matrix, dense
+from engine.model.arrays import Array
 from engine.model.system import Model
-from engine.monitor import checkpoint, report
 from engine.simulation.convolution import Convolution, Filter
 from engine.simulation.flow import combine
-from engine.simulation.problem import PREPARING, Problem
+from engine.simulation.grid import rough_poles
+from engine.simulation.implicit import TrapezoidalStepper, impulse_response, mass, solver
+from engine.simulation.problem import Problem
 from engine.simulation.sampling import Discretisation, Sampler, coarse_step
 from engine.simulation.stepping import (
     FEEDBACK_TOLERANCE,
-    Advance,
     Coupling,
     Stepping,
     additive_directions,
@@ -32,7 +28,6 @@ from engine.simulation.stepping import (
 )
 from engine.simulation.terms import essential_terms, finite
 
-_DENSE_SOLVE = 200
 _MOST_STAGES = 4
 _TOLERANCE = 0.01
 _STATE_UPDATES = 2 * 10**8
@@ -40,7 +35,9 @@ _STATE_UPDATES = 2 * 10**8
 
 
 def discretise(problem: Problem) -> Discretisation:
-    stiffness = max(float(np.abs(poles(model).real).max(initial=0)) for model in problem.models)
+    stiffness = max(
+        float(np.abs(rough_poles(model).real).max(initial=0)) for model in problem.given
+    )
     most = _STATE_UPDATES // (problem.models[0].states * problem.steps)
     most = min(most, 8 if problem.multiplicative else 32)
     substeps = 1
@@ -51,36 +48,6 @@ def discretise(problem: Problem) -> Discretisation:
         if more == substeps:
             return trial.discretisation()
         substeps = more
-
-
-def _mass(model: Model) -> Matrix:
-    return sp.eye_array(model.states, format="csr") if model.E is None else sp.csr_array(model.E)
-
-
-def _solver(model: Model, length: float) -> Callable[[Array], Array]:
-    """Applies (E − length·A/2)⁻¹. Make, use and drop it in one thread."""
-    checkpoint()
-    matrix = _mass(model) - length / 2 * sp.csr_array(model.A)
-    if model.states <= _DENSE_SOLVE:
-        return np.linalg.inv(dense(matrix)).__matmul__
-    solve: Callable[[Array], Array] = factorise(matrix).solve
-    return solve
-
-
-def _impulse_response(model: Model, V: Array, lengths: Array) -> Array:
-    """The average of C e^{E⁻¹At} E⁻¹V over intervals of these lengths, [interval, output, column]."""
-    E, z = _mass(model), V
-    averages = np.empty((len(lengths), model.outputs, V.shape[1]))
-    for k, length in enumerate(lengths):
-        if k == 0 or length != lengths[k - 1]:
-            solve = _solver(model, length)
-        checkpoint()
-        if k % 50 == 0 and model.states > _DENSE_SOLVE:
-            report(PREPARING, k / len(lengths))
-        middle = solve(z)
-        averages[k] = model.C @ middle
-        z = 2 * (E @ middle) - z
-    return finite(averages)
 
 
 @dataclass(frozen=True)
@@ -105,9 +72,13 @@ class _Trial:
         levels = int(min(np.ceil(np.log2(self.stiffness) / 2) + 1, 12))
         self.opening = self.h * np.append(1, np.repeat(4.0 ** np.arange(levels), 3)) / 4**levels
         self.lengths = np.append(self.opening, np.full(self.lags - 1, self.h))
-        pieces = max(problem.steps << problem.input_halvings, self.lags)
-        self.w = (
-            problem.control.averages(pieces).reshape(self.lags, pieces // self.lags, -1).mean(1)
+        self.pieces = problem.control.averages(
+            max(problem.steps << problem.input_halvings, self.lags)
+        )
+        within = self.pieces.reshape(self.lags, -1, self.pieces.shape[1])
+        self.w = within.mean(axis=1)
+        self.w_moment = (
+            (0.5 - (np.arange(within.shape[1]) + 0.5) / within.shape[1]) @ within / within.shape[1]
         )
         self.responses = problem.each(self._response, problem.models)
         self.feedback = 0.0
@@ -116,15 +87,21 @@ class _Trial:
             self.feedback = feedback(weighted[..., -2], weighted[..., -1])
         self.error = self._error()
 
+    def _input_integral(self, t: Array) -> Array:
+        """∫ w from 0 to each t, as [..., source]."""
+        edges = np.linspace(0, self.problem.control.t_end, len(self.pieces) + 1)
+        sums = np.pad(np.cumsum(self.pieces, axis=0) * edges[1], [(1, 0), (0, 0)])
+        return np.stack([np.interp(t, edges, column) for column in sums.T], axis=-1)
+
     def _directions(self, model: Model, sources: Array) -> Array:
-        """Those of the additive noise, or one typical N' x and the N' of what a step makes of it."""
+        """Those of the additive noise; or a typical N' x, and N' of what a step makes of that."""
         if not self.problem.multiplicative:
             return additive_directions(model, self.problem.noise.L)
         coupling, t_end = Coupling(model, self.problem.noise.L), self.problem.control.t_end
         sizes = np.abs(self.w).mean(axis=0) * t_end
-        x = _solver(model, t_end)(sources @ np.append(sizes, 1)[: sources.shape[1], None])
+        x = solver(model, t_end)(sources @ np.append(sizes, 1)[: sources.shape[1], None])
         once = coupling.probes(x[coupling.columns])
-        kick = np.sqrt(self.h) * _solver(model, self.h)(once)
+        kick = np.sqrt(self.h) * solver(model, self.h)(once)
         return np.hstack([once, coupling.probes(kick[coupling.columns], additive=False)])
 
     def _response(self, model: Model) -> _Response:
@@ -132,9 +109,9 @@ class _Trial:
         sources = model.B1 @ control.mixing
         count = sources.shape[1]
         if model.x0 is not None:
-            sources = np.column_stack([sources, _mass(model) @ model.x0])
+            sources = np.column_stack([sources, mass(model) @ model.x0])
         V = np.hstack([sources, self._directions(model, sources)])
-        g = _impulse_response(model, V, self.lengths)
+        g = impulse_response(model, V, self.lengths)
 
         later = np.concatenate([np.zeros_like(g[:1]), g[opening:]])
         # After k steps, a pole λ has gathered the relative error k (λh)³/12.
@@ -142,14 +119,20 @@ class _Trial:
         errors[2:-2] = (
             np.diff(later[1:], 3, axis=0) * np.arange(2, self.lags - 2)[:, None, None] / 12
         )
-        convolution = Filter([self.h * later[..., :count], self.h * errors[..., :count]])
-        spectrum = convolution.transform(self.w[:, :, None])
-        forced, error = (convolution.apply(k, spectrum)[..., 0] for k in (0, 1))
+        # An input that is lopsided within a step meets the slope of the response.
+        slopes = np.zeros_like(later)
+        slopes[1:-1] = np.diff(later[1:], axis=0)
+        convolution = Filter([self.h * kernel[..., :count] for kernel in (later, errors, slopes)])
+        forced, error, lopsided = (
+            convolution.apply(k, convolution.transform(w[..., None]))[..., 0]
+            for k, w in enumerate((self.w, self.w, self.w_moment))
+        )
+        error = error + lopsided
         ends = self.h * np.arange(1, self.lags + 1)
-        for length, average in zip(self.opening, g, strict=False):
-            integrals = np.sqrt(length) * control.coefficients(ends, length)[..., 0]
-            forced = forced + integrals @ average[:, :count].T
-            ends = ends - length
+        integrals = self._input_integral(ends[:, None] - np.append(0, np.cumsum(self.opening)))
+        forced = forced - np.einsum(
+            "kis,ios->ko", np.diff(integrals, axis=1), g[:opening, :, :count], optimize=True
+        )
 
         free = np.zeros((len(g) + 1, model.outputs))
         if model.x0 is not None:
@@ -221,50 +204,16 @@ class _Trial:
         count = int(min(1 + np.ceil(np.log2(self.stiffness) / 3), _MOST_STAGES))
         lengths = np.geomspace(1, min(self.stiffness, 16.0**count), count)
         stages = np.tile(self.h * lengths / lengths.sum(), self.substeps)
-        starts = problem.t[:-1]
-        integrals = [
-            np.sqrt(length) * problem.control.coefficients(starts + end, length)[..., 0]
-            for length, end in zip(stages, np.minimum(np.cumsum(stages), problem.step), strict=True)
-        ]
+        edges = problem.t[:-1, None] + np.append(0, np.cumsum(stages))
+        integrals = np.diff(self._input_integral(edges), axis=1)
         steppers = problem.each(
-            lambda model: _Stepper(
+            lambda model: TrapezoidalStepper(
                 model,
                 Coupling(model, problem.noise.L),
                 model.B1 @ problem.control.mixing,
                 stages.tolist(),
-                np.stack(integrals, axis=1),
+                integrals,
             ),
             problem.models,
         )
         return Stepping(steppers, problem.models, problem.steps, stages, 1)
-
-
-@dataclass(frozen=True)
-class _Stepper:
-    """Column 0 of the state runs without noise, so it is the scheme's own mean."""
-
-    model: Model
-    coupling: Coupling
-    sources: Array
-    stages: Sequence[float]
-    integrals: Array
-    """Of the input's sources, [step, stage, source]."""
-
-    def start(self, paths: int) -> Advance:
-        model, coupling, E = self.model, self.coupling, _mass(self.model)
-        solvers = {length: _solver(model, length) for length in set(self.stages)}
-        x = np.zeros((model.states, 1 + paths))
-        if model.x0 is not None:
-            x += model.x0[:, None]
-
-        def advance(step: int, noise: Array, out: Array) -> None:
-            for length, w, values in zip(self.stages, self.integrals[step], noise, strict=True):
-                checkpoint()
-                V = coupling.directions(x[coupling.columns, 1:])
-                z = 2 * (E @ x) + (self.sources @ w)[:, None]
-                z[coupling.rows, 1:] += np.einsum("krp,kp->rp", V, np.sqrt(length) * values[0])
-                np.subtract(solvers[length](z), x, out=x)
-            y = model.C @ x
-            np.subtract(y[:, 1:], y[:, :1], out=out)
-
-        return advance

@@ -1,0 +1,110 @@
+"""A real Dask cluster of worker processes, bound to loopback."""
+
+import socket
+import sys
+
+import pytest
+
+import engine
+from engine.simulation import cluster as cluster_module
+from tests.simulation.reference import assert_same_numbers, random_model, truncated
+
+distributed = pytest.importorskip("distributed")
+MODEL = random_model("mixed")
+SETTINGS = {"noise": "variance-gamma", "t_end": 1, "steps": 100, "paths": 20_000, "seed": 3}
+
+
+def local_cluster(workers):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster(2) as running:
+        yield running
+
+
+def simulate(scheduler=None, model=MODEL, **settings):
+    return engine.simulate(model, truncated(model, 2), scheduler=scheduler, **SETTINGS | settings)
+
+
+def at_first_result(action):
+    """A monitor that acts once, in mid-run."""
+    pending = [action]
+
+    def watch(progress):
+        if progress.partial is not None and pending:
+            pending.pop()(monitor)
+
+    monitor = engine.Monitor(watch)
+    return monitor
+
+
+@pytest.mark.parametrize("kind", ["additive", "mixed"])
+def test_a_cluster_gives_the_same_numbers(cluster, scheme, kind):
+    model, address = random_model(kind), cluster.scheduler_address
+    before = cluster.scheduler.n_tasks
+    assert_same_numbers(simulate(address, model, paths=5000), simulate(None, model, paths=5000))
+    assert cluster.scheduler.n_tasks >= before + 3
+
+
+def test_cancel_on_a_cluster_keeps_the_paths_done(cluster):
+    with at_first_result(engine.Monitor.cancel):
+        study = simulate(cluster.scheduler_address, paths=10**8)
+    assert_same_numbers(study, simulate(paths=study.paths))
+
+
+@pytest.mark.parametrize("lost", [1, 2], ids=["one worker", "all workers and the plan"])
+def test_workers_lost_in_mid_run_change_nothing(cluster, lost):
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+    victims = [nanny.process.process for nanny in cluster.workers.values()][:lost]
+    with at_first_result(lambda _: [victim.kill() for victim in victims]):
+        study = simulate(cluster.scheduler_address)
+    assert not any(victim.is_alive() for victim in victims)
+    assert_same_numbers(study, simulate())
+
+
+def test_a_single_worker_does_the_work_and_a_lost_scheduler_is_reported():
+    with local_cluster(1) as small:
+        simulate(small.scheduler_address, paths=5000)
+        assert small.scheduler.n_tasks >= 3
+        with at_first_result(lambda _: small.close()):
+            study = simulate(small.scheduler_address, paths=10**8)
+    assert "cluster failed" in study.warnings[-1]
+    assert_same_numbers(study, simulate(paths=study.paths))
+
+
+def test_a_scheduler_without_workers_is_reported(monkeypatch):
+    monkeypatch.setattr(cluster_module, "_WAIT_FOR_WORKERS", 0.2)
+    with local_cluster(0) as empty, pytest.raises(engine.InputError, match="no workers"):
+        simulate(empty.scheduler_address)
+
+
+def test_a_worker_with_another_version_is_reported(cluster, monkeypatch):
+    monkeypatch.setattr(cluster_module, "__version__", "99")
+    with pytest.raises(engine.InputError, match="needs StochMOR 99"):
+        simulate(cluster.scheduler_address)
+
+
+@pytest.mark.parametrize("form", ["tcp://127.0.0.1:{}", "nonsense://127.0.0.1:{}", "127.0.0.1:{}x"])
+def test_an_unreachable_scheduler_is_reported(monkeypatch, form):
+    monkeypatch.setattr(cluster_module, "_PATIENCE", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        with pytest.raises(engine.InputError, match="No Dask scheduler answers") as caught:
+            simulate(form.format(reserved.getsockname()[1]))
+    assert caught.value.field == "scheduler"
+
+
+def test_a_missing_extra_is_reported(cluster, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(engine.InputError, match=r"stochmor\[cluster\]"):
+        simulate(cluster.scheduler_address)
