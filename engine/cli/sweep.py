@@ -29,12 +29,14 @@ def run(args: argparse.Namespace) -> Outcome:
     options = {"orders": list(args.orders[: model.states + 1]), **flags.method_options(args)}
     results = engine.sweep(model, **options)
     if args.save_project:
-        entries = {
-            name: engine.ReducedEntry(name, result, options, "Sweep", ticked=result is results[-1])
-            for result in results
-            for name in [f"Order {flags.order_text(result)}"]
-        }
-        save_project(args, engine.Project(model, recipe, reduced=tuple(entries.values())))
+        # Orders above the minimal one all give the minimal model, which is kept once.
+        named = {f"Order {flags.order_text(result)}": result for result in results}
+        best = min(named.values(), key=lambda result: result.error)
+        entries = tuple(
+            engine.ReducedEntry(name, result, options, sweep="Sweep", ticked=result is best)
+            for name, result in named.items()
+        )
+        save_project(args, engine.Project(model, recipe, reduced=entries))
     warnings = [warning for result in results for warning in result.warnings]
     rows = [_row(result, both=model.inputs > 0 and model.B2 is not None) for result in results]
     text = table(list(rows[0]), [list(row.values()) for row in rows])

@@ -127,14 +127,17 @@ def test_not_converging_is_a_warning(cli, wave):
     assert "converge" in run.err
 
 
-def test_no_usable_result_leaves_no_file(cli, wave, monkeypatch):
-    def fail(*_, **__):
-        raise engine.NoResultError("It is unstable.")
-
-    monkeypatch.setattr(engine, "reduce", fail)
-    run = cli("reduce", wave, "--order", 3, "-o", "rom.mat", "--save-project", "a.stochmor")
-    assert (run.status, run.out, run.err) == (3, "", "error: It is unstable.\n")
-    assert [path.name for path in Path().iterdir()] == [wave]
+def test_an_unstable_result_is_a_warning_in_a_sweep_and_no_result_alone(cli):
+    assert cli("example", "wave-additive", "--size", 40, "-o", "w.mat").status == 0
+    sweep = cli("sweep", "w.mat", "--orders", "1:9:2", "--method", "irka", "--json")
+    failed = next(result for result in sweep.json["results"] if not result["stable"])
+    assert failed["error"] is None
+    assert "unstable" in sweep.err
+    files = ["-o", "rom.mat", "--save-project", "a.stochmor"]
+    run = cli("reduce", "w.mat", "--order", failed["order"], "--method", "irka", *files)
+    assert (run.status, run.out) == (3, "")
+    assert "unstable" in run.err
+    assert [path.name for path in Path().iterdir()] == ["w.mat"]
 
 
 @pytest.mark.parametrize(
