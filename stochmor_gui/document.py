@@ -44,6 +44,14 @@ class Document:
         return self.project.model if self.project else None
 
     @property
+    def analysis(self) -> engine.Analysis | None:
+        return self.project.analysis if self.project else None
+
+    @property
+    def response(self) -> engine.FrequencyResponse | None:
+        return self.project.response if self.project else None
+
+    @property
     def entries(self) -> tuple[engine.ReducedEntry, ...]:
         return self.project.reduced if self.project else ()
 

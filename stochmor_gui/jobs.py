@@ -19,7 +19,9 @@ import engine
 
 T = TypeVar("T")
 
-POLL_MILLISECONDS = 30
+MODEL_LANE = "model"
+"""For all work on the open model: its cached factorisations belong to one thread."""
+POLL_MILLISECONDS = 20
 # Painting a plot takes the GIL back hundreds of times, and waits this long for a busy worker each
 # time. Python's default of 5 ms would add up to a frozen window.
 SWITCH_SECONDS = 1e-4
@@ -30,6 +32,7 @@ class Job:
     """One piece of work. Only ``work`` runs off the main thread."""
 
     key: str
+    lane: str
     title: str
     work: Callable[[], Any]
     on_done: Callable[[Any], None]
@@ -102,9 +105,9 @@ class JobRunner(QObject):
         stopped by Cancel. An exception that is no ``StochMORError`` goes to ``sys.excepthook``.
         """
         self.drop(key)
-        job = Job(key, title, work, on_done, on_error, on_progress, quiet, cancellable)
-        self._jobs.append(job)
         name = lane or key
+        job = Job(key, name, title, work, on_done, on_error, on_progress, quiet, cancellable)
+        self._jobs.append(job)
         if name not in self._lanes:
             inbox: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
             thread = threading.Thread(
@@ -145,6 +148,9 @@ class JobRunner(QObject):
                 if job.cancellable:
                     job.monitor.cancel()
                 self.changed.emit()
+
+    def drop_lane(self, lane: str) -> None:
+        self.drop(*(job.key for job in self._jobs if job.lane == lane))
 
     def shut_down(self, seconds: float = 0.0) -> bool:
         """Drop every job, and say whether the threads ended within ``seconds``.

@@ -1,5 +1,7 @@
 """The light and the dark look, and the choice between them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from string import Template
 
@@ -86,6 +88,17 @@ _current = LIGHT
 
 def current() -> Theme:
     return _current
+
+
+@contextmanager
+def on_paper() -> Iterator[None]:
+    """Draw in the light theme, whichever the window has."""
+    global _current
+    shown, _current = _current, LIGHT
+    try:
+        yield
+    finally:
+        _current = shown
 
 
 def icon(name: str) -> QIcon:

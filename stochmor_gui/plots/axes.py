@@ -1,9 +1,13 @@
 """Axes with round ticks that never crowd, and powers of ten written as such."""
 
+import html
 import math
+import re
 from typing import Any
 
 import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QFontMetricsF
 
 from stochmor_gui.plots.figure import Scale
 
@@ -14,6 +18,8 @@ def number(value: float, digits: int = 3) -> str:
     """A short form for reading, with a true minus sign."""
     if not math.isfinite(value):
         return "–"
+    if 0 < abs(value) < 1e-3:
+        return _trimmed(value, digits)
     plain = 10**digits <= abs(value) < 1e5
     mantissa, _, exponent = (f"{value:.0f}" if plain else f"{value:.{digits}g}").partition("e")
     return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
@@ -39,7 +45,7 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> list[tuple[floa
         step = _round_step(max(least, 1) if scale == "count" else least)
         values = _multiples(step, low, high)
         if max(abs(low), abs(high)) < 5e-3:
-            return [(v, _scientific(v)) for v in values]
+            return [(v, _trimmed(v)) for v in values]
         return [(v, number(v, 12 if abs(v) < 1e6 else 6)) for v in values]
     decades = _multiples(math.ceil(least), low, high)
     if len(decades) >= 2 or max(abs(low), abs(high)) > 300:
@@ -51,10 +57,14 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> list[tuple[floa
     return [(math.log10(v), number(v)) for v in values if low <= math.log10(v) <= high]
 
 
-def _scientific(value: float) -> str:
-    mantissa, exponent = f"{value:.9e}".split("e")
-    short = f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
-    return short.replace("-", "−") if value else "0"
+def scientific(value: float, digits: int) -> str:
+    """With all its digits, so that a column of them lines up."""
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    return f"{mantissa}e{int(exponent)}".replace("-", "−") if exponent else "–"
+
+
+def _trimmed(value: float, digits: int = 10) -> str:
+    return re.sub(r"\.?0*e", "e", scientific(value, digits)) if value else "0"
 
 
 class TickedAxis(pg.AxisItem):  # type: ignore[misc]
@@ -62,16 +72,35 @@ class TickedAxis(pg.AxisItem):  # type: ignore[misc]
 
     def __init__(self, side: str) -> None:
         self.kind: Scale = "linear"
-        self._captions: dict[float, str] = {}
+        self._title = ""
+        self._ticks: dict[float, str] = {}
         super().__init__(side)
         self.enableAutoSIPrefix(False)
         self.setStyle(tickTextOffset=5, tickAlpha=255, hideOverlappingLabels=False)
 
+    def set_title(self, text: str, colour: str) -> None:
+        self._title = text
+        self.setLabel(" ", color=colour)
+        self.resizeEvent()
+
+    def resizeEvent(self, event: Any = None) -> None:
+        if self.label is not None:
+            room = max(self.width(), self.height()) + 10
+            metrics = QFontMetricsF(self.label.font())
+            text = metrics.elidedText(self._title, Qt.TextElideMode.ElideMiddle, room)
+            self.labelText = html.escape(text)
+            self.label.setHtml(self.labelString())
+        super().resizeEvent(event)
+
+    def boundingRect(self) -> Any:
+        # With room for the captions at either end, which pyqtgraph would otherwise leave out.
+        return super().boundingRect().adjusted(-20, -8, 20, 8)
+
     def tickValues(self, start: float, end: float, size: float) -> list[tuple[float, list[float]]]:
-        room = 64 if self.orientation == "bottom" else 26
+        room = 64 if self.orientation == "bottom" else 21
         low, high = sorted((start, end))
-        self._captions = dict(ticks(self.kind, low, high, min(10, max(3.5, size / room))))
-        return [(1.0, list(self._captions))]
+        self._ticks = dict(ticks(self.kind, low, high, min(10, max(3.5, size / room))))
+        return [(1.0, list(self._ticks))]
 
     def tickStrings(self, values: list[float], *_: Any) -> list[str]:
-        return [self._captions.get(value, "") for value in values]
+        return [self._ticks.get(value, "") for value in values]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QTimer, Signal
 from PySide6.QtGui import QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QTabBar, QWidget
 
@@ -18,6 +18,9 @@ PAUSE_MILLISECONDS = 15
 class Board(QWidget):
     """Redraws one plot in each turn of the event loop, so live data never stalls the window."""
 
+    paged = Signal(bool)
+    """Whether the tabs are showing."""
+
     def __init__(
         self,
         figures: Mapping[str, Callable[[], Figure]],
@@ -27,7 +30,8 @@ class Board(QWidget):
         self.plots = {name: Plot(describe) for name, describe in figures.items()}
         self.tabs = QTabBar(self, expanding=False, usesScrollButtons=False)
         """Chooses the page. The owner of the board gives it a place."""
-        self.tabs.setVisible(bool(pages))
+        self.tabs.hide()
+        self._paged = False
         self._pages = dict(pages or {})
         self._enlarged: str | None = None
         self._arranged: list[str] = []
@@ -52,13 +56,24 @@ class Board(QWidget):
 
     @property
     def settled(self) -> bool:
-        return not (self.isVisible() and any(plot.outdated for plot in self.visible_plots))
+        canvases = (plot.canvas for plot in self.visible_plots if plot.canvas)
+        return not (self._behind or any(canvas.waiting for canvas in canvases))
+
+    @property
+    def _behind(self) -> bool:
+        return self.isVisible() and any(plot.outdated for plot in self.visible_plots)
 
     def refresh(self, *names: str) -> None:
         """Have these plots, or all, ask for their figures again once they are seen."""
         for name in names or self.plots:
             self.plots[name].outdated = True
         self._wake()
+
+    def refresh_blank(self) -> None:
+        """Bring the texts of the empty plots up to date."""
+        for name, plot in self.plots.items():
+            if plot.blank:
+                self.refresh(name)
 
     def reset_views(self) -> None:
         for plot in self.plots.values():
@@ -84,7 +99,10 @@ class Board(QWidget):
         # The window's height decides, because showing the tabs changes the board's own.
         roomy = self.width() >= ROOMY_WIDTH and self.window().height() >= ROOMY_HEIGHT + 300
         paged = bool(self._pages) and not roomy
-        self.tabs.setVisible(paged)
+        if paged != self._paged:
+            self._paged = paged
+            self.tabs.setVisible(paged)
+            self.paged.emit(paged)
         names = list(self._pages.values())[self.tabs.currentIndex()] if paged else list(self.plots)
         names = list(names) if self._enlarged is None else [self._enlarged]
         if names == self._arranged:
@@ -112,7 +130,7 @@ class Board(QWidget):
             self._timer.start()
 
     def _redraw_next(self) -> None:
-        if self.settled:
+        if not self._behind:
             return
         plots = self.visible_plots
         while not plots[self._turn % len(plots)].outdated:

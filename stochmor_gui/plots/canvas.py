@@ -1,30 +1,29 @@
 """The axes and the data of a plot, with zooming and a read-out under the cursor."""
 
-import html
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
-from PySide6.QtGui import QFont, QMouseEvent, QPainter
+from PySide6.QtGui import QFont, QMouseEvent
 
 from stochmor_gui import theme
 from stochmor_gui.plots.axes import TickedAxis, number
 from stochmor_gui.plots.figure import Axis, Figure, Series, Values
 from stochmor_gui.plots.items import items
+from stochmor_gui.plots.view import PoliteView
 from stochmor_gui.widgets import label
 
 PICK_PIXELS = 30
 
 
-class Canvas(pg.GraphicsView):  # type: ignore[misc]
+class Canvas(PoliteView):
     picked = Signal(object)
 
     def __init__(self) -> None:
         super().__init__()
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        self.setRenderHint(QPainter.RenderHint.Antialiasing)
         self.setMinimumSize(120, 80)
         self.box = pg.ViewBox(enableMenu=False)
         self.box.disableAutoRange()
@@ -70,10 +69,9 @@ class Canvas(pg.GraphicsView):  # type: ignore[misc]
                 view.setPen(self._theme.edge)
                 view.setTickPen(self._theme.line)
                 view.setTextPen(self._theme.muted)
-                view.setLabel(html.escape(axis.label), color=self._theme.muted)
+                view.set_title(axis.label, self._theme.muted)
                 self._zoomed &= restyle
         if restyle:
-            self.setBackground(self._theme.surface)
             self._cursor.setPen(self._theme.ink, width=1.5)
         for item in self._items:
             self.box.removeItem(item)
@@ -98,7 +96,11 @@ class Canvas(pg.GraphicsView):  # type: ignore[misc]
         figure = self._figure
         series = [s for s in figure.series if s.in_range] or figure.series
         dotted = any(s.marker for s in series)
-        heights = [s.y for s in series] + [s.upper for s in series if s.upper is not None]
+        edges = [s.upper for s in series if s.upper is not None]
+        # On a log scale the lower edge of a band may plunge towards zero.
+        edges += [s.y for s in series if s.upper is None or figure.y.scale != "log"]
+        heights = [y[int(figure.y.skip * len(y)) :] for y in edges]
+        heights += [np.fmax.reduce(y, keepdims=True) for y in edges if len(y)]
         return (
             _limits(figure.x, [s.x for s in series], 0.05 if dotted else 0.0),
             _limits(figure.y, heights, 0.08),
@@ -175,7 +177,7 @@ def _limits(axis: Axis, arrays: list[Values], padding: float) -> tuple[float, fl
     if axis.span is not None:
         start, end = axis.place(axis.span)
         return float(start), float(end)
-    values = axis.place(np.concatenate([np.empty(0), *arrays]))
+    values = axis.place(np.concatenate([[] if axis.holds is None else [axis.holds], *arrays]))
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
     if high - low <= 1e-6 * max(abs(low), abs(high)):

@@ -1,12 +1,14 @@
 """A figure as a PNG or SVG picture, or as its numbers."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from PySide6.QtCore import QBuffer, QRect, QRectF, QSize, Qt
 from PySide6.QtGui import QImage, QPaintDevice, QPainter
 from PySide6.QtSvg import QSvgGenerator
 from PySide6.QtWidgets import QWidget
 
+import engine
 from stochmor_gui import theme
 from stochmor_gui.plots.canvas import Canvas
 from stochmor_gui.plots.figure import Figure
@@ -17,17 +19,21 @@ FORMATS = {".png": "PNG picture", ".svg": "SVG drawing", ".csv": "CSV numbers"}
 SIZE = QSize(760, 460)
 
 
-def content(figure: Figure, view: QRectF, suffix: str) -> bytes:
-    """The file for the part of the figure that is in ``view``; a CSV file holds all of it."""
-    if suffix == ".csv":
-        # Spreadsheets take a file for UTF-8 only if it starts with the byte-order mark.
-        return figure.csv().encode("utf-8-sig")
+def save(figure: Figure, view: QRectF | None, path: Path) -> None:
+    """Write the format that the suffix names. A picture shows only what is in ``view``."""
+    if (suffix := path.suffix.lower()) == ".csv":
+        engine.save_csv(figure.columns(), path)
+    else:
+        engine.save_bytes(path, encoded(figure, view, suffix))
+
+
+def encoded(figure: Figure, view: QRectF | None, suffix: str) -> bytes:
     buffer = QBuffer()
     buffer.open(QBuffer.OpenModeFlag.WriteOnly)
     if suffix == ".png":
         picture(figure, view).save(buffer, "PNG")  # type: ignore[call-overload]
     else:
-        drawing = QSvgGenerator()
+        drawing = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # the first with clipping
         drawing.setOutputDevice(buffer)
         drawing.setResolution(QImage(1, 1, QImage.Format.Format_RGB32).logicalDpiX())
         drawing.setSize(SIZE)
@@ -38,13 +44,14 @@ def content(figure: Figure, view: QRectF, suffix: str) -> bytes:
     return bytes(buffer.data().data())
 
 
-def picture(figure: Figure, view: QRectF) -> QImage:
+def picture(figure: Figure, view: QRectF | None) -> QImage:
     image = QImage(SIZE * 2, QImage.Format.Format_RGB32)
     _paint(figure, view, image, 2)
     return image
 
 
-def _paint(figure: Figure, view: QRectF, device: QPaintDevice, scale: int) -> None:
+@theme.on_paper()
+def _paint(figure: Figure, view: QRectF | None, device: QPaintDevice, scale: int) -> None:
     sheet, heading, canvas = QWidget(), Heading(), Canvas()
     sheet.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
     sheet.setLayout(column(heading, canvas, spacing=0, margin=10))
@@ -53,7 +60,8 @@ def _paint(figure: Figure, view: QRectF, device: QPaintDevice, scale: int) -> No
     heading.set_figure(figure)
     # Line widths are in device pixels, whatever the painter's scale.
     canvas.draw(replace(figure, series=[replace(s, width=scale * s.width) for s in figure.series]))
-    canvas.box.setRange(view, padding=0)
+    if view is not None:
+        canvas.box.setRange(view, padding=0)
     sheet.layout().activate()  # type: ignore[union-attr]
     canvas.centralWidget.layout.activate()
     for item in canvas.scene().items():
@@ -65,6 +73,5 @@ def _paint(figure: Figure, view: QRectF, device: QPaintDevice, scale: int) -> No
         painter.translate(heading.pos())
         heading.paint(painter)
         painter.translate(-heading.pos())
-        canvas.scene().prepareForPaint()
-        canvas.scene().render(painter, QRectF(canvas.geometry()), QRectF(canvas.rect()))
+        canvas.paint_scene(painter, QRectF(canvas.geometry()))
     sheet.deleteLater()

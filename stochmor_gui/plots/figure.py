@@ -1,10 +1,7 @@
 """What a plot shows, free of Qt."""
 
-import csv
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +21,8 @@ class Series:
     colour: int | str = 0
     """A number in the theme's palette, or the name of one of its other colours."""
     upper: Values | None = None
+    opacity: float = 0.24
+    """That of a band."""
     width: float = 1.6
     """That of the line; 0 leaves only the markers."""
     dashed: bool = False
@@ -31,6 +30,7 @@ class Series:
     """A pyqtgraph symbol, or ``ring``."""
     cell: float | None = None
     """Draws each point as a square of this side, in data units, on a grid that starts at 0.5."""
+    on_top: bool = False
     in_legend: bool = True
     in_range: bool = True
     """Whether the axes stretch to hold it."""
@@ -44,6 +44,10 @@ class Axis:
     scale: Scale = "linear"
     span: tuple[float, float] | None = None
     """From where to where, if the data do not decide; it may run backwards."""
+    holds: float | None = None
+    """A value that is always in view."""
+    skip: float = 0.0
+    """The share of a series' first points that may fall under the axis, as they rise from zero."""
 
     def place(self, values: Any) -> Values:
         """Positions along the axis; NaN for the values that it cannot show."""
@@ -74,7 +78,7 @@ class Figure:
             for s in self.series
         )
 
-    def csv(self) -> str:
+    def columns(self) -> list[tuple[str, Values]]:
         """The numbers in columns, with a column of x wherever that changes."""
         columns: list[tuple[str, Values]] = []
         shared: Values | None = None
@@ -86,16 +90,7 @@ class Figure:
                 columns.append((name, s.y))
             else:
                 columns += [(f"{name} (lower)", s.y), (f"{name} (upper)", s.upper)]
-        text = io.StringIO()
-        writer = csv.writer(text)
-        writer.writerow(_never_a_formula(name) for name, _ in columns)
-        cells = ([v if np.isfinite(v) else "" for v in values.tolist()] for _, values in columns)
-        writer.writerows(zip_longest(*cells, fillvalue=""))
-        return text.getvalue()
-
-
-def _never_a_formula(text: str) -> str:
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+        return columns
 
 
 def level(label: str, x: Values, y: float, colour: int | str, **style: Any) -> Series:

@@ -41,7 +41,7 @@ class Heading(QWidget):
         self._legend = []
         x, line = float(INDENT), 0
         for done, series in enumerate(listed):
-            text = metrics.elidedText(series.label, Qt.TextElideMode.ElideMiddle, 220)
+            text = metrics.elidedText(series.label, Qt.TextElideMode.ElideMiddle, 260)
             width = SWATCH + metrics.horizontalAdvance(text) + 1
             last_row = line == MOST_ROWS - 1
             if x > INDENT and x + width + 50 * last_row > self.width():
@@ -87,7 +87,13 @@ def _swatch(painter: QPainter, series: Series, centre: QPointF) -> None:
     elif series.cell is not None:
         painter.fillRect(QRectF(-4, -4, 8, 8), theme.current().colour(series.colour))
     elif series.width:
-        painter.setPen(line_pen(series))
+        pen = line_pen(series)
+        pen.setWidthF(max(2.0, series.width))
+        pen.setCapStyle(Qt.PenCapStyle.FlatCap)
+        pen.setCosmetic(False)
+        if series.dashed:
+            pen.setDashPattern([2, 1])
+        painter.setPen(pen)
         painter.drawLine(QPointF(-8, 0), QPointF(8, 0))
     if series.marker is not None:
         style = marker_style(series)

@@ -11,7 +11,6 @@ from PySide6.QtWidgets import QGraphicsPathItem
 from stochmor_gui import theme
 from stochmor_gui.plots.figure import Figure, Series, Values
 
-BAND_ALPHA = 60
 # Drawing costs time on the main thread, and a screen shows no more than this.
 LINE_BINS, BAND_BINS = 600, 250
 
@@ -20,13 +19,13 @@ def line_pen(series: Series) -> QPen:
     pen = QPen(theme.current().colour(series.colour), series.width)
     pen.setCosmetic(True)
     if series.dashed:
-        pen.setDashPattern([4, 3])
+        pen.setDashPattern([4, 4])
     return pen
 
 
 def band_colour(series: Series) -> QColor:
     colour = theme.current().colour(series.colour)
-    colour.setAlpha(BAND_ALPHA)
+    colour.setAlphaF(series.opacity)
     return colour
 
 
@@ -53,8 +52,10 @@ def items(figure: Figure, series: Series, floor: float) -> list[Any]:
         keep = _extremes(y)
         curve = pg.PlotCurveItem(x[keep], y[keep], connect="finite", antialias=True)
         curve.setPen(line_pen(series))
-        # A wide line is many times faster as separate segments, but dashes need one path.
-        curve.setSegmentedLineMode("off" if series.dashed else "on")
+        # A jagged line is many times faster as separate segments, but dashes need one path.
+        jagged = np.count_nonzero(np.diff(np.diff(y[shown]) > 0)) > 12
+        curve.setSegmentedLineMode("on" if jagged and not series.dashed else "off")
+        curve.setZValue(series.on_top)
         drawn.append(curve)
     if series.marker is not None:
         style = marker_style(series)

@@ -1,19 +1,20 @@
 """One plot on its card, with its menu and its keys."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QSaveFile, Qt, Signal
+from PySide6.QtCore import QEvent, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QGuiApplication, QKeyEvent
-from PySide6.QtWidgets import QFileDialog, QFrame, QMenu, QSizePolicy, QToolButton
+from PySide6.QtWidgets import QFrame, QMenu, QSizePolicy, QToolButton
 
+import engine
 from stochmor_gui import theme
 from stochmor_gui.plots import export
 from stochmor_gui.plots.canvas import Canvas
 from stochmor_gui.plots.figure import Figure
 from stochmor_gui.plots.heading import Heading
+from stochmor_gui.storage.dialogs import choose_destination
 from stochmor_gui.widgets import column, label, row, show_message
 
 
@@ -53,7 +54,10 @@ class Plot(QFrame):
 
     @staticmethod
     def _button(icon: str, tip: str) -> QToolButton:
-        button = QToolButton(icon=theme.icon(icon), toolTip=tip, accessibleName=tip)
+        button = QToolButton()
+        button.setIcon(theme.icon(icon))
+        button.setToolTip(tip)
+        button.setAccessibleName(tip)
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         return button
 
@@ -85,30 +89,25 @@ class Plot(QFrame):
     def blank(self) -> bool:
         return self.figure is None or self.figure.blank
 
-    def save(self, path: Path) -> None:
-        """Write the plot in the format that the suffix names."""
-        assert self.figure is not None
-        assert self.canvas is not None
-        data = export.content(self.figure, self.canvas.box.viewRect(), path.suffix.lower())
-        file = QSaveFile(str(path))
-        if not (file.open(QSaveFile.OpenModeFlag.WriteOnly) and file.write(data) and file.commit()):
-            show_message(self, "Save plot", f"{path} cannot be written: {file.errorString()}.")
-
     def add_save_actions(self, menu: QMenu) -> None:
         for suffix, kind in export.FORMATS.items():
             menu.addAction(f"Save as {kind}…", partial(self._ask_and_save, suffix))
         menu.addAction("Copy picture", self._copy)
 
     def _ask_and_save(self, suffix: str) -> None:
-        name = re.sub(r"\W+", "-", self.accessibleName().lower()).strip("-") + suffix
-        dialog = QFileDialog(self, "Save plot", name, f"{export.FORMATS[suffix]} (*{suffix})")
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix(suffix)
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.fileSelected.connect(
-            lambda path: self.save(Path(path if path.lower().endswith(suffix) else path + suffix))
+        figure, canvas = self.figure, self.canvas
+        if figure is None or canvas is None:
+            return
+
+        def save(path: Path) -> None:
+            try:
+                export.save(figure, canvas.box.viewRect(), path)
+            except engine.InputError as error:
+                show_message(self, "Not saved", str(error))
+
+        choose_destination(
+            self, "Save plot", figure.title, {suffix: export.FORMATS[suffix]}, save, None
         )
-        dialog.open()
 
     def _copy(self) -> None:
         if self.figure is not None and self.canvas is not None:

@@ -38,6 +38,10 @@ class Field(QWidget):
     def set_value(self, value: Any) -> None:
         raise NotImplementedError
 
+    def entered(self) -> Any:
+        """The content, valid or not, in a form that JSON holds and ``set_value`` restores."""
+        return self.value()
+
     @property
     def error(self) -> str:
         return self._error.text()
@@ -85,6 +89,9 @@ class TextField(Field):
 
     def value(self) -> Any:
         return self._parse(self.editor.text().strip())
+
+    def entered(self) -> str:
+        return self.editor.text()
 
     def set_value(self, value: Any) -> None:
         self.editor.setText("" if value is None else str(value))
@@ -186,6 +193,7 @@ class ChoiceField(Field):
         editor = ComboBox()
         super().__init__(editor, hint)
         self.editor = editor
+        self._choices: dict[Any, str] = {}
         self._values: list[Any] = []
         self.set_choices(choices)
         self.set_value(value)
@@ -193,8 +201,10 @@ class ChoiceField(Field):
 
     def set_choices(self, choices: Mapping[Any, str]) -> None:
         """Replace the choices, keeping the value if it is still among them."""
+        if choices == self._choices:
+            return
         kept = self.value()
-        self._values = list(choices)
+        self._choices, self._values = dict(choices), list(choices)
         with QSignalBlocker(self.editor):
             self.editor.clear()
             self.editor.addItems(list(choices.values()))

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFormLayout, QWidget
 
-from stochmor_gui.widgets.fields import Field
+from stochmor_gui.widgets.fields import Field, TextField
 from stochmor_gui.widgets.text import label, plain_tooltip
 
 F = TypeVar("F", bound=Field)
@@ -16,11 +16,14 @@ class Form(QWidget):
     """Rows of fields. A row that is not shown counts for nothing."""
 
     changed = Signal()
+    submitted = Signal()
+    """Enter was pressed in a field."""
 
     def __init__(self, label_width: int = 0) -> None:
         super().__init__()
         self.fields: dict[str, Field] = {}
         self._captions: dict[str, str] = {}
+        self._initial: dict[str, Any] = {}
         self._label_width = label_width
         self._layout = QFormLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
@@ -45,7 +48,14 @@ class Form(QWidget):
         else:
             self._layout.addRow(field)
         field.changed.connect(self.changed)
+        if isinstance(field, TextField):
+            field.editor.returnPressed.connect(self.submitted)
+        self._initial[name] = field.entered()
         return field
+
+    def reset(self) -> None:
+        """Put back what the fields held when they were added."""
+        self.set_values(self._initial)
 
     def set_shown(self, name: str, shown: bool) -> None:
         self._layout.setRowVisible(self.fields[name], shown)
@@ -78,6 +88,6 @@ class Form(QWidget):
         """Mark the field that an ``InputError`` names, and say whether this form shows it."""
         field = self._shown().get(getattr(error, "field", None) or "")
         if field is not None:
-            field.set_error(str(error))
+            field.set_error(str(error).partition("\n")[0])
             field.setFocus()
         return field is not None

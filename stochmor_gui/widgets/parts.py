@@ -104,7 +104,9 @@ class Section(QWidget):
 
     def __init__(self, title: str, content: QWidget, *, expanded: bool = True) -> None:
         super().__init__()
-        self.header = QToolButton(text=title.replace("&", "&&"), checkable=True)
+        self.header = QToolButton()
+        self.header.setText(title.replace("&", "&&"))
+        self.header.setCheckable(True)
         self.header.setObjectName("section")
         self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.header.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)

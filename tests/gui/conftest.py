@@ -11,7 +11,9 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QApplication
 
+from stochmor_gui.app import open_window
 from stochmor_gui.jobs import JobRunner, MainThreadCollector
+from tests.gui.user import User
 
 
 @pytest.fixture(scope="module")
@@ -50,3 +52,27 @@ def jobs(no_leaks):
     runner = JobRunner()
     yield runner
     assert runner.shut_down(30)
+
+
+@pytest.fixture
+def new_user(qtbot, qapp, no_leaks):
+    """Opens a main window of 1280 × 720, and returns the hands that work it."""
+    windows = []
+
+    def start():
+        windows.append(window := open_window(qapp))
+        window.resize(1280, 720)
+        user = User(qtbot, window)
+        user.wait(lambda: bool(window.start_page.tiles))
+        return user
+
+    yield start
+    for window in windows:
+        window.close_without_asking()
+        assert window.jobs.shut_down(30)
+        window.deleteLater()
+
+
+@pytest.fixture
+def user(new_user):
+    return new_user()

@@ -1,0 +1,53 @@
+"""Regenerates the pictures in docs/images from the real window.
+
+xvfb-run -s "-screen 0 1920x1080x24" python packaging/screenshots.py
+"""
+
+import os
+import tempfile
+
+from PySide6.QtCore import QEventLoop
+from PySide6.QtWidgets import QApplication
+
+from stochmor_gui import demo, theme
+from stochmor_gui.app import open_window
+from stochmor_gui.jobs import MainThreadCollector
+from stochmor_gui.places import DOCS
+
+FOLDER = DOCS / "images"
+
+
+def photograph(window, name):
+    loop = QEventLoop()
+    demo.when(window, lambda: window.settled, loop.quit, seconds=1.0)
+    loop.exec()
+    FOLDER.mkdir(exist_ok=True)
+    if not window.grab().save(str(FOLDER / f"{name}.png"), "PNG", 0):
+        raise OSError(f"{name}.png cannot be written")
+
+
+def main():
+    app = QApplication()
+    MainThreadCollector(app)
+    theme.choose(app, "light")
+    window = open_window(app)
+    window.resize(1280, 720)
+    workspace = window.workspace
+    photograph(window, "start")
+    window.open_example("tower")
+    photograph(window, "model")
+    workspace.run_panel(workspace.reduction)
+    photograph(window, "reduction")
+    workspace.run_panel(workspace.simulation)
+    photograph(window, "simulation")
+    window.resize(1360, 820)
+    demo.play(window)
+    photograph(window, "window")
+    window.close_without_asking()
+    window.jobs.shut_down(10)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["STOCHMOR_HOME"] = home
+        main()

@@ -1,0 +1,82 @@
+"""Keeps the open project's check and frequency responses up to date, in the background."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from PySide6.QtCore import QObject, Signal
+
+import engine
+from stochmor_gui.document import Document
+from stochmor_gui.jobs import MODEL_LANE, JobRunner
+
+
+class Analyst(QObject):
+    """Also drops the work on a model that has been replaced, so that no late result lands."""
+
+    changed = Signal()
+
+    def __init__(self, document: Document, jobs: JobRunner) -> None:
+        super().__init__(jobs)
+        self._document, self._jobs = document, jobs
+        self._model: engine.Model | None = None
+        self._loads = 0
+        self._asked: set[engine.Reduction] = set()
+        self.problems: dict[str, str] = {}
+        """Why ``analysis`` or ``response`` could not be computed."""
+        document.subscribe(self._observe)
+
+    def check(self) -> None:
+        """Compute what the project lacks of its model."""
+        project = self._document.project
+        self.problems = {}
+        if project is not None and project.analysis is None:
+            self._start("analysis", "Checking the model", project.model)
+        if project is not None and project.response is None:
+            self._start("response", "Computing the frequency response", project.model)
+
+    def _start(self, part: str, title: str, model: engine.Model) -> None:
+        def failed(error: engine.StochMORError) -> None:
+            self.problems[part] = str(error)
+            self.changed.emit()
+
+        self._jobs.start(
+            part,
+            title,
+            lambda: (engine.analyse if part == "analysis" else engine.frequency_response)(model),
+            lambda result: self._document.attach(**{part: result}),
+            on_error=failed,
+            lane=MODEL_LANE,
+        )
+
+    def _observe(self) -> None:
+        document = self._document
+        if document.model is not self._model or document.loads != self._loads:
+            self._model, self._loads, self._asked = document.model, document.loads, set()
+            self._jobs.drop_lane(MODEL_LANE)
+            self._jobs.drop("responses")
+            self.check()
+        if document.response is not None:
+            self._add_responses(document.response)
+
+    def _add_responses(self, full: engine.FrequencyResponse) -> None:
+        wanted = {e.reduction for e in self._document.usable if e.response is None} - self._asked
+        if not wanted or self._jobs.running("responses"):
+            return
+        self._asked |= wanted
+        self._jobs.start(
+            "responses",
+            "Computing frequency responses",
+            lambda: {r: engine.frequency_response(r.model, full.omega) for r in wanted},
+            self._land_responses,
+            quiet=True,
+        )
+
+    def _land_responses(self, found: dict[engine.Reduction, engine.FrequencyResponse]) -> None:
+        self._asked -= found.keys()
+        self._document.attach(
+            reduced=tuple(
+                replace(entry, response=found.get(entry.reduction, entry.response))
+                for entry in self._document.entries
+            )
+        )

@@ -1,0 +1,227 @@
+"""The table of all reduced models: tick to compare, rename, delete and undo."""
+
+from __future__ import annotations
+
+from PySide6.QtCore import (
+    QItemSelectionModel,
+    QModelIndex,
+    QPersistentModelIndex,
+    QSignalBlocker,
+    Qt,
+)
+from PySide6.QtGui import QAction, QColor, QIcon, QKeySequence, QPainter, QPixmap
+from PySide6.QtWidgets import (
+    QPushButton,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QWidget,
+)
+
+import engine
+from stochmor_gui import theme
+from stochmor_gui.document import Document
+from stochmor_gui.frame.activity import duration
+from stochmor_gui.plots.axes import number, scientific
+from stochmor_gui.reduction_panel.controls import method_name
+from stochmor_gui.widgets import column, plain_tooltip, row
+
+# With their widths in per cent.
+COLUMNS = {
+    "Name": 22,
+    "Method": 21,
+    "Order": 8,
+    "Error": 13,
+    "Relative error": 13,
+    "Status": 15,
+    "Time": 8,
+}
+NUMERIC = (2, 3, 4, 6)
+STATUS = 5
+RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
+def status(entry: engine.ReducedEntry) -> tuple[str, str]:
+    """The word for the table, and the theme's colour for it."""
+    result = entry.reduction
+    if entry.stale:
+        return "Stale", "warning"
+    if not result.stable:
+        return "Unstable", "error"
+    if result.converged or result.below_floor:
+        return "Converged" if result.converged else "At round-off", "good"
+    if result.cancelled:
+        return "Cancelled", "warning"
+    if {"bt", "given"} & {result.method, result.noise_method}:
+        return "Stable", "ink"
+    return "Not converged", "warning"
+
+
+def cells(entry: engine.ReducedEntry) -> list[str]:
+    result = entry.reduction
+    sign = "< " if result.below_floor else "" if result.accuracy is None else "≈ "
+    errors = [sign + scientific(result.error, 4), f"{sign}{number(100 * result.relative_error)} %"]
+    return [
+        entry.name,
+        method_name(result),
+        " + ".join(map(str, result.orders)),
+        *(errors if result.stable else ["–", "–"]),
+        status(entry)[0],
+        duration(result.seconds),
+    ]
+
+
+def _dot(colour: QColor | None) -> QIcon:
+    pixmap = QPixmap(48, 48)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    if colour is not None:
+        with QPainter(pixmap) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(colour)
+            painter.drawEllipse(9, 9, 30, 30)
+    return QIcon(pixmap)
+
+
+class _NamesOnly(QStyledItemDelegate):
+    def createEditor(
+        self,
+        parent: QWidget,
+        option: QStyleOptionViewItem,
+        index: QModelIndex | QPersistentModelIndex,
+    ) -> QWidget:
+        return super().createEditor(parent, option, index) if index.column() == 0 else None  # type: ignore[return-value]
+
+
+class ResultsTable(QWidget):
+    def __init__(self, document: Document, export: QAction) -> None:
+        super().__init__()
+        self._document = document
+        self._rows: list[object] = []
+        self.tree = tree = QTreeWidget()
+        tree.setRootIsDecorated(False)
+        tree.setUniformRowHeights(True)
+        tree.setAccessibleName("Reduced models")
+        tree.setHeaderLabels(list(COLUMNS))
+        tree.headerItem().setTextAlignment(STATUS, Qt.AlignmentFlag.AlignCenter)
+        tree.setAllColumnsShowFocus(True)
+        tree.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
+        tree.setEditTriggers(QTreeWidget.EditTrigger.DoubleClicked)
+        tree.setItemDelegate(_NamesOnly(tree))
+        tree.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        tree.setMinimumHeight(70)
+        tree.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        tree.header().setMinimumSectionSize(20)
+        for place in NUMERIC:
+            tree.headerItem().setTextAlignment(place, RIGHT)
+
+        self.rename = QAction("&Rename", self, shortcut=QKeySequence("F2"))
+        self.delete = QAction(
+            "&Delete", self, shortcut=QKeySequence(QKeySequence.StandardKey.Delete)
+        )
+        self.undo = QAction(
+            "&Undo Delete", self, shortcut=QKeySequence(QKeySequence.StandardKey.Undo)
+        )
+        self.rename.triggered.connect(lambda: tree.edit(tree.currentIndex().siblingAtColumn(0)))
+        self.delete.triggered.connect(self._delete)
+        self.undo.triggered.connect(document.undo_delete)
+        tree.addActions([self.rename, self.delete, self.undo, export])
+        self.buttons: dict[str, QPushButton] = {}
+        captions = {
+            "Export…": export,
+            "Rename": self.rename,
+            "Delete": self.delete,
+            "Undo": self.undo,
+        }
+        for caption, action in captions.items():
+            self.buttons[caption] = button = QPushButton(caption)
+            button.setObjectName("link")
+            button.clicked.connect(action.trigger)
+            action.enabledChanged.connect(button.setVisible)
+        self.setLayout(row(tree, column(*self.buttons.values(), None, spacing=0), spacing=4))
+
+        # Queued, because the change comes back as an update of the item that is reporting it.
+        tree.itemChanged.connect(self._edited, Qt.ConnectionType.QueuedConnection)
+        tree.currentItemChanged.connect(self._moved)
+        document.subscribe(self.refresh)
+        self.refresh()
+
+    def resizeEvent(self, event: object) -> None:
+        for place, share in enumerate(COLUMNS.values()):
+            self.tree.header().resizeSection(place, round(share * (self.width() - 90) / 100))
+
+    def changeEvent(self, event: object) -> None:
+        if self._rows:
+            self.refresh()
+
+    def refresh(self) -> None:
+        document, tree = self._document, self.tree
+        colours = {entry.name: colour for colour, entry in enumerate(document.ticked)}
+        rows: list[object] = [
+            (e.name, e.reduction, e.stale, colours.get(e.name), theme.current())
+            for e in document.entries
+        ]
+        selected = document.selected
+        with QSignalBlocker(tree):
+            while tree.topLevelItemCount() > len(rows):
+                tree.takeTopLevelItem(len(rows))
+            for place, entry in enumerate(document.entries):
+                item = tree.topLevelItem(place) or QTreeWidgetItem(tree)
+                if rows[place : place + 1] != self._rows[place : place + 1]:
+                    self._fill(item, entry, colours.get(entry.name))
+                if entry is selected and (
+                    item is not tree.currentItem() or len(rows) < len(self._rows)
+                ):
+                    tree.setCurrentItem(
+                        item,
+                        0,
+                        QItemSelectionModel.SelectionFlag.ClearAndSelect
+                        | QItemSelectionModel.SelectionFlag.Rows,
+                    )
+        self._rows = rows
+        self.rename.setEnabled(bool(rows))
+        self.delete.setEnabled(bool(rows))
+        self.undo.setEnabled(document.can_undo)
+
+    def _fill(self, item: QTreeWidgetItem, entry: engine.ReducedEntry, colour: int | None) -> None:
+        look, usable = theme.current(), entry.reduction.stable and not entry.stale
+        flags = item.flags() | Qt.ItemFlag.ItemIsEditable
+        item.setFlags(flags)
+        state = Qt.CheckState.Unchecked if colour is None else Qt.CheckState.Checked
+        item.setData(0, Qt.ItemDataRole.CheckStateRole, state if usable else None)
+        item.setData(0, Qt.ItemDataRole.UserRole, entry.name)
+        item.setIcon(0, _dot(None if colour is None else look.colour(colour)))
+        reason = (
+            "The model has changed since this was made." if entry.stale else entry.reduction.summary
+        )
+        for place, text in enumerate(cells(entry)):
+            item.setText(place, text)
+            item.setToolTip(place, plain_tooltip(reason if place else f"{text}\n{reason}"))
+            item.setForeground(place, look.colour("ink" if usable else "muted"))
+            if place in NUMERIC:
+                item.setTextAlignment(place, RIGHT)
+        item.setTextAlignment(STATUS, Qt.AlignmentFlag.AlignCenter)
+        item.setForeground(STATUS, look.colour(status(entry)[1]))
+
+    @staticmethod
+    def _name(item: QTreeWidgetItem) -> str:
+        return str(item.data(0, Qt.ItemDataRole.UserRole))
+
+    def _edited(self, item: QTreeWidgetItem) -> None:
+        name, typed = self._name(item), item.text(0)
+        entry, ticked = self._document.entry(name), item.checkState(0) == Qt.CheckState.Checked
+        if entry is not None and typed != name:
+            with QSignalBlocker(self.tree):
+                item.setText(0, name)
+            self._document.rename(name, typed)
+        elif entry in self._document.usable and entry is not None and ticked != entry.ticked:
+            self._document.tick([name], ticked)
+
+    def _moved(self, item: QTreeWidgetItem | None) -> None:
+        if item is not None:
+            self._document.select(self._name(item))
+
+    def _delete(self) -> None:
+        items = self.tree.selectedItems() or [self.tree.currentItem()]
+        self._document.delete([self._name(item) for item in items if item])

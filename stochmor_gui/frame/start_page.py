@@ -1,0 +1,141 @@
+"""What a new window shows: a place to drop files, the examples and the recent projects."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QPushButton, QSizePolicy, QWidget
+
+from stochmor_gui import theme
+from stochmor_gui.widgets import column, label, plain_tooltip, row
+
+if TYPE_CHECKING:
+    from engine.model.examples import Example
+
+
+RECENT_SHOWN = 5
+LEFT_WIDTH = 340
+
+
+class Tile(QPushButton):
+    """A large button with a picture, a heading and a few lines of text."""
+
+    def __init__(self, icon: str, title: str, text: str) -> None:
+        super().__init__()
+        self.setObjectName("tile")
+        self.setAccessibleName(title)
+        self.setAutoDefault(True)
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        policy.setHeightForWidth(True)
+        self.setSizePolicy(policy)
+        picture = QLabel()
+        picture.setPixmap(theme.icon(icon).pixmap(76, 76))
+        self._layout = row(picture, spacing=14, margin=14)
+        words = column(None, label(title, "heading"), label(text, "quiet"), None, spacing=4)
+        self._layout.addLayout(words, 1)
+        self.setLayout(self._layout)
+
+    def sizeHint(self) -> QSize:
+        return self._layout.sizeHint()
+
+
+class StartPage(QWidget):
+    open_requested = Signal()
+    example_chosen = Signal(str)
+    experiment_chosen = Signal(str)
+    file_chosen = Signal(object)
+
+    def __init__(self, experiments: Mapping[str, str]) -> None:
+        super().__init__()
+        self.tiles: dict[str, Tile] = {}
+        self.open_button = QPushButton("Open a model or project…", autoDefault=True)
+        self.open_button.setProperty("primary", True)
+        self.open_button.clicked.connect(self.open_requested)
+        self.drop_target = self._drop_target()
+        self._recent = column(spacing=0)
+        self._examples = QGridLayout()
+        self._examples.setSpacing(10)
+        for line in (0, 1):
+            self._examples.setRowMinimumHeight(line, 120)
+        paper = column(spacing=0)
+        for name, title in experiments.items():
+            paper.addWidget(link := _link(title))
+            link.clicked.connect(partial(self._choose_experiment, name))
+
+        logo = QLabel()
+        logo.setPixmap(theme.icon("stochmor").pixmap(64, 64))
+        motto = "Replace a large noise-driven model by a tiny one, with a guaranteed error bound."
+        name_and_motto = column(
+            label("StochMOR", "display"), label(motto, "quiet", wrap=False), spacing=0
+        )
+        grid = QGridLayout()
+        grid.setHorizontalSpacing(28)
+        grid.setVerticalSpacing(8)
+        grid.addWidget(label("Your model", "title"), 0, 0)
+        grid.addWidget(self.drop_target, 1, 0)
+        grid.addWidget(label("Examples", "title"), 0, 1)
+        grid.addLayout(self._examples, 1, 1)
+        grid.setRowMinimumHeight(2, 10)
+        grid.addLayout(column(label("Recent projects", "title"), self._recent, None), 3, 0)
+        grid.addLayout(column(label("Recompute the paper's figures", "title"), paper, None), 3, 1)
+        grid.setColumnStretch(1, 1)
+        content = QWidget()
+        content.setLayout(column(row(logo, name_and_motto, None, spacing=16), grid, spacing=26))
+        content.setMaximumWidth(1140)
+        middle = row(None, margin=24)
+        middle.addWidget(content, 100)
+        middle.addStretch(1)
+        self.setLayout(column(None, middle, None))
+
+    def _drop_target(self) -> QFrame:
+        target = QFrame()
+        target.setObjectName("drop")
+        target.setFixedWidth(LEFT_WIDTH)
+        formats = "MATLAB, NumPy, Matrix Market, Ansys, Abaqus, Nastran, Dymola, Octave or CSV"
+        texts = label("Drop files or a folder here", "heading"), label(formats, "quiet")
+        for text in texts:
+            text.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        button = row(None, self.open_button, None)
+        target.setLayout(column(None, *texts, button, None, spacing=12, margin=24))
+        return target
+
+    def set_examples(self, examples: Mapping[str, Example]) -> None:
+        for index, (name, example) in enumerate(examples.items()):
+            self.tiles[name] = tile = Tile(f"example-{name}", example.title, example.description)
+            tile.clicked.connect(partial(self._choose_example, name))
+            self._examples.addWidget(tile, *divmod(index, 2))
+
+    def set_recent(self, paths: Sequence[Path]) -> None:
+        while (item := self._recent.takeAt(0)) is not None:
+            if (widget := item.widget()) is not None:
+                widget.hide()
+                widget.deleteLater()
+        for path in paths[:RECENT_SHOWN]:
+            middle = Qt.TextElideMode.ElideMiddle
+            link = _link(self.fontMetrics().elidedText(path.name, middle, LEFT_WIDTH - 20))
+            link.setToolTip(plain_tooltip(str(path)))
+            link.clicked.connect(partial(self._choose_file, path))
+            self._recent.addWidget(link)
+        if not paths:
+            self._recent.addWidget(label("Projects that you save will appear here.", "quiet"))
+
+    def _choose_example(self, name: str) -> None:
+        self.example_chosen.emit(name)
+
+    def _choose_experiment(self, name: str) -> None:
+        self.experiment_chosen.emit(name)
+
+    def _choose_file(self, path: Path) -> None:
+        self.file_chosen.emit([path])
+
+
+def _link(text: str) -> QPushButton:
+    link = QPushButton(text.replace("&", "&&"), autoDefault=True)
+    link.setObjectName("link")
+    link.setCursor(Qt.CursorShape.PointingHandCursor)
+    return link

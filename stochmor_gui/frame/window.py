@@ -1,0 +1,258 @@
+"""The main window: it joins the document, the jobs, the pages and the menus."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QByteArray, QEvent, QTimer
+from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence
+from PySide6.QtWidgets import QMainWindow, QStackedWidget
+
+import engine
+from stochmor_gui.document import Document
+from stochmor_gui.frame.activity import ActivityBar
+from stochmor_gui.frame.help import HelpWindow
+from stochmor_gui.frame.menus import Menus
+from stochmor_gui.frame.start_page import StartPage
+from stochmor_gui.frame.workspace import Workspace
+from stochmor_gui.importing import FILE_FILTER, Importer
+from stochmor_gui.jobs import JobRunner
+from stochmor_gui.model_panel.example_editor import build_example
+from stochmor_gui.paper.experiments import EXPERIMENTS
+from stochmor_gui.paper.page import PaperPage
+from stochmor_gui.places import settings
+from stochmor_gui.plots import export
+from stochmor_gui.plots.board import Board
+from stochmor_gui.storage import SUFFIX, Storage
+from stochmor_gui.widgets import set_style, show_message
+from stochmor_gui.widgets.files import ask_files
+
+if TYPE_CHECKING:
+    from engine.model.examples import Example
+
+
+LAYOUT_VERSION = 1
+PLOT_TIP = "In a plot: scroll to zoom, drag to pan, double-click to reset, right-click to save."
+
+
+def _load_engine() -> Mapping[str, Example]:
+    # The last layer imports all the others, which must not happen on the main thread later.
+    _ = engine.Project
+    return engine.EXAMPLES
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setAcceptDrops(True)
+        self.document, self.jobs = Document(), JobRunner(self)
+        self._report_figures: list[engine.Figure] = []
+        self.storage = Storage(self, self.document, self.jobs, lambda: self._report_figures)
+        self.importer = Importer(self, self.jobs)
+        self.export_action = QAction("&Reduced Model…", self, shortcut=QKeySequence("Ctrl+E"))
+        self.start_page = StartPage({name: e.title for name, e in EXPERIMENTS.items()})
+        self.workspace = Workspace(self.document, self.jobs, self.export_action)
+        self.paper = PaperPage(self.jobs)
+        self.pages = QStackedWidget()
+        for page in (self.start_page, self.workspace, self.paper):
+            self.pages.addWidget(page)
+        self.setCentralWidget(self.pages)
+        self.activity = ActivityBar(self.jobs)
+        self.setStatusBar(self.activity)
+        self.menus = Menus(self)
+        self.help: HelpWindow | None = None
+        self._loads = 0
+        self._may_close = False
+        self._connect()
+        self._restore_layout()
+        self._list_recent()
+        self._observe()
+
+    def _connect(self) -> None:
+        self.document.subscribe(self._observe)
+        for signal in (
+            self.jobs.changed,
+            self.workspace.steps.currentChanged,
+            self.pages.currentChanged,
+        ):
+            signal.connect(self._update_menus)
+        self.jobs.failed.connect(lambda title, error: show_message(self, title, str(error)))
+        self.storage.message.connect(self.activity.say)
+        self.storage.recent_changed.connect(self._list_recent)
+        self.importer.loaded.connect(self._adopt)
+        self.export_action.triggered.connect(
+            lambda: self.storage.export_model(self.document.selected)
+        )
+        self.start_page.open_requested.connect(self.choose_files)
+        self.start_page.file_chosen.connect(self.open)
+        self.start_page.example_chosen.connect(self.open_example)
+        self.start_page.experiment_chosen.connect(self.show_paper)
+        self.pages.currentChanged.connect(
+            lambda: self.activity.set_tip("" if self.board is None else PLOT_TIP)
+        )
+        self.paper.closed.connect(self._show_project)
+        self.workspace.model.open_requested.connect(self.choose_files)
+
+    def load_engine(self) -> None:
+        """Import the numerics in the background, and then offer the examples."""
+
+        def offer(examples: Mapping[str, Example]) -> None:
+            self.start_page.set_examples(examples)
+            for name, example in examples.items():
+                self.menus.add_example(name, example.title)
+
+        self.jobs.start("engine", "", _load_engine, offer, lane="example", quiet=True)
+
+    def new(self) -> None:
+        self.storage.confirm_discard(lambda: self.document.load(None))
+
+    def choose_files(self) -> None:
+        everything, _, others = FILE_FILTER.partition(";;")
+        patterns = everything.partition("(")[2].rstrip(")")
+        filters = f"Projects and models (*{SUFFIX} {patterns});;Projects (*{SUFFIX});;{others}"
+        ask_files(self, "Open a model or project", filters, self.open, several=True)
+
+    def open(self, paths: list[Path]) -> None:
+        """Open a project, or import a model from its files."""
+        if len(paths) == 1 and paths[0].suffix.lower() == SUFFIX:
+            self.storage.open(paths[0])
+        else:
+            self.importer.open(paths)
+
+    def open_example(self, name: str) -> None:
+        self.jobs.start(
+            "example",
+            "Building the example",
+            lambda: build_example(name, {}),
+            lambda built: self._adopt(*built),
+        )
+
+    def _adopt(self, model: engine.Model, recipe: tuple[engine.Step, ...]) -> None:
+        self.storage.confirm_discard(lambda: self.document.load(engine.Project(model, recipe)))
+
+    def show_step(self, index: int) -> None:
+        self.pages.setCurrentWidget(self.workspace)
+        self.workspace.steps.setCurrentIndex(index)
+
+    def show_paper(self, name: str) -> None:
+        self.paper.open(name)
+        self.pages.setCurrentWidget(self.paper)
+
+    def show_help(self) -> None:
+        self.help = self.help or HelpWindow(self)
+        page = self.pages.currentWidget()
+        shown = self.workspace.panel if page is self.workspace else page
+        self.help.show_page(getattr(shown, "help_page", ""))
+
+    def run(self) -> None:
+        (self.paper if self.pages.currentWidget() is self.paper else self.workspace.panel).run()
+
+    @property
+    def board(self) -> Board | None:
+        """The plots that are showing."""
+        page = self.pages.currentWidget()
+        if page is self.start_page:
+            return None
+        return self.paper.board if page is self.paper else self.workspace.panel.board
+
+    @property
+    def settled(self) -> bool:
+        """Whether all work is done and drawn."""
+        return self.jobs.idle and all(board.settled for board in self.findChildren(Board))
+
+    def _show_project(self) -> None:
+        self.pages.setCurrentWidget(self.workspace if self.document.project else self.start_page)
+
+    def _observe(self) -> None:
+        document = self.document
+        if document.loads != self._loads:
+            self._loads = document.loads
+            self.jobs.drop("paper")
+            self.workspace.steps.setCurrentIndex(
+                2 if document.study else 1 if document.entries else 0
+            )
+            self._show_project()
+        name = (
+            document.path.stem
+            if document.path
+            else document.model and (document.model.name or "Model")
+        )
+        self.setWindowTitle(f"{name.replace('[*]', '')}[*] – StochMOR" if name else "StochMOR[*]")
+        self.setWindowModified(document.modified)
+        self._update_menus()
+
+    def _update_menus(self) -> None:
+        self.menus.update()
+
+    def _list_recent(self) -> None:
+        self.start_page.set_recent(self.storage.recent())
+
+    def export_report(self) -> None:
+        """Draw the plots, one in each turn of the event loop, and then ask where to save them."""
+        plots = (plot for panel in self.workspace.panels for plot in panel.board.plots.values())
+        waiting = [figure for plot in plots if not (figure := plot.describe()).blank]
+        drawn: list[engine.Figure] = []
+        model = self.document.model
+
+        def draw_next() -> None:
+            if waiting:
+                figure = waiting.pop(0)
+                drawn.append(engine.Figure(figure.title, export.encoded(figure, None, ".svg")))
+                QTimer.singleShot(5, self, draw_next)
+            elif self.document.model is model:
+                self._report_figures = drawn
+                self.activity.say("")
+                self.storage.export_report()
+
+        self.activity.say("Drawing the report's plots…")
+        draw_next()
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+            set_style(self.start_page.drop_target, "hot", True)
+
+    def dragLeaveEvent(self, event: QEvent) -> None:
+        set_style(self.start_page.drop_target, "hot", False)
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        set_style(self.start_page.drop_target, "hot", False)
+        event.acceptProposedAction()
+        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
+        # Later, or the program that the files came from would wait for any prompt of ours.
+        QTimer.singleShot(0, self, lambda: self.open(paths))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.document.modified and not self._may_close:
+            event.ignore()
+            self.storage.confirm_discard(
+                lambda: QTimer.singleShot(0, self, self.close_without_asking)
+            )
+            return
+        saved = settings()
+        saved.setValue("layout/version", LAYOUT_VERSION)
+        saved.setValue("layout/window", self.saveGeometry())
+        saved.setValue("layout/columns", self.workspace.saveState())
+        saved.setValue("layout/rows", self.workspace.rows.saveState())
+        self.jobs.shut_down()
+        self.storage.close()
+        event.accept()
+
+    def close_without_asking(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def _restore_layout(self) -> None:
+        room = self.screen().availableSize()
+        self.resize(min(1440, room.width()), min(880, room.height()))
+        saved = settings()
+        if str(saved.value("layout/version")) == str(LAYOUT_VERSION):
+            for key, restore in (
+                ("window", self.restoreGeometry),
+                ("columns", self.workspace.restoreState),
+                ("rows", self.workspace.rows.restoreState),
+            ):
+                if isinstance(state := saved.value(f"layout/{key}"), QByteArray):
+                    restore(state)

@@ -1,0 +1,77 @@
+"""The three panels in the order of the work, above the table of reduced models."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QFrame, QSplitter, QStackedWidget, QTabBar
+
+from stochmor_gui.analyst import Analyst
+from stochmor_gui.document import Document
+from stochmor_gui.frame.results import ResultsTable
+from stochmor_gui.jobs import JobRunner
+from stochmor_gui.model_panel.panel import ModelPanel
+from stochmor_gui.panel import Panel
+from stochmor_gui.reduction_panel.panel import ReductionPanel
+from stochmor_gui.simulation_panel.panel import SimulationPanel
+from stochmor_gui.widgets import column
+
+STEPS = ("Model", "Reduction", "Simulation")
+SIDEBAR_WIDTH, TABLE_HEIGHT = 316, 110
+
+
+class Workspace(QSplitter):
+    def __init__(self, document: Document, jobs: JobRunner, export: QAction) -> None:
+        super().__init__(childrenCollapsible=False, handleWidth=4)
+        self._document = document
+        self.steps = QTabBar(usesScrollButtons=False)
+        self.steps.setObjectName("steps")
+        self.model = ModelPanel(document, jobs, Analyst(document, jobs))
+        self.reduction = ReductionPanel(document, jobs)
+        self.simulation = SimulationPanel(document, jobs)
+        self.panels: list[Panel] = [self.model, self.reduction, self.simulation]
+        self.table = ResultsTable(document, export)
+        self._sidebars, self._plots = QStackedWidget(), QStackedWidget()
+        for number, (title, panel) in enumerate(zip(STEPS, self.panels, strict=True), start=1):
+            self.steps.setTabToolTip(self.steps.addTab(f"{number} {title}"), f"Ctrl+{number}")
+            self._sidebars.addWidget(panel.sidebar)
+            self._plots.addWidget(panel)
+        side = QFrame()
+        side.setObjectName("sidebar")
+        side.setLayout(column(self.steps, self._sidebars, spacing=0))
+        side.setMinimumWidth(SIDEBAR_WIDTH)
+        self.rows = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False, handleWidth=8)
+        self.rows.setContentsMargins(4, 8, 8, 8)
+        self.rows.addWidget(self._plots)
+        self.rows.addWidget(self.table)
+        self.rows.setStretchFactor(0, 6)
+        self.rows.setStretchFactor(1, 1)
+        self.rows.setSizes([540, TABLE_HEIGHT])
+        self.addWidget(side)
+        self.addWidget(self.rows)
+        self.setStretchFactor(1, 1)
+        self.setSizes([SIDEBAR_WIDTH, 960])
+
+        self.steps.currentChanged.connect(self._turn)
+        self.model.advance.connect(lambda: self.run_panel(self.reduction))
+        self.reduction.advance.connect(lambda: self.run_panel(self.simulation))
+        self.model.order_picked.connect(
+            lambda r: self.reduction.enter({"goal": "order", "order": r})
+        )
+        self.reduction.goal_changed.connect(self.model.show_goal)
+        document.subscribe(self._turn)
+
+    @property
+    def panel(self) -> Panel:
+        return self.panels[self.steps.currentIndex()]
+
+    def show_panel(self, panel: Panel) -> None:
+        self.steps.setCurrentIndex(self.panels.index(panel))
+
+    def run_panel(self, panel: Panel) -> None:
+        self.show_panel(panel)
+        panel.run()
+
+    def _turn(self) -> None:
+        for stack in (self._sidebars, self._plots):
+            stack.setCurrentIndex(self.steps.currentIndex())
+        filled = bool(self._document.entries) or self._document.can_undo
+        self.table.setVisible(filled and self.panel is not self.model)

@@ -1,0 +1,1 @@
+"""The Model panel: what is being modelled, whether it is stable, and its noise."""

@@ -1,0 +1,82 @@
+"""The model's equation, typeset with only the terms that it has, and its sizes."""
+
+from __future__ import annotations
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QFont
+from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
+
+import engine
+from stochmor_gui.plots.axes import number
+from stochmor_gui.widgets import label, plain_tooltip, row
+
+FACTS = {
+    "States": "The size n of the model.",
+    "Inputs": "The control inputs u.",
+    "Outputs": "The outputs y.",
+    "Noise": "The number of noise channels M, and how they act.",
+    "Norm": "The mean-square size of the impulse response. Relative errors are shares of it.",
+}
+
+
+def equation(model: engine.Model) -> str:
+    """Rich text in two lines: the dynamics, then the output, the start and the noise."""
+
+    def symbol(letter: str, index: str = "") -> str:
+        return f"<i>{letter}</i>" + (f"<sub>{index}</sub>" if index else "")
+
+    x, u, t, M, i = (symbol(letter) for letter in "xutMi")
+    drift = f"{symbol('A')}{x}"
+    if model.inputs:
+        drift = f"({drift} + {symbol('B', '1')}{u})"
+    terms = [f"{drift} d{t}"]
+    if model.B2 is not None:
+        terms.append(f"{symbol('B', '2')} d{M}")
+    if len(model.N) == 1:
+        terms.append(f"{symbol('N')}{x} d{M}")
+    elif model.N:
+        terms.append(f"∑<sub>{i}</sub> {symbol('N', i)}{x} d{symbol('M', i)}")
+    mass = "" if model.E is None else f"{symbol('E')} "
+    rest = [
+        f"{symbol('y')} = {symbol('C')}{x}" + ("" if model.D is None else f" + {symbol('D')}{u}")
+    ]
+    if model.x0 is not None:
+        rest.append(f"{x}(0) = {symbol('x', '0')}")
+    if model.noises:
+        rest.append(f"Cov {M}({t}) = {symbol('K')}{t}")
+    return f"{mass}d{x} = {' + '.join(terms)}<br>{(',' + '&nbsp;' * 5).join(rest)}"
+
+
+class Overview(QFrame):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.equation = QLabel(textFormat=Qt.TextFormat.RichText)
+        font = QFont(["Cambria", "STIX Two Text", "Times New Roman", "DejaVu Serif"], 12)
+        font.setStyleHint(QFont.StyleHint.Serif)
+        self.equation.setFont(font)
+        self.facts = {caption: label(role="title", wrap=False) for caption in FACTS}
+        grid = QGridLayout()
+        grid.setHorizontalSpacing(22)
+        grid.setVerticalSpacing(0)
+        for place, (caption, value) in enumerate(self.facts.items()):
+            value.setToolTip(plain_tooltip(FACTS[caption]))
+            value.setAlignment(Qt.AlignmentFlag.AlignTop)
+            name = label(caption, "quiet", wrap=False)
+            name.setAlignment(Qt.AlignmentFlag.AlignBottom)
+            grid.addWidget(name, 0, place)
+            grid.addWidget(value, 1, place)
+        layout = row(self.equation, None, grid)
+        layout.setContentsMargins(16, 8, 16, 8)
+        self.setLayout(layout)
+
+    def show_project(self, project: engine.Project) -> None:
+        model, analysis = project.model, project.analysis
+        self.equation.setText(equation(model))
+        norm = "…" if analysis is None else "–"
+        if analysis is not None and analysis.norm is not None:
+            norm = ("" if analysis.accuracy is None else "≈ ") + number(analysis.norm, 5)
+        noise = f"{model.noises} {model.noise}" if model.noises else "none"
+        values = (f"{model.states:,}", str(model.inputs), str(model.outputs), noise, norm)
+        for widget, value in zip(self.facts.values(), values, strict=True):
+            widget.setText(value)

@@ -1,0 +1,147 @@
+"""What the three panels share: controls at the side, a button that runs, a notice and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QFrame, QLayout, QScrollArea, QWidget
+
+import engine
+from stochmor_gui.document import Document
+from stochmor_gui.jobs import JobRunner
+from stochmor_gui.plots.board import Board
+from stochmor_gui.widgets import ActionButton, Form, Notice, Section, column, row
+
+LABEL_WIDTH = 104
+
+
+class Panel(QWidget):
+    """The widget itself holds the plots; the window puts ``sidebar`` beside it."""
+
+    advance = Signal()
+    """The user wants the next panel to run."""
+
+    key: str
+    """Names the panel's job and its settings in the project."""
+    help_page: str
+    board: Board
+
+    def __init__(self, document: Document, jobs: JobRunner, action: str) -> None:
+        super().__init__()
+        self.document, self.jobs = document, jobs
+        self.sidebar = QWidget()
+        self.run_button = ActionButton(action, primary=True)
+        self.run_button.clicked.connect(self.run)
+        self.notice = Notice()
+        self.cancel_button = self.notice.add_button("Cancel")
+        self.cancel_button.clicked.connect(jobs.cancel)
+        self.forms: list[Form] = []
+        self.failure = ""
+        self._scroll = QScrollArea(widgetResizable=True)
+        self._loads = 0
+        self._model: engine.Model | None = None
+
+    def assemble(
+        self, controls: Sequence[QWidget | QLayout], above: Sequence[QWidget], picker: QWidget
+    ) -> None:
+        """Lay the panel out and start observing. Call this at the end of ``__init__``."""
+        scrolled, footer = QWidget(), QFrame()
+        scrolled.setObjectName("scrolled")
+        scrolled.setLayout(column(*controls, None, spacing=10, margin=12))
+        self._scroll.setWidget(scrolled)
+        self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        footer.setObjectName("footer")
+        footer.setLayout(column(self.run_button, margin=12))
+        self.sidebar.setLayout(column(self._scroll, footer, spacing=0))
+        first, second = row(picker), row(self.board.tabs, None)
+        first.insertWidget(0, self.notice, 1)
+        self.board.paged.connect(lambda paged: (second if paged else first).addWidget(picker))
+        layout = column(*above, first, second, spacing=7)
+        layout.addWidget(self.board, 1)
+        self.setLayout(layout)
+        for form in self.forms:
+            form.changed.connect(self.edited)
+            form.submitted.connect(self.run)
+        self.document.subscribe(self._observe)
+        self.jobs.changed.connect(self._follow)
+
+    def run(self) -> None:
+        raise NotImplementedError
+
+    def adopt(self, model: engine.Model, *, opened: bool) -> None:
+        """Fit the controls to a new model; ``opened`` unless it is a variant of the last."""
+        raise NotImplementedError
+
+    def show_state(self) -> None:
+        """Bring the controls and the notice up to date."""
+        raise NotImplementedError
+
+    def edited(self) -> None:
+        self.document.remember(self.key, self._entered())
+
+    def enter(self, values: Mapping[str, Any]) -> None:
+        """Fill in fields as the user would."""
+        for form in self.forms:
+            form.set_values(values)
+        self.edited()
+
+    def values(self) -> dict[str, Any] | None:
+        found = [form.values() for form in self.forms]
+        if None in found:
+            return None
+        return {name: value for values in found if values for name, value in values.items()}
+
+    @property
+    def obstacle(self) -> str:
+        """Why nothing can be started at the moment; empty if something can."""
+        for key in ("reduction", "simulation"):
+            if self.jobs.running(key):
+                return f"A {key} is running. Esc cancels it."
+        return next(filter(None, (form.problem for form in self.forms)), "")
+
+    @property
+    def instability(self) -> str:
+        analysis = self.document.analysis
+        return "Only a stable model can be reduced." if analysis and not analysis.stable else ""
+
+    def fail(self, error: engine.StochMORError) -> None:
+        """Show an error beside its field if it has one, and otherwise above the plots."""
+        form = next((form for form in self.forms if form.show_error(error)), None)
+        if form is None:
+            self.failure = str(error)
+        else:
+            for section in self.sidebar.findChildren(Section):
+                if section.isAncestorOf(form):
+                    section.set_expanded(True)
+            field = form.fields[getattr(error, "field", "")]
+            field.setFocus()
+            self._scroll.ensureWidgetVisible(field)
+        self.show_state()
+        self.board.refresh()
+
+    def _entered(self) -> dict[str, Any]:
+        return {name: f.entered() for form in self.forms for name, f in form.fields.items()}
+
+    def _observe(self) -> None:
+        self._follow()
+        self.board.refresh()
+
+    def _follow(self) -> None:
+        model = self.document.model
+        opened, changed = self.document.loads != self._loads, model is not self._model
+        self._loads, self._model = self.document.loads, model
+        if model is not None and (opened or changed):
+            self.failure = ""
+            if opened:
+                self.board.reset_views()
+                for form in self.forms:
+                    form.reset()
+            self.adopt(model, opened=opened)
+            for form in self.forms:
+                form.set_values(self.document.settings(self.key))
+        self.cancel_button.setVisible(self.jobs.running(self.key))
+        self.show_state()
+        self.board.refresh_blank()

@@ -1,0 +1,1 @@
+"""The two experiments of Redmann and Freitag, recomputed."""

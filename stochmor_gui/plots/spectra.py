@@ -1,0 +1,72 @@
+"""The figures of poles and frequency responses, which the Model and Reduction panels share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import engine
+from stochmor_gui.plots.figure import Axis, Figure, Series, Values
+from stochmor_gui.plots.picker import ChannelPicker
+
+FULL = "Full model"
+MOST_POLES = 3000
+
+
+def full_line(x: Values, y: Values, label: str = FULL) -> Series:
+    """Wide and pale, so that a reduced model which matches it can be seen on top."""
+    return Series(label, x, y, "faint", width=4)
+
+
+def pole_series(label: str, poles: Values, colour: int | str, marker: str, **style: bool) -> Series:
+    if len(poles) > MOST_POLES:
+        label = f"{label} (slowest {MOST_POLES:,})"
+        poles = poles[np.argsort(np.abs(poles))[:MOST_POLES]]
+    return Series(label, poles.real, poles.imag, colour, width=0, marker=marker, **style)  # type: ignore[arg-type]
+
+
+def pole_figure(title: str, series: Sequence[Series], empty: str, note: str = "") -> Figure:
+    real = np.concatenate([np.empty(0), *(s.x for s in series if s.in_range)])
+    spread = len(real) > 0 and real.max() < 0 and real.min() < 100 * real.max()
+    x = Axis("Real part", "negative log" if spread else "linear", holds=0)
+    return Figure(title, x, Axis("Imaginary part"), series, empty, note)
+
+
+class ResponsePicker(ChannelPicker):
+    """Chooses one path from an input or a noise to an output, at first the strongest."""
+
+    def __init__(self) -> None:
+        super().__init__("From", "To")
+        self._response: engine.FrequencyResponse | None = None
+
+    def fit(self, project: engine.Project | None) -> None:
+        response = project.response if project else None
+        if project is None or response is None:
+            for caption in self.boxes:
+                self.offer(caption, ())
+        elif response is not self._response:
+            model, peaks = project.model, np.nan_to_num(np.abs(response.values)).max(axis=0)
+            to, source = divmod(int(peaks.argmax()), peaks.shape[1]) if peaks.size else (0, 0)
+            noises = [f"noise {i + 1}" for i in range(peaks.shape[1] - model.inputs)]
+            self.offer("From", [*model.input_names, *noises], source)
+            self.offer("To", model.output_names, to)
+        self._response = response
+
+    def magnitude(self, response: engine.FrequencyResponse) -> Values:
+        if not response.values.size:
+            return np.full(len(response.omega), np.nan)
+        return np.abs(response.values[:, self.index("To"), self.index("From")])
+
+    def figure(self, series: Sequence[Series], waiting: str) -> Figure:
+        """``waiting`` is what to say while the full model's response is missing."""
+        response = self._response
+        empty, note = waiting, ""
+        if response is not None and response.values.size:
+            empty = "This input does not reach this output. Pick another channel above."
+            note = f"{self.name('From')} → {self.name('To')}"
+            note = f"estimated; {note}" if response.estimated else note
+        elif response is not None:
+            empty = "A model without inputs has no frequency response."
+        x, y = Axis("Frequency ω (rad/s)", "log"), Axis("Magnitude", "log")
+        return Figure("Frequency response", x, y, series, empty, note)

@@ -1,0 +1,185 @@
+"""The fields of a reduction, and the engine's arguments that they stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import engine
+from stochmor_gui.panel import LABEL_WIDTH
+from stochmor_gui.widgets import CheckField, ChoiceField, Form, IntegerField, NumberField, TextField
+
+METHODS = {"optimal": "Optimal", "bt": "Balanced truncation", "irka": "Plain IRKA"}
+METHOD_HINTS = {
+    "optimal": "The lowest error. Always stable.",
+    "bt": "The classical method: quick, with a larger error.",
+    "irka": "The paper's iteration. It may fail to converge.",
+}
+GOALS = {
+    "relative_tolerance": "Relative error",
+    "tolerance": "Absolute error",
+    "order": "Order",
+    "sweep": "Sweep of orders",
+}
+PLAIN_ARGUMENTS = (
+    "order",
+    "tolerance",
+    "method",
+    "two_step",
+    "noise_order",
+    "noise_method",
+    "weight",
+    "output_weights",
+    "effort",
+    "convergence_tolerance",
+    "max_iterations",
+)
+
+
+def _matrix(text: str) -> list[list[float]] | None:
+    if not text:
+        return None
+    from engine.model.covariance import parse_matrix  # not earlier: it brings SciPy with it
+
+    return list(parse_matrix(text, "weight").tolist())
+
+
+def _numbers(text: str) -> list[float] | None:
+    return [number for row in _matrix(text) or () for number in row] or None
+
+
+class _LastOrder(IntegerField):
+    def __init__(self, first: IntegerField) -> None:
+        self._first = first
+        super().__init__(12, minimum=1)
+        first.changed.connect(self.validate)
+
+    def value(self) -> Any:
+        last, first = super().value(), self._first.entered().strip()
+        if first.isdecimal() and last < int(first):
+            raise ValueError(f"Must be at least the first order, {int(first)}.")
+        return last
+
+
+class ReductionControls:
+    def __init__(self) -> None:
+        self.basic, self.advanced = Form(LABEL_WIDTH), Form(LABEL_WIDTH)
+        add = self.basic.add
+        self.goal = add("goal", "Aim for", ChoiceField(GOALS))
+        smallest = "Finds the smallest order."
+        add(
+            "relative_tolerance",
+            "Error (%)",
+            NumberField(1, above=0, maximum=100, hint=smallest),
+            "The error as a share of the model's norm.",
+        )
+        add("tolerance", "Error", NumberField(0.02, above=0, hint=smallest))
+        first = IntegerField(1, minimum=1)
+        self._orders = [
+            add(
+                "order", "Order", IntegerField(10, minimum=1, hint="The number of states to keep.")
+            ),
+            add("first", "First order", first),
+            add("orders", "Last order", _LastOrder(first)),
+        ]
+        add("stride", "In steps of", IntegerField(1, minimum=1))
+        self.method = add("method", "Method", ChoiceField(METHODS))
+        add("beside", "", CheckField("Add balanced truncation beside it", True))
+        self.two_step = add(
+            "two_step",
+            "Approach",
+            ChoiceField({False: "One-step", True: "Two-step"}),
+            "One-step reduces the responses to the inputs and to the noise together. Two-step "
+            "reduces them apart, each to an order of its own.",
+        )
+        noise_order = IntegerField(minimum=1, optional=True, placeholder="same as the order")
+        self._orders.append(add("noise_order", "Noise order", noise_order))
+        add("noise_method", "Noise method", ChoiceField({None: "The same", **METHODS}))
+
+        add = self.advanced.add
+        add(
+            "weight",
+            "Input weight 𝒲",
+            TextField(parse=_matrix, placeholder="identity"),
+            "A regular matrix with a row and a column for each input, such as 1 0; 0 10.",
+        )
+        add(
+            "output_weights",
+            "Output weights",
+            TextField(parse=_numbers, placeholder="all 1"),
+            "A number for each output, to make outputs in different units comparable.",
+        )
+        add(
+            "convergence_tolerance",
+            "Convergence",
+            NumberField(1e-4, above=0),
+            "The iteration has converged once all four optimality residuals are under this.",
+        )
+        add("max_iterations", "Iteration limit", IntegerField(200, minimum=1))
+        self.start = add(
+            "start", "Start from", ChoiceField({None: "Automatic"}), "The iteration's first model."
+        )
+        add(
+            "effort",
+            "Effort",
+            ChoiceField({"quick": "Quick", "normal": "Normal", "thorough": "Thorough"}, "normal"),
+            "More effort tries more starts, and may find a lower error.",
+        )
+
+    def adopt(self, model: engine.Model) -> None:
+        for field in self._orders:
+            field.maximum = model.states
+            field.validate()
+
+    def show_relevant(self, model: engine.Model) -> None:
+        goal, method = self.goal.value(), self.method.value()
+        separable = model.B2 is not None and model.inputs > 0
+        two_step = separable and self.two_step.value()
+        iterative = method != "bt" or two_step
+        self.method.set_hint(METHOD_HINTS[method])
+        shown = {name: name == goal for name in ("relative_tolerance", "tolerance", "order")}
+        shown |= dict.fromkeys(("first", "orders", "stride"), goal == "sweep")
+        shown |= {
+            "beside": goal == "sweep" and method != "bt",
+            "two_step": separable,
+            "noise_order": two_step and goal == "order",
+            "noise_method": two_step,
+            "weight": model.inputs > 0,
+            "output_weights": model.outputs > 1,
+            "start": goal == "order" and method != "bt",
+        }
+        shown |= dict.fromkeys(("convergence_tolerance", "max_iterations", "effort"), iterative)
+        for name, show in shown.items():
+            (self.basic if name in self.basic.fields else self.advanced).set_shown(name, show)
+
+    def describe_goal(self) -> tuple[str, int | None]:
+        """What a run would do, in a button's words, and the order if that is fixed."""
+        goal = self.goal.value()
+        if self.basic.problem or goal == "sweep":
+            return "Sweep the orders" if goal == "sweep" else "Reduce", None
+        value = self.basic.fields[goal].value()
+        if goal == "order":
+            return f"Reduce to order {value}", value
+        return f"Reduce to {value:g}{'' if goal == 'tolerance' else ' %'} error", None
+
+
+def arguments(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of ``engine.reduce`` or ``engine.sweep``, apart from the start."""
+    options = {name: values[name] for name in PLAIN_ARGUMENTS if values.get(name) is not None}
+    if "relative_tolerance" in values:
+        options["relative_tolerance"] = values["relative_tolerance"] / 100
+    if "orders" in values:
+        options["orders"] = list(range(values["first"], values["orders"] + 1, values["stride"]))
+    return options
+
+
+def method_name(reduction: engine.Reduction) -> str:
+    name = METHODS.get(reduction.method, "Made elsewhere")
+    if reduction.noise_method not in (None, reduction.method):
+        return f"{name} + {METHODS[str(reduction.noise_method)]}"
+    return f"{name}, two-step" if reduction.noise_method else name
+
+
+def default_name(reduction: engine.Reduction) -> str:
+    short = {"optimal": "Optimal", "bt": "Balanced", "irka": "IRKA"}[reduction.method]
+    return f"{short} {'+'.join(map(str, reduction.orders))}"

@@ -1,0 +1,161 @@
+"""The figures of an iteration, and of the error against the order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import engine
+from stochmor_gui.plots.figure import Axis, Figure, Series, Values, level
+from stochmor_gui.plots.spectra import FULL, pole_figure, pole_series
+from stochmor_gui.reduction_panel.controls import method_name
+
+CONDITIONS = ("(a) C", "(b) E", "(c) N", "(d) B")
+MARKERS = ("o", "s", "t1", "d", "t")
+
+
+@dataclass(frozen=True)
+class Run:
+    """The iterates of one part of a reduced model, finished or not."""
+
+    label: str
+    colour: int
+    history: engine.History
+    second: bool = False
+    live: bool = False
+
+    def series(self, values: Values, label: str = "", colour: int | None = None) -> Series:
+        return Series(
+            label or self.label,
+            np.arange(len(values)),
+            values,
+            self.colour if colour is None else colour,
+            dashed=self.second,
+            marker="o" if len(values) <= 40 else None,
+            in_legend=not (label and self.second),
+        )
+
+
+def runs(entries: Sequence[engine.ReducedEntry]) -> list[Run]:
+    return [
+        Run(entry.name if h.part == "all" else f"{entry.name}, {h.part}", colour, h, index > 0)
+        for colour, entry in enumerate(entries)
+        for index, h in enumerate(entry.reduction.history)
+    ]
+
+
+def _iteration_figure(
+    title: str, quantity: str, series: list[Series], runs: Sequence[Run], empty: str, note: str = ""
+) -> Figure:
+    if runs and all(len(run.history.error) == 1 for run in runs):
+        empty = "No iteration was needed, so nothing changed."
+    return Figure(title, Axis("Iteration", "count"), Axis(quantity, "log"), series, empty, note)
+
+
+def error(runs: Sequence[Run], empty: str) -> Figure:
+    series = [run.series(run.history.error) for run in runs]
+    note = f"start: {runs[0].history.start}" if len(runs) == 1 else ""
+    return _iteration_figure("Error by iteration", "Error", series, runs, empty, note)
+
+
+def change(runs: Sequence[Run], empty: str) -> Figure:
+    series = [run.series(run.history.change) for run in runs]
+    return _iteration_figure("Change between iterates", "Change of the poles", series, runs, empty)
+
+
+def residuals(runs: Sequence[Run], tolerance: float | None, empty: str) -> Figure:
+    """All four for one model; the largest of each where several are compared."""
+    if len({run.colour for run in runs}) == 1:
+        note = runs[0].label if len(runs) == 1 else "solid: control part, dashed: noise part"
+        series = [
+            run.series(values, condition, colour)
+            for run in runs
+            for colour, (condition, values) in enumerate(
+                zip(CONDITIONS, run.history.residuals.T, strict=True)
+            )
+            if values.any()
+        ]
+    else:
+        note = "the largest of the four" if runs else ""
+        series = [run.series(run.history.residuals.max(axis=1)) for run in runs]
+    if series and tolerance is not None:
+        longest = max((s.x for s in series), key=len)
+        series.append(
+            level("Tolerance", longest if len(longest) > 1 else np.arange(2), tolerance, "muted")
+        )
+    return _iteration_figure("Optimality residuals", "Residual", series, runs, empty, note)
+
+
+def poles(runs: Sequence[Run], analysis: engine.Analysis | None, empty: str) -> Figure:
+    series = []
+    if runs and analysis is not None:
+        series.append(pole_series(FULL, analysis.poles, "faint", "o", in_range=False))
+    if runs and runs[0].live and len(runs[0].history.poles) > 1:
+        trail = runs[0].history.poles[-12:-1].ravel()
+        series.append(pole_series("Earlier iterates", trail, runs[0].colour, "+", in_range=False))
+    series += [
+        pole_series(run.label, run.history.poles[-1], run.colour, "x" if run.second else "ring")
+        for run in runs
+    ]
+    return pole_figure("Poles of the reduced model", series, empty)
+
+
+def sweep_series(
+    reductions: Sequence[engine.Reduction], label: str, *, parts: bool, **style: Any
+) -> list[Series]:
+    """The total error against the order and, if asked for and both exist, E1 and E2."""
+
+    def line(name: str, part: int | None, error: Callable[[Any], float], **more: Any) -> Series:
+        orders = [r.order if part is None else r.orders[part] for r in reductions]
+        errors = np.array([error(r) for r in reductions])
+        return Series(name, np.array(orders), errors, **{"marker": "o", **style, **more})
+
+    first = reductions[0]
+    if not (parts and first.control_error and first.noise_error):
+        return [line(label, None, lambda r: r.error)]
+    total = "total" if first.noise_method or first.initial_error else "E3"
+    return [
+        line(f"{label}: {total}", None, lambda r: r.error),
+        line("E1, inputs", 0, lambda r: r.control_error, colour=2, marker="t1", width=1.0),
+        line("E2, noise", -1, lambda r: r.noise_error, colour=3, marker="d", width=1.0),
+    ]
+
+
+def error_by_order(
+    entries: Sequence[engine.ReducedEntry], ticked: Sequence[engine.ReducedEntry], empty: str
+) -> Figure:
+    sweeps: dict[str | None, list[engine.ReducedEntry]] = {}
+    for entry in sorted(entries, key=lambda entry: entry.reduction.order):
+        sweeps.setdefault(entry.sweep, []).append(entry)
+    singles = sweeps.pop(None, [])
+    optimised = [e.sweep for e in entries if e.sweep and e.reduction.method != "bt"]
+    latest = next(reversed(optimised or sweeps.keys()), None)
+    series = []
+    for number, (sweep, members) in enumerate(sweeps.items()):
+        series += sweep_series(
+            [entry.reduction for entry in members],
+            method_name(members[0].reduction),
+            parts=sweep == latest,
+            picks=[entry.name for entry in members],
+            colour="ink" if sweep == latest else "faint",
+            marker="o" if sweep == latest else MARKERS[1 + number % 4],
+            dashed=members[0].reduction.method == "bt",
+        )
+
+    def points(label: str, members: Sequence[engine.ReducedEntry], **style: Any) -> list[Series]:
+        reductions, names = [e.reduction for e in members], [e.name for e in members]
+        return sweep_series(reductions, label, parts=False, picks=names, width=0, **style)
+
+    if others := [entry for entry in singles if not entry.ticked]:
+        series += points("Others", others, colour="muted")
+    for colour, entry in enumerate(ticked):
+        series += points(entry.name, [entry], colour=colour, marker="ring")
+    if entries and not sweeps:
+        across = np.array([0, 2 + max(entry.reduction.order for entry in entries)])
+        series.append(level("The full model's norm", across, entries[-1].reduction.norm, "muted"))
+    note = "click to pick a model" if len(entries) > 1 else "a sweep fills in the curve"
+    x, y = Axis("Order", "count"), Axis("Error", "log")
+    return Figure("Error against order", x, y, series, empty, note if entries else "")

@@ -1,0 +1,247 @@
+"""The Reduction panel."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from PySide6.QtCore import Signal
+
+import engine
+from stochmor_gui.document import Document
+from stochmor_gui.importing import FILE_FILTER
+from stochmor_gui.jobs import MODEL_LANE, JobRunner
+from stochmor_gui.panel import Panel
+from stochmor_gui.plots.board import Board
+from stochmor_gui.plots.figure import Figure, Series
+from stochmor_gui.plots.spectra import ResponsePicker, full_line
+from stochmor_gui.reduction_panel import figures
+from stochmor_gui.reduction_panel.controls import ReductionControls, arguments, default_name
+from stochmor_gui.reduction_panel.details import Details
+from stochmor_gui.widgets import Section
+from stochmor_gui.widgets.files import ask_files
+
+ITERATION_PLOTS = ("error", "change", "residuals", "poles")
+# Values of the start field. Neither can be the name of a reduced model, which has no line break.
+ASK_FOR_FILE, FILE = "\nask", "\nfile"
+
+
+class ReductionPanel(Panel):
+    key = "reduction"
+    help_page = "method"
+    goal_changed = Signal(str, object)
+
+    def __init__(self, document: Document, jobs: JobRunner) -> None:
+        super().__init__(document, jobs, "Reduce")
+        self.controls = ReductionControls()
+        self.forms = [self.controls.basic, self.controls.advanced]
+        self._live: engine.History | None = None
+        self._start_file: tuple[str, engine.Model] | None = None
+        self.channels = ResponsePicker()
+        self.details = Details()
+        self._details = Section("Selected model", self.details)
+        self.simulate_button = self.notice.add_button("Check by simulation")
+        self.board = Board(
+            {
+                "response": self._response,
+                "orders": lambda: figures.error_by_order(
+                    document.usable, document.ticked, self._empty("the error of each order")
+                ),
+                "poles": lambda: figures.poles(
+                    self._runs(),
+                    document.analysis,
+                    self._empty("the reduced model's poles among the full model's"),
+                ),
+                "error": lambda: figures.error(self._runs(), self._empty("the error fall")),
+                "change": lambda: figures.change(self._runs(), self._empty("the iteration settle")),
+                "residuals": self._residuals,
+            },
+            {
+                "Result": ("response", "orders", "poles", "residuals"),
+                "Convergence": ("error", "change", "poles", "residuals"),
+            },
+        )
+        self.advanced = Section("Advanced", self.controls.advanced, expanded=False)
+        self.assemble([self.controls.basic, self.advanced, self._details], [], self.channels)
+        self.simulate_button.clicked.connect(self.advance)
+        self.channels.changed.connect(lambda: self.board.refresh("response"))
+        self.controls.start.changed.connect(self._ask_for_start)
+        self.board.plots["orders"].picked.connect(document.pick)
+
+    def adopt(self, model: engine.Model, *, opened: bool) -> None:
+        self._live = self._start_file = None
+        if opened:
+            size = model.states
+            self.controls.basic.set_values({"order": min(10, size), "orders": min(12, size)})
+        self.controls.adopt(model)
+
+    def show_state(self) -> None:
+        document = self.document
+        self.channels.fit(document.project)
+        if document.model is None:
+            return
+        starts: dict[Any, str] = {None: "Automatic", **{e.name: e.name for e in document.usable}}
+        starts |= {FILE: self._start_file[0]} if self._start_file else {}
+        self.controls.start.set_choices({**starts, ASK_FOR_FILE: "A model file…"})
+        self.controls.show_relevant(document.model)
+        action, order = self.controls.describe_goal()
+        self.run_button.button.setText(action)
+        self.run_button.set_blocked(self.instability or self.obstacle)
+        self.goal_changed.emit(action, order)
+        entry = document.selected
+        self._details.setVisible(entry is not None)
+        if entry is not None:
+            self._details.header.setText(entry.name.replace("&", "&&")[:32])
+            self.details.show_reduction(entry.reduction)
+        self.notice.set_text(*self._outcome(entry))
+        self.simulate_button.setVisible(bool(document.ticked) and not self.jobs.running(self.key))
+
+    def _outcome(self, entry: engine.ReducedEntry | None) -> tuple[str, str]:
+        if self.jobs.running(self.key):
+            return "Reducing… Cancel keeps the best model found so far.", "info"
+        if self.failure:
+            return self.failure, "error"
+        if self.instability and self.document.analysis:
+            return self.document.analysis.verdict, "error"
+        if entry is None:
+            return "Choose how accurate or how small the model should be, then reduce it.", "info"
+        if entry.stale:
+            return f"“{entry.name}” is stale: the model has changed since. Reduce again.", "warning"
+        result = entry.reduction
+        fine = result.converged or result.below_floor or result.method in ("bt", "given")
+        kind = "good" if fine and not result.warnings else "warning"
+        return " ".join([result.summary, *result.warnings]), kind if result.stable else "error"
+
+    def run(self) -> None:
+        model, values = self.document.model, self.values()
+        if model is None or values is None or self.run_button.reason:
+            return
+        options = arguments(values)
+        self.failure, self._live = "", None
+        if "orders" in options:
+            self._sweep(model, options, beside=values.get("beside", False))
+            return
+        if values.get("start") == FILE and self._start_file:
+            options["start"] = self._start_file[1]
+        elif start := self.document.entry(values.get("start")):
+            options["start"] = start.reduction.model
+
+        def land(result: engine.Reduction) -> None:
+            self.document.add(engine.ReducedEntry(default_name(result), result, options))
+
+        self.jobs.start(
+            self.key,
+            "Reducing",
+            lambda: engine.reduce(model, **options),
+            land,
+            on_error=self.fail,
+            on_progress=self._watch,
+            lane=MODEL_LANE,
+        )
+
+    def _sweep(self, model: engine.Model, options: dict[str, Any], *, beside: bool) -> None:
+        plans = {options["method"]: options}
+        if beside:
+            truncation = {k: v for k, v in options.items() if k != "noise_method"}
+            plans = {"bt": {**truncation, "method": "bt"}, **plans}
+        labels = {method: uuid4().hex[:8] for method in plans}
+        landed: set[tuple[str, tuple[int, ...]]] = set()
+
+        def work() -> list[engine.Reduction]:
+            results: list[engine.Reduction] = []
+            with suppress(engine.CancelledError):
+                for plan in plans.values():
+                    results += engine.sweep(model, **plan)
+            return results
+
+        def land(results: list[Any]) -> None:
+            for r in results:
+                if isinstance(r, engine.Reduction) and (r.method, r.orders) not in landed:
+                    landed.add((r.method, r.orders))
+                    plan, label = plans[r.method], labels[r.method]
+                    self.document.add(
+                        engine.ReducedEntry(default_name(r), r, plan, label, ticked=False)
+                    )
+
+        def watch(reports: list[engine.Progress]) -> None:
+            land([report.partial for report in reports])
+            self._watch(reports)
+
+        def finish(results: list[engine.Reduction]) -> None:
+            land(results)
+            if made := [entry for entry in self.document.usable if entry.sweep in labels.values()]:
+                self.document.pick(made[-1].name)
+
+        self.board.reveal("orders")
+        self.jobs.start(
+            self.key,
+            "Sweeping",
+            work,
+            finish,
+            on_error=self.fail,
+            on_progress=watch,
+            lane=MODEL_LANE,
+        )
+
+    def _watch(self, reports: list[engine.Progress]) -> None:
+        for report in reports:
+            if isinstance(report.partial, engine.History):
+                self._live = report.partial
+                self.board.refresh(*ITERATION_PLOTS)
+
+    def _ask_for_start(self) -> None:
+        def load(paths: list[Path]) -> None:
+            def loaded(model: engine.Model) -> None:
+                self._start_file = (paths[0].name, model)
+                self.show_state()
+                self.enter({"start": FILE})
+
+            self.jobs.start(
+                "start", "Reading the start", lambda: engine.load_model(paths[0]), loaded
+            )
+
+        if self.controls.start.value() == ASK_FOR_FILE:
+            self.enter({"start": None})
+            ask_files(self, "Start from a reduced model", FILE_FILTER, load)
+
+    def _runs(self) -> list[figures.Run]:
+        if self._live is not None and self.jobs.running(self.key):
+            part = "" if self._live.part == "all" else f", {self._live.part} part"
+            label = f"Order {self._live.poles.shape[1]}{part}"
+            return [figures.Run(label, len(self.document.ticked), self._live, live=True)]
+        return figures.runs(self.document.ticked)
+
+    def _empty(self, sight: str) -> str:
+        if self.jobs.running(self.key):
+            return "Waiting for the first result…"
+        if self.document.ticked:
+            return "The ticked models were made without iterating."
+        verb = "Tick a model in the table" if self.document.usable else "Reduce the model"
+        return f"{verb} to see {sight}."
+
+    def _residuals(self) -> Figure:
+        ticked, running = self.document.ticked, self.jobs.running(self.key)
+        tolerance = None
+        if len(ticked) == 1 and not running:
+            tolerance = ticked[0].options.get("convergence_tolerance")
+        return figures.residuals(self._runs(), tolerance, self._empty("how near to optimal it is"))
+
+    def _response(self) -> Figure:
+        full = self.document.response
+        series = []
+        if full is not None:
+            magnitude = self.channels.magnitude
+            series.append(full_line(full.omega, magnitude(full)))
+            for colour, entry in enumerate(self.document.ticked):
+                if entry.response is not None:
+                    gap = magnitude(engine.response_difference(full, entry.response))
+                    series += [
+                        Series(entry.name, full.omega, magnitude(entry.response), colour),
+                        Series("its difference", full.omega, gap, colour, width=1.0, dashed=True),
+                    ]
+        missing = "Press “Check now” in the Model panel to compute this."
+        return self.channels.figure(
+            series, "Computing…" if self.jobs.running("response") else missing
+        )

@@ -1,0 +1,128 @@
+"""The fields of a simulation, and the engine's arguments that they stand for."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import engine
+from stochmor_gui.panel import LABEL_WIDTH
+from stochmor_gui.widgets import ChoiceField, Field, Form, IntegerField, NumberField, TextField
+
+MODELS = {
+    "ticked": "Full and ticked",
+    "all": "Full and all reduced",
+    "reduced": "Reduced alone",
+    "full": "Full alone",
+}
+EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
+PLAIN_ARGUMENTS = ("input", "noise", "t_end", "steps", "paths", "seed", "jobs", "scheduler")
+
+
+def _optional(text: str) -> str | None:
+    return text or None
+
+
+def _noise_field(noise: str, parameter: str) -> str:
+    return f"{noise}/{parameter}"
+
+
+class SimulationControls:
+    def __init__(self) -> None:
+        self.drive, self.noise, self.grid, self.limits, self.machines = self.forms = [
+            Form(LABEL_WIDTH) for _ in range(5)
+        ]
+        self.models = self.drive.add(
+            "reduced",
+            "Models",
+            ChoiceField(MODELS),
+            "Beside the full model, reduced ones show their error. Alone, the selected reduced "
+            "model runs far more paths in the same time.",
+        )
+        self.source = self.drive.add("source", "Input from", ChoiceField({EXPRESSION: ""}))
+        self.input = self.drive.add(
+            "input",
+            "Input u(t)",
+            TextField(parse=_optional),
+            "An expression in t, such as exp(-0.1*t), sin(2*pi*t), step(t - 1), pulse(t, 1, 2) or "
+            "chirp(t, 0, 10, 5). One drives all inputs; separate several with semicolons.",
+        )
+        self.kind = self.noise.add("noise", "Noise", ChoiceField({"wiener": "Wiener"}))
+
+        def automatic(field: type[NumberField], **limits: Any) -> NumberField:
+            return field(optional=True, placeholder="automatic", **limits)
+
+        add = self.grid.add
+        self.t_end = add("t_end", "Horizon T", automatic(NumberField, above=0))
+        self.steps = add("steps", "Steps", automatic(IntegerField, minimum=1))
+        add("paths", "Paths", IntegerField(1000, minimum=1))
+
+        add = self.limits.add
+        self.limited = add("limited", "Output", ChoiceField({None: ""}))
+        add("lower", "Lower limit", NumberField(optional=True, placeholder="none"))
+        add("limits", "Upper limit", NumberField(optional=True, placeholder="none"))
+
+        add = self.machines.add
+        add("seed", "Seed", IntegerField(0, minimum=0), "One seed always gives the same numbers.")
+        cores = f"all {os.cpu_count()} cores"
+        add("jobs", "Workers", IntegerField(minimum=1, optional=True, placeholder=cores))
+        add(
+            "scheduler",
+            "Scheduler",
+            TextField(parse=_optional, placeholder="this computer"),
+            "The address of a Dask scheduler, such as tcp://host:8786, to run on a cluster.",
+        )
+
+    def adopt(self, model: engine.Model) -> None:
+        self.limited.set_choices({None: "Any", **dict(enumerate(model.output_names))})
+        if len(self.noise.fields) > 1:
+            return
+        # Only the engine knows these fields, and it is not loaded when the window is built.
+        self.kind.set_choices({name: noise.title for name, noise in engine.NOISES.items()})
+        previous: Field = self.kind
+        for name, noise in engine.NOISES.items():
+            for parameter in noise.parameters:
+                field = NumberField(parameter.default, optional=True, placeholder="automatic")
+                key = _noise_field(name, parameter.name)
+                self.noise.add(key, parameter.label, field, parameter.description)
+                self.noise.setTabOrder(previous, field)
+                previous = field
+
+    def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
+        measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}
+        self.source.set_choices(
+            {EXPRESSION: "An expression", **measured, ASK_FOR_FILE: "A CSV file…"}
+        )
+        self.drive.set_shown("source", model.inputs > 0)
+        self.drive.set_shown("input", model.inputs > 0 and self.source.value() != SIGNAL)
+        self.input.editor.setPlaceholderText(model.default_input or "1")
+        for name in self.noise.fields:
+            relevant = name == "noise" or name.startswith(_noise_field(self.kind.value(), ""))
+            self.noise.set_shown(name, relevant and model.noises > 0)
+        self.noise.setVisible(model.noises > 0)
+        self.grid.set_shown("paths", model.noises > 0)
+        self.limits.set_shown("limited", model.outputs > 1)
+
+    def locate(self, error: engine.StochMORError) -> None:
+        """Point an error about a noise parameter or a measured signal at the field that has it."""
+        if isinstance(error, engine.InputError):
+            if (name := _noise_field(self.kind.value(), error.field or "")) in self.noise.fields:
+                error.field = name
+            elif error.field == "input" and self.source.value() == SIGNAL:
+                error.field = "source"
+
+
+def arguments(values: Mapping[str, Any], model: engine.Model) -> dict[str, Any]:
+    """The keywords of ``engine.simulate``, apart from a measured signal."""
+    options = {name: values[name] for name in PLAIN_ARGUMENTS if values.get(name) is not None}
+    options.setdefault("paths", 1)
+    parameters = {name.split("/")[1]: value for name, value in values.items() if "/" in name}
+    if parameters:
+        options["noise_parameters"] = parameters
+    limits = [values["lower"], values["limits"]]
+    if limits != [None, None]:
+        if (output := values.get("limited")) is not None:
+            limits = [[at if i == output else None for i in range(model.outputs)] for at in limits]
+        options["limits"] = limits
+    return options

@@ -1,0 +1,200 @@
+"""The figures of a Monte Carlo study."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+import engine
+from stochmor_gui.plots.axes import number
+from stochmor_gui.plots.figure import Axis, Figure, Series, Values, level
+from stochmor_gui.plots.spectra import FULL, full_line
+
+TIME = Axis("Time t")
+MOST_INPUTS = 6
+
+
+def preview(sampled: tuple[Values, Values] | None, names: tuple[str, ...]) -> Figure:
+    series = []
+    if sampled is not None:
+        t, u = sampled
+        distinct = 1 if (u == u[:, :1]).all() else min(MOST_INPUTS, len(names))
+        series = [Series(names[i], t, u[:, i], i, in_legend=distinct > 1) for i in range(distinct)]
+    return Figure("Input", TIME, Axis("u(t)", holds=0), series, "No preview")
+
+
+@dataclass(frozen=True)
+class StudyFigures:
+    """Without a study, every figure is empty."""
+
+    study: engine.Study | None = None
+    subject: str = FULL
+    """The name of the model that ``study.outputs`` describes."""
+    compared: dict[str, engine.Comparison] = field(default_factory=dict)
+    colours: dict[str, int] = field(default_factory=dict)
+    """Has the names of the compared models that are to be drawn."""
+    output: int = 0
+    path: int = 0
+    waiting: bool = False
+    note: str = ""
+
+    @property
+    def _shown(self) -> list[tuple[str, int, engine.Comparison]]:
+        return [(name, colour, self.compared[name]) for name, colour in self.colours.items()]
+
+    @property
+    def _name(self) -> str:
+        return self.study.output_names[self.output] if self.study else "Output"
+
+    def _figure(
+        self, title: str, y: Axis, series: list[Series], sight: str, note: str = "", x: Axis = TIME
+    ) -> Figure:
+        if self.study is None:
+            empty = "Waiting for the first paths…" if self.waiting else f"Simulate to see {sight}."
+        elif not self.compared:
+            empty = f"Simulate a reduced model beside the full one to see {sight}."
+        else:
+            empty = "The error is zero."
+        return Figure(title, x, y, series, empty, (self.note or note) if series else "")
+
+    def trajectories(self) -> Figure:
+        series = []
+        if study := self.study:
+            at = np.s_[:, self.output, self.path]
+            own = study.outputs.samples[at]
+            series = [
+                full_line(study.t, own) if self.compared else Series(self.subject, study.t, own)
+            ]
+            series += [Series(n, study.t, c.outputs.samples[at], k) for n, k, c in self._shown]
+        sight = "the full and the reduced model on the same noise"
+        note = "on the same noise" if self.compared else ""
+        return self._figure("Sample path", Axis(self._name), series, sight, note)
+
+    def difference(self) -> Figure:
+        series = [
+            Series(
+                name, self.study.t, c.sample_errors[:, self.output, self.path], colour, width=1.2
+            )
+            for name, colour, c in self._shown
+            if self.study
+        ]
+        return self._figure(
+            "Difference on this path",
+            Axis("y − ŷ"),
+            series,
+            "how far apart the two outputs are",
+            self._name,
+        )
+
+    def mean_error(self) -> Figure:
+        series: list[Series] = []
+        single = len(self.colours) == 1
+        for name, colour, c in self._shown if self.study else ():
+            assert self.study is not None
+            t = self.study.t
+            band = Series("95 % band", t, c.mean_error_low, colour, c.mean_error_high)
+            lines = [
+                Series(name, t, c.mean_error, colour, width=2.2, on_top=True),
+                replace(band, in_legend=single),
+            ]
+            if single:
+                lines.append(Series("RMS", t, c.rms_error, colour + 1, width=1.0))
+            if single and c.exact_mean_error is not None:
+                lines.append(
+                    Series("Exact mean", t, c.exact_mean_error, "ink", width=1.0, dashed=True)
+                )
+            elif single and c.exact_rms_error is not None:
+                lines.append(
+                    Series("Exact RMS", t, c.exact_rms_error, "ink", width=1.0, dashed=True)
+                )
+            if single and c.mean_error_by_output.shape[1] > 1:
+                alone = c.mean_error_by_output[:, self.output]
+                lines.append(Series("Chosen output", t, alone, colour + 2, width=1.0))
+            if c.bound is not None:
+                lines.append(level("Bound" if single else "its bound", t, c.bound, colour))
+            series += lines
+        y = Axis("Mean of ‖y − ŷ‖", "log", skip=0.05)
+        return self._figure(
+            "Mean error",
+            y,
+            series,
+            "the mean error under its bound",
+            "of all outputs" if self.study and self.study.output_names[1:] else "",
+        )
+
+    def worst(self) -> Figure:
+        """All the compared models, ticked or not."""
+        names = sorted(self.compared, key=lambda name: self.compared[name].outputs.states)
+        found = [self.compared[name] for name in names]
+        orders = np.array([c.outputs.states for c in found])
+        errors = np.array([c.worst_mean_error for c in found])
+        bounds = np.array([np.nan if c.bound is None else c.bound for c in found])
+        width = 1.4 if len(set(orders)) == len(orders) else 0
+        series = [
+            Series("Simulated", orders, errors, "ink", width=width, marker="o", picks=names),
+            Series(
+                "Bound", orders, bounds, "muted", width=width, dashed=True, marker="t", picks=names
+            ),
+        ]
+        for name, colour in self.colours.items():
+            at = [names.index(name)]
+            series.append(Series(name, orders[at], errors[at], colour, width=0, marker="ring"))
+        return self._figure(
+            "Worst mean error against order",
+            Axis("Worst mean error", "log"),
+            series if names else [],
+            "how the error falls with the order",
+            "click to pick a model" if len(names) > 1 else "more models fill it in",
+            Axis("Order", "count"),
+        )
+
+    def bands(self) -> Figure:
+        series, note = [], ""
+        if study := self.study:
+            t, quantiles = study.quantiles.t, study.quantiles.values[:, self.output]
+            colour: int | str = "faint" if self.compared else 0
+            series = [
+                Series("5 to 95 %", t, quantiles[:, 0], colour, quantiles[:, 4]),
+                Series("25 to 75 %", t, quantiles[:, 1], colour, quantiles[:, 3], opacity=0.45),
+                Series(
+                    "Mean",
+                    study.t,
+                    study.outputs.mean[:, self.output],
+                    colour,
+                    width=4 if self.compared else 2,
+                ),
+            ]
+            series += [
+                Series(name, study.t, c.outputs.mean[:, self.output], colour, width=1.2)
+                for name, colour, c in self._shown
+            ]
+            if exceedance := study.outputs.exceedance:
+                limits = (exceedance.lower_limit[self.output], exceedance.upper_limit[self.output])
+                for name, limit in zip(("Lower limit", "Upper limit"), limits, strict=True):
+                    series += [] if limit is None else [level(name, t, limit, "error")]
+            accuracy = number(study.quantiles.accuracy[:, self.output].max(), 2)
+            note = f"{self.subject}, quantiles to ± {accuracy}"
+        return self._figure(
+            "Output bands", Axis(self._name), series, "the spread of the output", note
+        )
+
+    def exceedance(self) -> Figure:
+        series, note = [], ""
+        if self.study and (own := self.study.outputs.exceedance):
+            t, colour = self.study.t, "faint" if self.compared else 0
+            line = full_line(t, own.probability)
+            series = [
+                line if self.compared else Series(self.subject, t, own.probability),
+                Series("95 % band", t, own.low, colour, own.high),
+            ]
+            series += [
+                Series(name, t, c.outputs.exceedance.probability, k)
+                for name, k, c in self._shown
+                if c.outputs.exceedance
+            ]
+            note = self.note or "by time t"
+        empty = "Enter a limit at the left and simulate to see this."
+        return Figure(
+            "Probability of leaving the limits", TIME, Axis("Probability"), series, empty, note
+        )

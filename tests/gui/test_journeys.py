@@ -1,0 +1,129 @@
+"""Whole jobs, from the start page to a result, with the mouse and the keyboard."""
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QMessageBox
+
+import engine
+
+CTRL = Qt.KeyboardModifier.ControlModifier
+
+
+def all_figures(user):
+    plots = [plot for panel in user.workspace.panels for plot in panel.board.plots.values()]
+    return [plot.describe() for plot in plots]
+
+
+def test_an_example_is_reduced_and_checked_with_the_defaults(user):
+    user.open_example("wave-multiplicative", size=40)
+    assert user.model.overview.facts["States"].text() == "40"
+    assert "Mean-square stable" in user.model.notice.text
+    assert not any(plot.blank for plot in user.model.board.plots.values())
+
+    user.press("Reduce to 1 % error")
+    user.settle()
+    [entry] = user.document.entries
+    measured = engine.measure_error(user.document.model, entry.reduction.model)
+    assert measured.error <= 0.01 * measured.norm
+    [[name, method, order, error, _, status, _]] = user.rows()
+    assert (method, int(order), status) == ("Optimal", entry.reduction.order, "Converged")
+    assert float(error.replace("−", "-")) == pytest.approx(measured.error, rel=1e-3)
+    assert "never exceeds" in user.reduction.notice.text
+    assert len(user.series("residuals")) == 4 + 1
+    assert list(user.series("response")) == ["Full model", name, "its difference"]
+
+    user.press("Check by simulation")
+    user.settle()
+    assert "under its bound" in user.simulation.notice.text
+    errors, paths = user.series("mean_error"), user.series("trajectories")
+    assert 0 < errors[name].y.max() < errors["Bound"].y[0]
+    assert user.series("difference")[name].y == pytest.approx(paths["Full model"].y - paths[name].y)
+
+
+def test_a_sweep_fills_in_point_by_point_and_a_click_picks_a_model(user):
+    user.open_example("wave-additive", size=40)
+    counts = set()
+    user.document.subscribe(lambda: counts.add(len(user.document.entries)))
+    user.step(2)
+    user.fill(goal="Sweep of orders", first=2, orders=6, stride=2)
+    user.click(user.reduction.run_button.button)
+    user.wait(lambda: user.window.jobs.idle)
+    assert counts == set(range(7))
+    lines = user.series("orders")
+    total, truncated = lines["Optimal: E3"], lines["Balanced truncation"]
+    assert list(total.x) == list(truncated.x) == [2, 4, 6]
+    assert total.y == pytest.approx(np.hypot(lines["E1, inputs"].y, lines["E2, noise"].y))
+
+    user.click_point("orders", lines["E2, noise"], 1)
+    assert [entry.name for entry in user.document.ticked] == ["Optimal 4"]
+    assert user.reduction.notice.text.startswith("With 4 states")
+
+    user.step(3)
+    user.run(reduced="Full and all reduced", paths=50)
+    assert list(user.series("worst")["Simulated"].x) == [2, 2, 4, 4, 6, 6]
+
+
+def test_cancel_frees_the_window_and_keeps_the_paths_done(user):
+    user.open_example("wave-multiplicative", size=20)
+    user.step(3)
+    user.fill(paths=10**8)
+    user.press("Simulate")
+    user.wait(lambda: not user.simulation.board.plots["bands"].blank)
+    assert "running" in user.simulation.run_button.reason
+    user.wait(lambda: "left" in user.window.activity.remaining.text())
+    user.key(Qt.Key.Key_Escape)
+    assert user.simulation.run_button.button.isEnabled()
+    user.settle()
+    assert 0 < user.document.study.study.paths < 10**8
+    assert "of 100,000,000 paths" in user.simulation.notice.text
+
+
+def test_cancelling_a_reduction_keeps_the_best_model_so_far(user):
+    user.open_example("wave-multiplicative", size=100)
+    user.step(2)
+    user.press("Advanced")
+    user.fill(goal="Order", order=15, effort="Thorough", convergence_tolerance=1e-300)
+    user.press("Reduce to order 15")
+    user.wait(lambda: not user.reduction.board.plots["residuals"].blank)
+    user.click(user.window.activity.cancel_button)
+    assert user.reduction.run_button.button.isEnabled()
+    user.settle()
+    [entry] = user.document.entries
+    assert entry.reduction.cancelled
+    assert engine.analyse(entry.reduction.model).stable
+
+
+def test_save_quit_and_reopen_restores_every_plot_without_computing(
+    new_user, tmp_path, monkeypatch
+):
+    user = new_user()
+    user.open_example("wave-additive", size=30)
+    user.step(2)
+    user.run(goal="Order", order=4, two_step="Two-step", noise_order=2)
+    user.step(3)
+    user.run(noise=engine.NOISES["compound-poisson"].title, paths=64, limits=0.5, input="sin(t)")
+    user.workspace.setSizes([400, 880])
+    user.settle()
+    figures, rows, sizes = all_figures(user), user.rows(), user.workspace.sizes()
+    assert not any(figure.blank for figure in figures)
+
+    user.key(Qt.Key.Key_Q, CTRL)
+    user.press("Save", user.dialog(QMessageBox))
+    user.name_files(tmp_path / "string.stochmor")
+    user.wait(lambda: not user.window.isVisible())
+
+    for name in ("analyse", "frequency_response", "reduce", "simulate"):
+        monkeypatch.setitem(vars(engine), name, lambda *_, **__: pytest.fail("computed again"))
+    user = new_user()
+    user.press("string.stochmor")
+    user.wait(lambda: user.document.project is not None)
+    user.settle()
+    assert user.rows() == rows
+    assert user.workspace.sizes() == sizes
+    assert not user.window.isWindowModified()
+    assert user.simulation.values()["input"] == "sin(t)"
+    assert user.simulation.values()["noise"] == "compound-poisson"
+    assert user.reduction.values()["noise_order"] == 2
+    for before, after in zip(figures, all_figures(user), strict=True):
+        np.testing.assert_equal(after.columns(), before.columns())

@@ -1,0 +1,161 @@
+import csv
+import re
+import xml.etree.ElementTree as ElementTree
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QImage
+from PySide6.QtTest import QTest
+
+import engine
+from stochmor_gui import theme
+from stochmor_gui.model_panel.figures import pattern
+from stochmor_gui.model_panel.overview import equation
+from stochmor_gui.plots import export
+from stochmor_gui.plots.axes import number, ticks
+from stochmor_gui.plots.figure import Axis, Figure, Series
+from stochmor_gui.plots.items import items
+from stochmor_gui.plots.plot import Plot
+
+X = np.arange(1.0, 6.0)
+FIGURE = Figure(
+    "Decay",
+    Axis("Order", "count"),
+    Axis("Error", "log"),
+    [
+        Series("=cmd()", X, 10.0**-X, marker="o", picks=list("abcde")),
+        Series("band", X[:3], np.zeros(3), 1, upper=np.ones(3)),
+    ],
+    empty="Nothing yet",
+)
+
+
+@pytest.fixture
+def plot(qtbot):
+    plot = Plot(lambda: FIGURE)
+    qtbot.addWidget(plot)
+    plot.resize(500, 300)
+    plot.show()
+    plot.redraw()
+    qtbot.wait(20)
+    return plot
+
+
+@pytest.mark.parametrize(
+    ("scale", "low", "high", "captions"),
+    [
+        ("linear", -0.25, 0.45, ["−0.2", "0", "0.2", "0.4"]),
+        ("linear", 0, 3.1e-7, ["0", "1e−7", "2e−7", "3e−7"]),
+        ("linear", 1000.05, 1000.35, ["1000.1", "1000.2", "1000.3"]),
+        ("count", 0.5, 2.5, ["1", "2"]),
+        ("log", -3.2, -0.5, ["10⁻³", "10⁻²", "10⁻¹"]),
+        ("log", 0.2, 1.1, ["2", "5", "10"]),
+        ("negative log", -1.5, 1.5, ["−10⁻¹", "−10⁰", "−10¹"]),
+    ],
+)
+def test_each_tick_stands_at_the_value_that_it_names(scale, low, high, captions):
+    found = ticks(scale, low, high, 5)
+    assert [text for _, text in found] == captions
+    raised = str.maketrans("⁻⁰¹²³−", "-0123-")
+    values = [t.translate(raised) for t in captions]
+    if "⁻" in captions[0]:
+        values = [v.replace("10", "1e", 1) for v in values]
+    assert Axis("", scale).place([float(v) for v in values]) == pytest.approx(
+        [at for at, _ in found]
+    )
+
+
+def test_numbers_are_short():
+    values = (1234.5, 0.000012345, -2.5, np.inf)
+    assert [number(v) for v in values] == ["1234", "1.23e−5", "−2.5", "–"]
+
+
+def test_the_readout_gives_true_values_on_a_log_axis_and_a_click_picks(qtbot, plot):
+    canvas = plot.canvas
+    at = canvas.position(FIGURE.series[0], 2).toPoint()
+    QTest.mouseMove(canvas.viewport(), at)
+    qtbot.waitUntil(canvas.readout.isVisible)
+    assert canvas.readout.text() == "=cmd()\nOrder: 3\nError: 0.001"
+    with qtbot.waitSignal(plot.picked) as picked:
+        QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=at)
+    assert picked.args == ["c"]
+
+
+def test_the_keyboard_picks_too(qtbot, plot):
+    with qtbot.waitSignal(plot.picked) as picked:
+        for key in (Qt.Key.Key_Right, Qt.Key.Key_Right, Qt.Key.Key_Return):
+            qtbot.keyClick(plot, key)
+    assert picked.args == ["b"]
+
+
+def test_zeros_on_a_log_axis_leave_the_empty_state(plot):
+    plot.describe = lambda: replace(FIGURE, series=[Series("zero", X, 0 * X)])
+    plot.redraw()
+    assert plot.blank
+    assert not plot.canvas.isVisible()
+
+
+def test_thinning_a_long_line_keeps_its_peaks():
+    y = np.zeros(100_001)
+    y[[777, 54_321]] = 5, -3
+    series = Series("", np.arange(len(y)), y)
+    [curve] = items(Figure("", Axis(""), Axis("")), series, 0)
+    assert len(curve.yData) < 2000
+    assert (curve.yData.max(), curve.yData.min()) == (5, -3)
+
+
+def test_csv_holds_the_numbers_and_no_formula(tmp_path):
+    export.save(FIGURE, None, tmp_path / "a.csv")
+    head, *rows = csv.reader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
+    assert head == [
+        "Order",
+        "'=cmd(): Error",
+        "Order",
+        "band: Error (lower)",
+        "band: Error (upper)",
+    ]
+    assert [float(row[1]) for row in rows] == list(10.0**-X)
+    assert rows[4][2:] == ["", "", ""]
+
+
+def test_pictures_hold_the_data_and_the_words(tmp_path):
+    export.save(FIGURE, None, tmp_path / "a.png")
+    image = QImage(str(tmp_path / "a.png"))
+    line = QColor(theme.LIGHT.series[0]).rgb()
+    lower_half = range(image.height() // 2, image.height())
+    assert any(image.pixel(3 * image.width() // 4, y) == line for y in lower_half)
+
+    export.save(FIGURE, None, tmp_path / "a.svg")
+    root = ElementTree.parse(tmp_path / "a.svg").getroot()
+    assert {"Decay", "=cmd()", "Order", "Error", "10⁻³"} <= {
+        text.strip() for text in root.itertext()
+    }
+    assert theme.LIGHT.series[0] in {element.get("stroke") for element in root.iter()}
+
+
+@pytest.mark.parametrize("convert", [np.asarray, sp.csr_array])
+def test_the_sparsity_plot_marks_each_nonzero_entry(convert):
+    A = np.zeros((7, 7))
+    A[[0, 6, 6], [3, 0, 6]] = 1
+    series = pattern("A", convert(A))
+    assert set(zip(series.y, series.x, strict=True)) == {(1, 4), (7, 1), (7, 7)}
+    assert series.label.startswith("3 ")
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ({"B1": [1]}, "dx = (Ax + B1u) dt|y = Cx"),
+        ({"B2": [1], "E": [[2]]}, "E dx = Ax dt + B2 dM|y = Cx, Cov M(t) = Kt"),
+        (
+            {"B1": [1], "D": [1], "N": [[[0.1]]] * 2, "x0": [1]},
+            "dx = (Ax + B1u) dt + ∑i Nix dMi|y = Cx + Du, x(0) = x0, Cov M(t) = Kt",
+        ),
+    ],
+)
+def test_the_equation_has_only_the_terms_of_the_model(terms, expected):
+    text = equation(engine.Model([[-1]], C=[1], **terms)).replace("<br>", "|")
+    assert " ".join(re.sub("<.*?>", "", text).replace("&nbsp;", " ").split()) == expected

@@ -1,0 +1,255 @@
+"""How the window behaves around the main journeys."""
+
+import sys
+import threading
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QLineEdit, QMessageBox, QWidget
+
+import engine
+from stochmor_gui import theme
+from stochmor_gui.faults import FaultReporter
+from stochmor_gui.paper.experiments import EXPERIMENTS
+from stochmor_gui.places import DOCS
+
+Key, CTRL = Qt.Key, Qt.KeyboardModifier.ControlModifier
+
+
+@pytest.fixture
+def reduced(user):
+    """A user who has reduced a small example to order 4, and is in the Reduction panel."""
+    user.open_example("wave-additive", size=20)
+    user.step(2)
+    user.run(goal="Order", order=4)
+    return user
+
+
+def test_ticked_models_are_compared_in_every_plot(reduced):
+    user = reduced
+    user.run(order=6)
+    both = {"Optimal 4", "Optimal 6"}
+    for name in ("response", "orders", "poles", "error", "residuals"):
+        assert both <= user.series(name).keys()
+    user.step(3)
+    user.run(paths=20, limits=1)
+    for name in user.simulation.board.plots:
+        assert both <= user.series(name).keys()
+    user.click_row(0, tick=True)
+    for name in user.simulation.board.plots:
+        assert both & user.series(name).keys() == {"Optimal 6"}
+
+
+def test_rename_delete_and_undo(reduced):
+    user, name = reduced, "<b>best</b> & =1"
+    user.click_row(0)
+    user.key(Key.Key_F2)
+    editor = user.table.findChild(QLineEdit)
+    QTest.keyClicks(editor, name)
+    QTest.keyClick(editor, Key.Key_Return)
+    user.wait(lambda: user.document.entries[0].name == name)
+    assert name in user.series("response")
+    user.press("Delete")
+    assert user.rows() == []
+    user.key(Key.Key_Z, CTRL)
+    assert [row[0] for row in user.rows()] == [name]
+
+
+def test_a_click_on_a_hankel_singular_value_sets_the_order(user):
+    user.open_example("wave-additive", size=20)
+    user.click_point("hankel", user.series("hankel")["Full model"], 7)
+    user.press("Reduce to order 8")
+    user.settle()
+    assert user.document.selected.reduction.order == 8
+
+
+def test_changing_the_model_marks_results_stale_and_a_late_one_never_lands(reduced, monkeypatch):
+    user, release = reduced, threading.Event()
+    user.press("Check by simulation")
+    user.settle()
+    late = user.document.selected.reduction
+    monkeypatch.setitem(vars(engine), "reduce", lambda *_, **__: release.wait() and late)
+    user.step(2)
+    user.press("Reduce to order 4")
+    user.step(1)
+    user.fill(alpha=0.5)
+    user.press("Apply", user.model.example)
+    user.wait(lambda: user.document.entries[0].stale)
+    release.set()
+    user.settle()
+    assert [row[5] for row in user.rows()] == ["Stale"]
+    assert "stale" in user.reduction.notice.text
+    assert "stale" in user.simulation.notice.text
+    assert user.document.analysis.norm < late.norm
+
+
+def test_a_bad_field_says_why_and_so_does_the_disabled_button(reduced):
+    user = reduced
+    user.fill(order=21)
+    assert user.reduction.controls.basic.fields["order"].error == "Must be at most 20."
+    assert not user.reduction.run_button.button.isEnabled()
+    assert "Order" in user.reduction.run_button.reason
+    assert not user.window.menus.actions["Run This Panel"].isEnabled()
+
+    user.step(3)
+    user.fill(input="sin(t")
+    user.wait(lambda: bool(user.simulation.controls.input.error))
+    user.fill(input="2*t")
+    preview = user.simulation.preview.plots["input"]
+    user.wait(lambda: not preview.blank and preview.figure.series[0].y[-1] == 2)
+    assert not user.simulation.controls.input.error
+
+
+def test_an_engine_refusal_unfolds_the_section_of_its_field(reduced):
+    user = reduced
+    user.press("Advanced")
+    user.fill(weight="0")
+    user.press("Advanced")
+    user.run()
+    field = user.reduction.controls.advanced.fields["weight"]
+    assert field.error
+    assert field.isVisible()
+    assert len(user.document.entries) == 1
+
+
+def test_an_unstable_model_cannot_be_reduced_and_says_so(user):
+    user.open_example("wave-multiplicative", size=20, covariance="9 0; 0 9")
+    assert user.model.notice.property("kind") == "error"
+    assert "stable" in user.model.run_button.reason
+
+
+def test_the_reduced_model_alone_runs_on_a_measured_input(reduced, tmp_path):
+    user, signal = reduced, tmp_path / "ramp.csv"
+    signal.write_text("t,u\n0,0\n2,4\n")
+    user.step(3)
+    user.fill(source="A CSV file…")
+    user.name_files(signal)
+    user.settle()
+    user.run(reduced="Reduced alone", paths=100, lower=-0.5)
+    study = user.document.study.study
+    assert study.outputs.states == 4
+    assert study.input[:, 0] == pytest.approx(2 * study.t)
+    assert user.series("exceedance")["Optimal 4"].y[-1] > 0
+    user.document.path = tmp_path / "a.stochmor"
+    user.key(Key.Key_S, CTRL)
+    user.settle()
+    assert list(engine.load_project(user.document.path).settings["signal"]["t"]) == [0, 2]
+
+
+def test_a_reduction_can_start_from_a_file(reduced, tmp_path):
+    user, start = reduced, reduced.document.selected.reduction.model
+    engine.save_model(start, tmp_path / "start.mat")
+    user.press("Advanced")
+    user.fill(start="A model file…")
+    user.name_files(tmp_path / "start.mat")
+    user.settle()
+    user.run()
+    assert np.array_equal(user.document.selected.options["start"].A, start.A)
+
+
+def test_the_channel_picker_reaches_any_of_dozens_of_channels(user):
+    rng = np.random.default_rng(0)
+    B, C, rates = rng.normal(size=(5, 40)), rng.normal(size=(30, 5)), np.arange(1.0, 6.0)
+    user.document.load(engine.Project(engine.Model(np.diag(-rates), B, C)))
+    user.settle()
+    user.choose(user.model.channels.boxes["From"], "u37")
+    user.choose(user.model.channels.boxes["To"], "y22")
+    [line] = user.series("response").values()
+    assert line.y == pytest.approx(np.abs(1 / (1j * line.x[:, None] + rates) @ (C[21] * B[:, 36])))
+
+
+def test_plots_and_the_report_are_exported_from_the_menu(reduced, tmp_path):
+    user = reduced
+    user.menu("File", "Export", "Plot", "Error against order", "Save as CSV numbers")
+    user.name_files(tmp_path / "errors")
+    first = (tmp_path / "errors.csv").read_text("utf-8-sig").splitlines()[1].split(",")
+    assert [float(cell) for cell in first[:2]] == [4, user.document.selected.reduction.error]
+    user.menu("File", "Export", "HTML Report")
+    user.name_files(tmp_path / "report.html")
+    user.settle()
+    plots = len(user.model.board.plots) + len(user.reduction.board.plots)
+    assert (tmp_path / "report.html").read_text("utf-8").count("<img") == plots
+
+
+@pytest.mark.parametrize(("name", "figures"), [("multiplicative", 4), ("additive", 2)])
+def test_one_menu_entry_recomputes_the_figures_of_an_experiment(user, monkeypatch, name, figures):
+    experiment = EXPERIMENTS[name]
+    small = replace(experiment, compute=partial(experiment.compute, size=40, paths=32))
+    monkeypatch.setitem(EXPERIMENTS, name, small)
+    user.menu("Paper", experiment.title)
+    user.settle()
+    assert [plot.blank for plot in user.window.board.visible_plots] == [False] * figures
+    assert user.window.paper.notice.text.startswith("Over 32 paths")
+    user.press("Back")
+    assert user.window.start_page.isVisible()
+
+
+def test_the_keyboard_alone_gets_from_the_start_page_to_a_simulation(user):
+    tile = user.window.start_page.tiles["tower"]
+    for _ in range(12):
+        if not tile.hasFocus():
+            user.key(Key.Key_Tab)
+    user.key(Key.Key_Return)
+    user.settle()
+    user.key(Key.Key_F5)
+    user.settle()
+    user.key(Key.Key_3, CTRL)
+    reached = set()
+    for _ in range(40):
+        user.key(Key.Key_Tab)
+        reached.add(QApplication.focusWidget())
+    fields = [f.editor for form in user.simulation.forms for f in form.fields.values()]
+    needed = {*fields, *user.simulation.board.visible_plots, user.table}
+    assert {widget for widget in needed if widget.isVisible()} <= reached
+    user.key(Key.Key_R, CTRL)
+    user.settle()
+    assert "under its bound" in user.simulation.notice.text
+
+
+def test_every_panel_fits_1280_by_720_with_all_sections_open(reduced):
+    user = reduced
+    for number, section in ((1, "Noise"), (2, "Advanced"), (3, "Seed and workers")):
+        user.step(number)
+        user.press(section)
+        user.settle()
+        assert (user.window.width(), user.window.height()) == (1280, 720)
+        scrolled = user.workspace.panel.sidebar.findChild(QWidget, "scrolled")
+        assert scrolled.width() <= scrolled.parentWidget().width()
+
+
+def test_the_theme_reaches_the_plots_and_is_remembered(reduced):
+    user = reduced
+    user.menu("View", "Theme", "Dark")
+    canvas = user.plot("response").canvas
+    assert canvas.grab().toImage().pixelColor(1, 1).name() == theme.DARK.surface
+    assert theme.choice() == "dark"
+
+
+def test_f1_opens_the_manual_with_its_pictures_and_about_cites_the_paper(user):
+    user.key(Key.Key_F1)
+    manual = user.window.help
+    assert manual.contents.count() == len(list(DOCS.glob("*.md")))
+    assert manual.browser.toPlainText().startswith("A first reduction")
+    assert not manual.browser.loadResource(2, "images/start.png").isNull()
+    user.type(manual.search, "scheduler")
+    assert manual.browser.textCursor().selectedText().lower() == "scheduler"
+    manual.close()
+    user.menu("Help", "About StochMOR")
+    assert "Redmann" in user.dialog(QMessageBox).text()
+
+
+def test_an_unexpected_exception_becomes_a_message_and_a_log(reduced, monkeypatch, home):
+    user = reduced
+    monkeypatch.setattr(sys, "excepthook", FaultReporter(user.window).hook)
+    monkeypatch.setitem(vars(engine), "reduce", lambda *_, **__: {}["lost key"])
+    user.run()
+    text = user.dialog(QMessageBox).text()
+    assert "Traceback" not in text
+    assert str(home / "stochmor.log") in text
+    assert "KeyError: 'lost key'" in (home / "stochmor.log").read_text("utf-8")
+    assert len(user.rows()) == 1
+    assert user.reduction.run_button.button.isEnabled()

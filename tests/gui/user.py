@@ -1,0 +1,147 @@
+"""Works the window with the mouse and the keyboard, as a person would."""
+
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QApplication,
+    QDialog,
+    QFileDialog,
+    QLineEdit,
+    QMenu,
+    QScrollArea,
+)
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+def caption(text):
+    return text.replace("&", "").rstrip("…")
+
+
+class User:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window = qtbot, window
+        self.document, self.workspace = window.document, window.workspace
+        self.model, self.reduction, self.simulation = window.workspace.panels
+        self.table = window.workspace.table.tree
+
+    def wait(self, condition):
+        self.qtbot.waitUntil(condition, timeout=25_000)
+
+    def settle(self):
+        self.qtbot.wait(1)
+        self.wait(lambda: self.window.settled)
+
+    def click(self, widget, at=None):
+        self.qtbot.wait(1)
+        assert widget.isVisible()
+        assert widget.isEnabled()
+        for area in widget.window().findChildren(QScrollArea):
+            if area.isAncestorOf(widget):
+                area.ensureWidgetVisible(widget)
+        if at is None and widget.inherits("QCheckBox"):
+            at = QPoint(8, widget.height() // 2)
+        QTest.mouseClick(widget, LEFT, pos=at or widget.rect().center())
+
+    def press(self, text, within=None):
+        """Click the one visible button with this caption."""
+        self.qtbot.wait(1)
+        buttons = (within or self.window).findChildren(QAbstractButton)
+        [button] = [b for b in buttons if b.isVisible() and caption(b.text()) == text]
+        self.click(button)
+
+    def key(self, key, modifier=Qt.KeyboardModifier.NoModifier):
+        self.window.activateWindow()
+        self.wait(self.window.isActiveWindow)
+        QTest.keyClick(QApplication.focusWidget() or self.window, key, modifier)
+
+    def type(self, editor, text):
+        self.click(editor)
+        editor.selectAll()
+        QTest.keyClick(editor, Qt.Key.Key_Backspace)
+        QTest.keyClicks(editor, text)
+
+    def choose(self, box, text):
+        self.click(box)
+        view = box.view()
+        index = box.model().index(box.findText(text), 0)
+        assert index.isValid(), [box.itemText(i) for i in range(box.count())]
+        view.setCurrentIndex(index)
+        QTest.keyClick(view, Qt.Key.Key_Return)
+
+    def fill(self, **texts):
+        """Type into, or choose in, the named fields of the panel that is showing."""
+        panel = self.workspace.panel
+        forms = [self.model.example.form] if panel is self.model else panel.forms
+        for name, text in texts.items():
+            [editor] = [form.fields[name].editor for form in forms if name in form.fields]
+            (self.type if isinstance(editor, QLineEdit) else self.choose)(editor, str(text))
+
+    def menu(self, *path):
+        holder = self.window.menuBar()
+        for text in path:
+            [action] = [a for a in holder.actions() if caption(a.text()) == text]
+            assert action.isEnabled(), action.toolTip()
+            QTest.mouseClick(holder, LEFT, pos=holder.actionGeometry(action).center())
+            if text != path[-1]:
+                [holder] = [m for m in self.window.findChildren(QMenu) if m.menuAction() is action]
+                self.wait(holder.isVisible)
+
+    def step(self, number):
+        steps = self.workspace.steps
+        self.click(steps, steps.tabRect(number - 1).center())
+
+    def dialog(self, kind=QDialog):
+        def showing():
+            return [dialog for dialog in self.window.findChildren(kind) if dialog.isVisible()]
+
+        self.wait(lambda: bool(showing()))
+        return showing()[-1]
+
+    def name_files(self, *paths):
+        """Answer the file dialog that is open."""
+        dialog = self.dialog(QFileDialog)
+        dialog.setDirectory(str(paths[0].parent))
+        editor = dialog.findChild(QLineEdit, "fileNameEdit")
+        editor.setText(" ".join(f'"{p.name}"' for p in paths) if paths[1:] else paths[0].name)
+        QTest.keyClick(editor, Qt.Key.Key_Return)
+
+    def open_example(self, name, **parameters):
+        self.click(self.window.start_page.tiles[name])
+        self.wait(lambda: self.document.model is not None)
+        if parameters:
+            self.fill(**parameters)
+            self.click(self.model.example.apply_button.button)
+        self.settle()
+
+    def run(self, **texts):
+        self.fill(**texts)
+        self.click(self.workspace.panel.run_button.button)
+        self.settle()
+
+    def plot(self, name):
+        board = self.window.board
+        board.reveal(name)
+        self.settle()
+        return board.plots[name]
+
+    def series(self, name):
+        return {series.label: series for series in self.plot(name).figure.series}
+
+    def click_point(self, name, series, index):
+        canvas = self.plot(name).canvas
+        at = canvas.position(series, index).toPoint()
+        QTest.mouseMove(canvas.viewport(), at)
+        self.click(canvas.viewport(), at)
+
+    def rows(self):
+        items = map(self.table.topLevelItem, range(self.table.topLevelItemCount()))
+        return [[item.text(place) for place in range(item.columnCount())] for item in items]
+
+    def click_row(self, row, tick=False):
+        item = self.table.topLevelItem(row)
+        self.table.scrollToItem(item)
+        place = self.table.visualItemRect(item)
+        self.click(self.table.viewport(), QPoint(14 if tick else 150, place.center().y()))
+        self.settle()
