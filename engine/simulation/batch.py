@@ -58,7 +58,7 @@ class Tally:
         self.exits = np.zeros((models, times, outputs + 1), dtype=np.int64)
         """The paths that first leave the limits at each time, by output and then by any."""
         self.coarse_exits = 0
-        """The first model's paths that are outside the limits when only every other step is seen."""
+        """The first model's exits if only every other step is seen."""
 
     def merge(self, other: "Tally") -> None:
         missing = _SAMPLE_PATHS - self.samples.shape[3]

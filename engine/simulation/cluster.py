@@ -60,7 +60,7 @@ def on_cluster(plan: Plan, client: Any) -> Generator[Tally, None, None]:
             with parallel_config(backend="dask", client=client, scatter=[plan]) as config:
                 parallel = Parallel(-1, return_as="generator", batch_size=1)
             # Told of a single thread, joblib would run the batches here instead of there.
-            config["backend"].effective_n_jobs = lambda _, jobs=max(workers, 2): jobs
+            config["backend"].effective_n_jobs = lambda _, jobs=workers: max(jobs, 2)
             for wave in waves(done, plan.batches, workers):
                 with _results(parallel, client, plan, wave) as results:
                     for tally in results:

@@ -10,7 +10,7 @@ from engine.simulation.arguments import horizon
 from engine.simulation.inputs import Signal
 
 _TIME_CONSTANTS = 4
-_PERIODS = 10
+_PERIODS = 20
 _STEPS = (1000, 5000)
 
 
@@ -29,7 +29,7 @@ def default_grid(
     """The horizon and the steps that ``simulate`` uses unless it is given them.
 
     The horizon is a measured signal's duration, or the model's own default, or else long enough
-    for the slowest pole to settle or to swing ten times. The steps follow the fastest swing.
+    for the slowest pole to settle or to swing twenty times. The steps follow the fastest swing.
     """
     values = rough_poles(model)
     if t_end is None:

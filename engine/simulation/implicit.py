@@ -15,6 +15,7 @@ from engine.simulation.stepping import Advance, Coupling
 from engine.simulation.terms import finite
 
 _DENSE_SOLVE = 200
+GRADED_LAGS = 8
 
 
 def mass(model: Model) -> Matrix:
@@ -31,20 +32,49 @@ def solver(model: Model, length: float) -> Callable[[Array], Array]:
     return solve
 
 
-def impulse_response(model: Model, V: Array, lengths: Array) -> Array:
-    """C e^{E⁻¹At} E⁻¹V, averaged over intervals of these lengths: [interval, output, column]."""
-    E, z = mass(model), V
-    averages = np.empty((len(lengths), model.outputs, V.shape[1]))
-    for k, length in enumerate(lengths):
-        if k == 0 or length != lengths[k - 1]:
-            solve = solver(model, length)
-        checkpoint()
-        if k % 50 == 0 and model.states > _DENSE_SOLVE:
-            report(PREPARING, k / len(lengths))
-        middle = solve(z)
-        averages[k] = model.C @ middle
-        z = 2 * (E @ middle) - z
-    return finite(averages)
+class Mesh:
+    """The intervals on which to follow a response to an impulse, for ``lags`` steps of ``h``.
+
+    They start as short as the stiffest pole's time, h/``stiffness``, and grow fourfold at a time,
+    so that few factors are needed and no interval is longer than an eighth of the time gone by.
+    """
+
+    def __init__(self, h: float, lags: int, stiffness: float) -> None:
+        levels = int(np.clip(np.ceil(np.log2(stiffness) / 2), 2, 12))
+        graded = np.repeat(4.0 ** np.arange(-levels, 0), 3 * GRADED_LAGS)
+        shares = np.concatenate([graded[:GRADED_LAGS], graded, np.ones(lags)])
+        self._ends = np.searchsorted(np.cumsum(shares), np.arange(1, lags + 1)) + 1
+        self._intervals = h * shares[: self._ends[-1]]
+        self.opening = self._intervals[: self._ends[0]]
+        """The intervals of the first step."""
+        self.lengths = np.append(self.opening, np.full(lags - 1, h))
+
+    def impulse_response(self, model: Model, V: Array) -> Array:
+        """C e^{E⁻¹At} E⁻¹V, averaged over each of the ``lengths``: [interval, output, column]."""
+        integrals = self._averages(model, V) * self._intervals[:, None, None]
+        starts = np.append(np.arange(len(self.opening)), self._ends[:-1])
+        return np.asarray(np.add.reduceat(integrals, starts) / self.lengths[:, None, None])
+
+    def free_response(self, model: Model, x0: Array) -> Array:
+        """C e^{E⁻¹At} x0 at 0 and after each step."""
+        values = [model.C @ x0]
+        for average in self._averages(model, mass(model) @ x0[:, None]):
+            values.append(2 * average[:, 0] - values[-1])
+        return np.array(values)[np.append(0, self._ends)]
+
+    def _averages(self, model: Model, z: Array) -> Array:
+        E, lengths = mass(model), self._intervals
+        averages = np.empty((len(lengths), model.outputs, z.shape[1]))
+        for k, length in enumerate(lengths):
+            if k == 0 or length != lengths[k - 1]:
+                solve = solver(model, length)
+            checkpoint()
+            if k % 50 == 0 and model.states > _DENSE_SOLVE:
+                report(PREPARING, k / len(lengths))
+            middle = solve(z)
+            averages[k] = model.C @ middle
+            z = 2 * (E @ middle) - z
+        return finite(averages)
 
 
 @dataclass(frozen=True)

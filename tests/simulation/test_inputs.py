@@ -50,9 +50,19 @@ def test_an_input_that_no_grid_can_follow_gets_a_warning():
 
 @pytest.mark.parametrize(
     "input",
-    ["1/t", "log(t)", "sqrt(0.5 - t)", "1/(t - 1/3)", "tan(10*t)", "1/(t^2 - 0.5)", "exp(1000*t)", "9^9^9",
-     "1/sqrt(abs(t^2 - 0.5))", "100*sin(9*t) + 1/(t^2 - 0.5)"],
-)  # fmt: skip
+    [
+        "1/t",
+        "log(t)",
+        "sqrt(0.5 - t)",
+        "1/(t - 1/3)",
+        "tan(10*t)",
+        "1/(t^2 - 0.5)",
+        "exp(1000*t)",
+        "9^9^9",
+        "1/sqrt(abs(t^2 - 0.5))",
+        "100*sin(9*t) + 1/(t^2 - 0.5)",
+    ],
+)
 def test_an_input_that_is_not_finite_is_refused(input):
     with pytest.raises(engine.InputError, match="not finite at t = ") as caught:
         engine.simulate(MODEL, input=input, t_end=1)
@@ -83,7 +93,11 @@ def test_a_steep_but_finite_input_is_accepted(input):
         ({"jobs": 0}, "jobs", "1 or more"),
         ({"noise": "pink"}, "noise", "Choose from wiener"),
         ({"noise_parameters": {"jump_rate": 1}}, "jump_rate", "wiener has no jump rate"),
-        ({"noise": "compound-poisson", "noise_parameters": {"jump_rate": 0}}, "jump_rate", "positive"),
+        (
+            {"noise": "compound-poisson", "noise_parameters": {"jump_rate": 0}},
+            "jump_rate",
+            "positive",
+        ),
         ({"noise": "jump-diffusion", "noise_parameters": {"jump_share": 2}}, "jump_share", "and 1"),
         ({"input": ""}, "input", "empty"),
         ({"input": "1; 2; 3"}, "input", "3 parts"),
@@ -94,13 +108,17 @@ def test_a_steep_but_finite_input_is_accepted(input):
         ({"limits": (1, 0)}, "limits", "below its upper"),
         ({"limits": (np.nan, 0)}, "limits", "a number"),
         ({"limits": (None, [1, 2, 3])}, "limits", "each of the 2 outputs"),
-        ({"reduced": replace(MODEL, B1=MODEL.B1[:, 0], D=None, input_names=())}, "reduced", "inputs is 1, not 2"),
+        (
+            {"reduced": replace(MODEL, B1=MODEL.B1[:, 0], D=None, input_names=())},
+            "reduced",
+            "inputs is 1, not 2",
+        ),
         ({"reduced": [MODEL, random_model("none")]}, "reduced", "model 2 .* noise channels is 0"),
         ({"reduced": replace(MODEL, K=np.eye(2))}, "reduced", "another noise covariance"),
         ({"reduced": "rom.mat"}, "reduced", "must be a Model"),
         ({"reduced": replace(MODEL, E=np.ones((4, 4)))}, "E", "singular"),
     ],
-)  # fmt: skip
+)
 def test_bad_settings_are_refused_by_name(settings, field, message):
     with pytest.raises(engine.InputError, match=message) as caught:
         engine.simulate(MODEL, **settings)
@@ -131,7 +149,7 @@ def test_an_overflow_is_explained(scheme, model):
     ("A", "t_end", "steps"),
     [
         (np.diag([-1e-4, -10]), 4e4, 1000),
-        ([[-1e6, 1e9], [-1e9, -1e6]], 6e-8, 1000),
+        ([[-1e6, 1e9], [-1e9, -1e6]], 1e-7, 1000),
         (sp.block_diag([[[-1]], [[-2, 300], [-300, -2]]]), 4, 3000),
         (np.diag([2, -1e-3]), 2, 1000),
         (np.zeros((2, 2)), 1, 1000),

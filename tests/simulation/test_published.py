@@ -49,7 +49,9 @@ def test_the_schemes_agree_on_the_rail(public_models, monkeypatch):
     mean = engine.simulate(replace(model, B2=None, K=None), paths=1).outputs.mean
     size = np.abs(exact.outputs.exact_mean).max()
     assert_allclose(mean, exact.outputs.exact_mean, atol=5e-3 * size)
-    assert_allclose(study.outputs.std[10::110], exact.outputs.exact_std[10::110], rtol=0.05)
+    # The far sensors read next to nothing until the heat arrives.
+    std = exact.outputs.exact_std[10::110]
+    assert_allclose(study.outputs.std[10::110], std, rtol=0.05, atol=1e-9 * std.max())
 
 
 @pytest.mark.parametrize(
