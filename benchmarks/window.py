@@ -87,7 +87,7 @@ def measure(window, name, path, folder):
         return document.model is not None or jobs.idle
 
     def settled():
-        return jobs.idle and (window.board is None or window.board.settled)
+        return window.settled
 
     def reduce():
         workspace.reduction.enter({"goal": "order", **reduction})

@@ -83,6 +83,7 @@ class JobRunner(QObject):
         self._jobs: list[Job] = []
         self._lanes: dict[str, tuple[threading.Thread, queue.SimpleQueue[Job | None]]] = {}
         self._ended: deque[tuple[Job, Any, BaseException | None]] = deque()
+        self._closed = False
         self._timer = QTimer(self, interval=POLL_MILLISECONDS)
         self._timer.timeout.connect(self._deliver)
 
@@ -107,6 +108,8 @@ class JobRunner(QObject):
         self.drop(key)
         name = lane or key
         job = Job(key, name, title, work, on_done, on_error, on_progress, quiet, cancellable)
+        if self._closed:
+            return job
         self._jobs.append(job)
         if name not in self._lanes:
             inbox: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
@@ -153,10 +156,11 @@ class JobRunner(QObject):
         self.drop(*(job.key for job in self._jobs if job.lane == lane))
 
     def shut_down(self, seconds: float = 0.0) -> bool:
-        """Drop every job, and say whether the threads ended within ``seconds``.
+        """Drop every job, take no more, and say whether the threads ended within ``seconds``.
 
         Jobs that are not cancellable are waited for without a limit.
         """
+        self._closed = True
         self._timer.stop()
         self.drop(*(job.key for job in self._jobs))
         for _, inbox in self._lanes.values():

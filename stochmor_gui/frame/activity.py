@@ -65,8 +65,11 @@ class ActivityBar(QStatusBar):
         stage = job.progress.stage if job.progress else ""
         self.text.setText(f"{stage or job.title}…")
         fraction = job.progress.fraction if job.progress else None
+        # Left to itself the bar repaints at once, and with it all that is due in the window.
+        self.bar.setUpdatesEnabled(False)
         self.bar.setMaximum(0 if fraction is None else 1000)
         self.bar.setValue(round(1000 * (fraction or 0)))
+        self.bar.setUpdatesEnabled(True)
         left = job.seconds_left
         rounded = "" if left is None else duration(left) if left >= 10 else f"{left + 0.5:.0f} s"
         self.remaining.setText(rounded and f"about {rounded} left")

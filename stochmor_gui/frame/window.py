@@ -160,7 +160,8 @@ class MainWindow(QMainWindow):
     @property
     def settled(self) -> bool:
         """Whether all work is done and drawn."""
-        return self.jobs.idle and all(board.settled for board in self.findChildren(Board))
+        boards = (self.board, self.workspace.simulation.preview)
+        return self.jobs.idle and all(board.settled for board in boards if board)
 
     def _show_project(self) -> None:
         self.pages.setCurrentWidget(self.workspace if self.document.project else self.start_page)
@@ -173,7 +174,8 @@ class MainWindow(QMainWindow):
             self.workspace.steps.setCurrentIndex(
                 2 if document.study else 1 if document.entries else 0
             )
-            self._show_project()
+            # Filling the panels and laying them out are too much for one turn of the event loop.
+            QTimer.singleShot(0, self, self._show_project)
         name = (
             document.path.stem
             if document.path

@@ -88,8 +88,9 @@ class TickedAxis(pg.AxisItem):  # type: ignore[misc]
             room = max(self.width(), self.height()) + 10
             metrics = QFontMetricsF(self.label.font())
             text = metrics.elidedText(self._title, Qt.TextElideMode.ElideMiddle, room)
-            self.labelText = html.escape(text)
-            self.label.setHtml(self.labelString())
+            if html.escape(text) != self.labelText:
+                self.labelText = html.escape(text)
+                self.label.setHtml(self.labelString())
         super().resizeEvent(event)
 
     def boundingRect(self) -> Any:

@@ -12,7 +12,7 @@ from stochmor_gui.plots.figure import Figure
 from stochmor_gui.plots.plot import Plot
 
 ROOMY_WIDTH, ROOMY_HEIGHT = 1300, 600
-PAUSE_MILLISECONDS = 15
+PAUSE_MILLISECONDS = 30
 
 
 class Board(QWidget):
@@ -136,8 +136,9 @@ class Board(QWidget):
         while not plots[self._turn % len(plots)].outdated:
             self._turn += 1
         plot = plots[self._turn % len(plots)]
-        self._turn += 1
         try:
-            plot.redraw()
+            if not plot.make_canvas():
+                self._turn += 1
+                plot.redraw()
         finally:
             self._timer.start()

@@ -61,6 +61,17 @@ class Plot(QFrame):
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         return button
 
+    def make_canvas(self) -> bool:
+        """Say whether it had to be made. That is slow, so it waits until the plot is seen."""
+        if self.canvas is not None:
+            return False
+        self.canvas = Canvas()
+        self.canvas.picked.connect(self.picked)
+        self._layout.addWidget(self.canvas, 1)
+        self.canvas.hide()
+        self.canvas.ensurePolished()
+        return True
+
     def redraw(self) -> None:
         self.outdated = False
         self.figure = figure = self.describe()
@@ -71,13 +82,10 @@ class Plot(QFrame):
         self._empty.setText(figure.empty)
         self._empty.setVisible(blank)
         self._save.setVisible(not blank)
-        if self.canvas is None and not blank:
-            self.canvas = Canvas()
-            self.canvas.picked.connect(self.picked)
-            self._layout.addWidget(self.canvas, 1)
         if self.canvas is not None:
             self.canvas.setVisible(not blank)
             self.canvas.draw(figure)
+            self.canvas.give_way()
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)

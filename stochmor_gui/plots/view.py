@@ -4,12 +4,12 @@ import time
 from typing import ClassVar
 
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF, QTimer
+from PySide6.QtCore import QRectF, Qt, QTimer
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap
 
 from stochmor_gui import theme
 
-PAUSE_SECONDS = 0.004
+PAUSE_SECONDS = 0.006
 
 
 class PoliteView(pg.GraphicsView):  # type: ignore[misc]
@@ -18,22 +18,28 @@ class PoliteView(pg.GraphicsView):  # type: ignore[misc]
     So a view that comes straight after another shows its last picture, and tries again shortly.
     """
 
-    _last_rendered: ClassVar[float] = 0.0
+    _last_busy: ClassVar[float] = 0.0
 
     def __init__(self) -> None:
         super().__init__(background=None)
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self._picture = QPixmap()
-        self._retry = QTimer(self, interval=round(2000 * PAUSE_SECONDS), singleShot=True)
+        self._retry = QTimer(self, interval=round(1500 * PAUSE_SECONDS), singleShot=True)
         self._retry.timeout.connect(self.viewport().update)
 
     @property
     def waiting(self) -> bool:
         return self._retry.isActive()
 
+    @staticmethod
+    def give_way() -> None:
+        """This turn of the event loop has done enough: leave the painting to a later one."""
+        PoliteView._last_busy = time.perf_counter()
+
     def paintEvent(self, event: QPaintEvent) -> None:
         viewport, background = self.viewport(), theme.current().colour("surface")
-        if time.perf_counter() - PoliteView._last_rendered < PAUSE_SECONDS:
+        if time.perf_counter() - PoliteView._last_busy < PAUSE_SECONDS:
             self._retry.start()
         else:
             self._retry.stop()
@@ -43,7 +49,7 @@ class PoliteView(pg.GraphicsView):  # type: ignore[misc]
             self._picture.fill(background)
             with QPainter(self._picture) as painter:
                 self.paint_scene(painter, QRectF(viewport.rect()))
-            PoliteView._last_rendered = time.perf_counter()
+            self.give_way()
         with QPainter(viewport) as painter:
             painter.fillRect(viewport.rect(), background)
             painter.drawPixmap(viewport.rect(), self._picture)

@@ -106,6 +106,12 @@ def test_shutting_down_waits_for_a_save(jobs):
     assert written
 
 
+def test_a_timer_that_fires_after_shutting_down_starts_nothing(jobs):
+    jobs.shut_down()
+    jobs.start("late", "Late", until_cancelled, print)
+    assert jobs.idle
+
+
 def test_the_time_left_follows_the_pace(qtbot, jobs, monkeypatch):
     job = jobs.start("a", "A", until_cancelled, print)
     for now, fraction in ((100.0, 0.2), (104.0, 0.4)):

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtCore import QMimeData, QPoint, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QApplication, QMessageBox
 
 import engine
+from stochmor_gui.places import RESOURCES
+from tests.gui.user import LEFT
 
 CTRL = Qt.KeyboardModifier.ControlModifier
 
@@ -127,3 +130,68 @@ def test_save_quit_and_reopen_restores_every_plot_without_computing(
     assert user.reduction.values()["noise_order"] == 2
     for before, after in zip(figures, all_figures(user), strict=True):
         np.testing.assert_equal(after.columns(), before.columns())
+
+
+def mark_as_noise(user, row):
+    inputs = user.model.noise.inputs
+    user.click(inputs.viewport(), inputs.visualItemRect(inputs.item(row)).center())
+    user.press("Apply noise")
+    user.wait(lambda: user.document.model.noises > 0)
+    user.settle()
+
+
+def reduce_and_simulate(user):
+    user.click(user.model.run_button.button)
+    user.settle()
+    user.press("Check by simulation")
+    user.settle()
+    assert "under its bound" in user.simulation.notice.text
+    assert not any(plot.blank for plot in user.window.board.visible_plots)
+
+
+def test_an_imported_file_gets_noise_and_is_reduced(user):
+    path = RESOURCES / "samples" / "rlc_ladder.mat"
+    user.press("Open a model or project")
+    user.name_files(path)
+    user.wait(lambda: user.document.model is not None)
+    assert user.model.overview.facts["Noise"].text() == "none"
+    mark_as_noise(user, 1)
+    assert user.model.overview.facts["Noise"].text() == "1 additive"
+    assert np.array_equal(user.document.model.B2[:, 0], engine.load_model(path).B1[:, 1])
+    reduce_and_simulate(user)
+    assert user.document.selected.reduction.noise_error > 0
+
+
+def test_a_dropped_finite_element_pair_gets_damping_and_sensors(user):
+    files = QMimeData()
+    files.setUrls([QUrl.fromLocalFile(p) for p in (RESOURCES / "samples" / "beam").iterdir()])
+    drag = (QPoint(200, 300), Qt.DropAction.CopyAction, files, LEFT, Qt.KeyboardModifier.NoModifier)
+    for event in (QDragEnterEvent(*drag), QDropEvent(*drag)):
+        QApplication.sendEvent(user.window, event)
+    dialog = user.dialog()
+    user.type(dialog.support.fields["supports"].editor, "1:*")
+    for name, text in {"first": "16", "second": "100", "ratio": "0.03"}.items():
+        user.type(dialog.damping.fields[name].editor, text)
+    for name in ("loads", "sensors"):
+        user.type(dialog.signals.fields[name].editor, "21:2")
+    user.press("Build the model", dialog)
+    user.wait(lambda: user.document.model is not None)
+    user.settle()
+    # A cantilever's first mode: 1.875² √(EI/ρA) / L², about 16 Hz for this steel beam.
+    [line] = user.series("response").values()
+    assert line.x[line.y.argmax()] / (2 * np.pi) == pytest.approx(16.5, rel=0.03)
+    reduce_and_simulate(user)
+    assert user.document.selected.reduction.order <= 10
+
+
+def test_the_space_station_with_one_input_as_noise(user, public_models):
+    user.menu("File", "Open")
+    user.name_files(public_models / "slicot" / "iss.mat")
+    user.wait(lambda: user.document.model is not None)
+    mark_as_noise(user, 2)
+    user.step(2)
+    user.fill(goal="Order", order=10)
+    user.step(1)
+    reduce_and_simulate(user)
+    # With K = 1, one-step reduction is the classical problem for all three inputs.
+    assert user.rows()[0][4] == "23.2 %"

@@ -39,8 +39,9 @@ def plot(qtbot):
     qtbot.addWidget(plot)
     plot.resize(500, 300)
     plot.show()
+    plot.make_canvas()
     plot.redraw()
-    qtbot.wait(20)
+    qtbot.wait(50)
     return plot
 
 

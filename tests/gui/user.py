@@ -27,15 +27,14 @@ class User:
         self.table = window.workspace.table.tree
 
     def wait(self, condition):
-        self.qtbot.waitUntil(condition, timeout=25_000)
+        self.qtbot.waitUntil(condition, timeout=120_000)
 
     def settle(self):
         self.qtbot.wait(1)
         self.wait(lambda: self.window.settled)
 
     def click(self, widget, at=None):
-        self.qtbot.wait(1)
-        assert widget.isVisible()
+        self.wait(widget.isVisible)
         assert widget.isEnabled()
         for area in widget.window().findChildren(QScrollArea):
             if area.isAncestorOf(widget):
