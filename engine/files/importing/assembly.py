@@ -11,18 +11,19 @@ import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.files.importing.contents import Contents
+from engine.files.importing.headerless import aligned
 from engine.files.importing.names import split_name
 from engine.files.readers.limits import Budget
-from engine.files.readers.variable import Variable, is_one_triangle, mirrored
+from engine.files.readers.variable import Variable
 from engine.model.arrays import Matrix, nonzeros
 from engine.model.shaping.structure import Structure
 from engine.model.system import Model
 
 _SIGNAL_NAMES = {"inputname": "input_names", "outputname": "output_names"}
-_DIRECTIONS_OF_A_NODE = 6
 
 
 def first_order_model(contents: Contents, roles: dict[str, Variable]) -> Model:
+    roles, _ = aligned(contents, roles, "A")
     X = _matrices(roles, square=("A", "E"))
     for role in ("A", "E"):
         if role in X and _is_mostly_zero(X[role]):
@@ -33,7 +34,7 @@ def first_order_model(contents: Contents, roles: dict[str, Variable]) -> Model:
 
 
 def structure_of(contents: Contents, roles: dict[str, Variable]) -> Structure:
-    roles, labels = _aligned(contents, roles)
+    roles, labels = aligned(contents, roles, "K")
     X = _matrices(roles, square=("M", "K", "D"))
     with _blaming(contents, roles):
         return Structure.checked(X, labels)
@@ -88,51 +89,6 @@ def _matrices(roles: dict[str, Variable], square: tuple[str, ...]) -> dict[str, 
 def _is_mostly_zero(X: Matrix) -> bool:
     """For a large sparse matrix that was saved as dense."""
     return not sp.issparse(X) and X.ndim == 2 and len(X) >= 1000 and nonzeros(X) < 0.02 * X.size
-
-
-def _aligned(
-    contents: Contents, roles: dict[str, Variable]
-) -> tuple[dict[str, Variable], tuple[str, ...]]:
-    """Gives headerless mass and damping matrices the rows of the stiffness, and both triangles."""
-    K = roles["K"]
-    n = (K.shape or (0,))[0]
-    listed = [v.labels for v in contents.variables if v.matrix is None and len(v.labels) == n]
-    labels = K.labels or (listed[0] if listed and len(set(listed)) == 1 else ())
-    roles = dict(roles)
-    for role in ("K", "M", "D"):
-        variable = roles.get(role)
-        if variable is None or not variable.headerless:
-            continue
-        entries = sp.coo_array(variable.matrix)
-        rows = np.arange(variable.shape[0])
-        if variable.labels and K.labels:
-            place = {label: i for i, label in enumerate(K.labels)}
-            rows = np.array([place.get(label, n) for label in variable.labels])
-        if rows.max() >= n:
-            raise InputError(
-                f"{variable.origin} has unknowns that {K.origin} lacks. One of the two is "
-                "truncated, or they come from different models."
-            )
-        X = sp.coo_array((entries.data, (rows[entries.row], rows[entries.col])), shape=(n, n))
-        if role != "D":
-            _check_ending(variable, X)
-        roles[role] = replace(variable, matrix=mirrored(X) if is_one_triangle(X) else X)
-    return roles, labels
-
-
-def _check_ending(variable: Variable, X: Matrix) -> None:
-    """Without a header, a cut shows only as a diagonal that stops early.
-
-    A lumped mass may lack the rotations of its last node, but then lacks those of others too.
-    """
-    diagonal = np.unique(X.row[X.row == X.col])
-    last = int(diagonal.max(initial=-1))
-    short = X.shape[0] - 1 - last
-    if short >= _DIRECTIONS_OF_A_NODE or (short and len(diagonal) == last + 1):
-        raise InputError(
-            f"{variable.origin} looks truncated: its diagonal stops at unknown {last + 1} of "
-            f"{X.shape[0]}. If the rest is really zero, add a zero entry for the last unknown."
-        )
 
 
 def _details(contents: Contents, X: dict[str, Matrix]) -> dict[str, Any]:

@@ -105,7 +105,7 @@ def _named(paths: tuple[Path, ...], found: dict[Path, list[Variable]]) -> Conten
         label = file.name if file_names[file.name] == 1 else str(file)
         alone = len(found) > 1 and sum(v.matrix is not None for v in own) == 1
         for variable in own:
-            word = word_of_variable(variable.name) if variable.text is None else None
+            word = word_of_variable(variable.name)
             if not variable.name or (alone and not word and variable.matrix is not None):
                 word = word_of_file(file.name, variable)
             name = variable.name or label

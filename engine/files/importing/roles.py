@@ -1,7 +1,5 @@
 """Decides which variable plays which role, and asks wherever the names leave a doubt."""
 
-
-
 from engine.errors import InputError
 from engine.files.importing.contents import Contents
 from engine.files.importing.names import (

@@ -24,6 +24,16 @@ def as_entry_list(table: Table, budget: Budget, *, expected: bool) -> Variable |
         return None
     if not np.all((places == np.floor(places)) & (np.abs(places) < 2**47)):
         return None
+    if width == 3 and values[0] == count - 1 > 2 and np.all((places >= 1) & (places <= places[0])):
+        # Matrix Market that has lost its banner: the first line gives the size.
+        shape = places[0].astype(int).tolist()
+        if expected:
+            raise InputError(
+                f"Line {table.lines[0]} is ambiguous: it may be an entry, or the size line of a "
+                f"{shape[0]} × {shape[1]} Matrix Market file. Add the banner “%%MatrixMarket "
+                "matrix coordinate real general” (or symmetric) above it."
+            )
+        return None
     labels: tuple[str, ...] = ()
     if width == 5:
         nodes, directions = places[:, ::2].astype(np.int64), places[:, 1::2].astype(np.int64)

@@ -92,6 +92,8 @@ def _block(lines: Lines, count: int, width: int, what: str, *, exact: bool = Tru
             # Fields that touch would read as one long number.
             values = np.array(words if max(map(len, words)) <= width else ["?"], dtype=float)
         except ValueError:
+            if not lines.ahead(1) and len(block[-1].rstrip()) % width:
+                raise cut_off(lines.number, f"the last of its {what}") from None
             rows = (
                 fortran_fields(line, width, at) for at, line in zip(numbers, block, strict=True)
             )

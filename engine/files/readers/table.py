@@ -17,6 +17,7 @@ from engine.model.arrays import Array
 
 _SEPARATORS = (None, "\t", ";", ",", "|")
 _LIKE_A_NUMBER = re.compile(r"[-+.#]?\d|#")
+_DAMAGED_NUMBER = re.compile(r"(?i)\W*\d\S*|#\S+|n/a|null|none")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def parse_table(lines: Lines, budget: Budget, comma: str | None = None) -> Table
     sample = _sample(lines)
     dialect, width = detect_dialect(sample)
     if not width:
-        raise InputError("There are no rows of numbers in it." if sample else "The file is empty.")
+        raise _no_numbers(lines)
     header = _skip_titles(lines, dialect, width)
     rows = [line for line in sample if _width(dialect, line)]
     if dialect.separator == "," and all(_width(Dialect(";"), row) == 1 for row in rows):
@@ -80,7 +81,10 @@ def detect_dialect(sample: list[str]) -> tuple[Dialect, int]:
             continue
         dialect = Dialect(separator)
         cells = [dialect.cells(line) for line in sample]
-        groupings = (grouping_of(cell) for row in cells if len(row) > 1 for cell in row)
+        apart = (
+            row for row, line in zip(cells, sample, strict=True) if len(row) > 1 or '"' in line
+        )
+        groupings = (grouping_of(cell) for row in apart for cell in row)
         dialect.grouping = next(filter(None, groupings), None)
         for skipped in (0, 1):
             trial = Dialect(separator, dialect.grouping, skipped)
@@ -92,6 +96,17 @@ def detect_dialect(sample: list[str]) -> tuple[Dialect, int]:
         # A lone column is split by nothing, as a file of semicolons would be.
         best.separator = best.separator or ";"
     return best, score[2]
+
+
+def _no_numbers(lines: Lines) -> InputError:
+    if not lines.ahead(1):
+        return InputError("The file is empty.")
+    for _ in lines.ahead(2):  # the first may be a header
+        line = lines.pop("")
+    return InputError(
+        f"No line is a row of numbers alone; line {lines.number} is {quoted(line)}. Remove any "
+        "columns of text, dates or units."
+    )
 
 
 def _sample(lines: Lines) -> list[str]:
@@ -138,7 +153,7 @@ def _is_data(dialect: Dialect, line: str, width: int) -> bool:
     if len(cells) != width:
         return bool(cells) and numbers == len(cells)
     if width == 1:
-        return bool(numbers or (_LIKE_A_NUMBER.match(cells[0]) and " " not in cells[0]))
+        return bool(numbers or _DAMAGED_NUMBER.fullmatch(cells[0]))
     return 2 * numbers >= width
 
 

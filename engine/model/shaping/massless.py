@@ -1,5 +1,7 @@
 """Static condensation of the motions that have no mass, such as rotations under lumped masses."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
@@ -7,6 +9,7 @@ from scipy.sparse.linalg import splu
 from engine.errors import InputError
 from engine.model.arrays import Matrix, dense
 from engine.model.shaping.structure import Structure
+from engine.model.system import Model
 from engine.monitor import checkpoint, report
 
 _MOST_KEPT = 3000
@@ -15,16 +18,16 @@ _MOST_SEARCHED = 1000
 _REMEDY = "Export a consistent mass matrix, or give every degree of freedom some mass."
 
 
-def condensed(structure: Structure) -> Structure:
-    """The same response with an invertible mass matrix; the structure itself if it has one.
+def condensed(structure: Structure) -> tuple[Structure, Structure | None]:
+    """The part with an invertible mass matrix, and the massless part if the response has one.
 
-    The massless motions Z follow the others R through their stiffness alone:
-    q = (R − Z (ZᵀKZ)⁻¹ ZᵀKR) z. What would make this inexact is refused.
+    With massless motions Z and others R, q = (R − Z (ZᵀKZ)⁻¹ ZᵀKR) z + Z w parts the equations of
+    z and w exactly, unless dampers couple them. Only a load on Z moves w.
     """
     R, Z = _split(structure.M)
     (n, kept), lost = R.shape, Z.shape[1]
     if not lost:
-        return structure
+        return structure, None
     report("Condensing massless degrees of freedom")
     start = f"The mass M is singular: {lost:,} of the {n:,} degrees of freedom have no mass"
     if not kept:
@@ -41,15 +44,39 @@ def condensed(structure: Structure) -> Structure:
         if np.abs(Z.T @ (D @ T)).max() > 1e-6 * (abs(Z.T) @ (abs(D) @ np.abs(T))).max():
             raise InputError(f"{start}, and dampers act on them. {_REMEDY}", "M")
     B, C = np.hstack([structure.B1, structure.B2]), np.vstack([structure.C, structure.Cv])
-    if B.size and C.size:
-        forces, readings = _beyond_round_off(Z, B), _beyond_round_off(Z, C.T)
-        if (readings.T @ lu.solve(forces)).any():
-            raise InputError(
-                f"{start}, and both a load and a sensor sit on such ones. Move either to a "
-                "degree of freedom with mass.",
-                "sensors",
-            )
-    return structure.projected(T)
+    seen = B.size and C.size and (_on(Z, C.T).T @ lu.solve(_on(Z, B))).any()
+    return structure.projected(T), structure.projected(Z) if seen else None
+
+
+def with_massless_part(model: Model, part: Structure, beta: float) -> Model:
+    """With the states w of (D + βK) w' + K w = B u appended; αM does not act on them."""
+    E = sp.csc_array(part.D + beta * part.K)
+    C = part.C if len(part.C) else np.zeros_like(part.Cv)
+    Cv = part.Cv if len(part.Cv) else np.zeros_like(part.C)
+    try:
+        rates = splu(E).solve(Cv.T, "T").T
+    except RuntimeError:
+        raise InputError(
+            "A load and a sensor both act on degrees of freedom with neither mass nor damping. "
+            "Add Rayleigh damping, or move either.",
+            "rayleigh",
+        ) from None
+    if (rates @ part.B2).any():
+        raise InputError(
+            "A noise load and a velocity sensor both act on degrees of freedom without mass, so "
+            "the output would have infinite variance. Move either.",
+            "sensors",
+        )
+    identity = sp.eye_array(model.states)
+    return replace(
+        model,
+        E=sp.block_diag([identity if model.E is None else model.E, E]),
+        A=sp.block_diag([model.A, -part.K]),
+        B1=np.vstack([model.B1, part.B1]),
+        B2=None if model.B2 is None else np.vstack([model.B2, part.B2]),
+        C=np.hstack([model.C, C - rates @ part.K]),
+        D=rates @ part.B1,
+    )
 
 
 def _split(M: Matrix) -> tuple[Matrix, Matrix]:
@@ -76,6 +103,7 @@ def _split(M: Matrix) -> tuple[Matrix, Matrix]:
     return scaled @ vectors[:, ~light], np.hstack([dense(Z), scaled @ vectors[:, light]])
 
 
-def _beyond_round_off(Z: Matrix, X: Matrix) -> Matrix:
+def _on(Z: Matrix, X: Matrix) -> Matrix:
+    """ZᵀX without its round-off."""
     Y = Z.T @ X
     return Y * (np.abs(Y) > 1e-10 * abs(Z).max() * np.abs(X).max(axis=0))

@@ -1,6 +1,5 @@
 """Giving a model noise. Each function returns a new model."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +10,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.model.arrays import Array, Matrix, nonzeros, real_matrix
+from engine.model.covariance import parse_matrix
 from engine.model.shaping.positions import positions
 from engine.model.system import Model
 
@@ -90,7 +90,7 @@ def with_covariance(model: Model, covariance: Any) -> Model:
             "covariance",
         )
     try:
-        K: Any = _typed(covariance) if isinstance(covariance, str) else covariance
+        K = parse_matrix(covariance, "K") if isinstance(covariance, str) else covariance
         return replace(model, K=K)
     except InputError as error:
         raise InputError(str(error), "covariance") from None
@@ -143,19 +143,3 @@ def _numbers(value: Any, field: str, what: str) -> Array:
         return np.asarray(real_matrix(value, what))
     except InputError:
         raise InputError(f"{what} must be a finite number.", field) from None
-
-
-def _typed(text: str) -> list[list[float]]:
-    """A matrix as one types it in MATLAB."""
-    lines = re.split(r"[;\n]|\]\s*,", text.replace("−", "-"))
-    rows = [words for line in lines if (words := re.findall(r"[^\s,\[\]]+", line))]
-    try:
-        matrix = [[float(word) for word in row] for row in rows]
-    except ValueError:
-        matrix = []
-    if not matrix or any(len(row) != len(matrix) for row in matrix):
-        raise InputError(
-            f"“{text.strip()[:60]}” is no square matrix of numbers. Write the rows with decimal "
-            "points, and semicolons between them, as in “1 0.5; 0.5 1”."
-        )
-    return matrix

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from engine.errors import InputError
 from engine.model.arrays import Array
 from engine.model.second_order import second_order_model
-from engine.model.shaping.massless import condensed
+from engine.model.shaping.massless import condensed, with_massless_part
 from engine.model.shaping.modes import Modes, is_rounded, lowest_modes
 from engine.model.shaping.positions import Positions, positions
 from engine.model.shaping.rigid import without_rigid_modes
@@ -42,9 +42,8 @@ class Survey:
 
 def survey_structure(structure: Structure, supports: Positions | None = None) -> Survey:
     """With these supports fixed."""
-    none = np.zeros((structure.unknowns, 0))
-    bare = replace(structure, B1=none, B2=none, C=none.T, Cv=none.T)
-    return _prepared(_supported(bare, _fixed(structure, supports)))[2]
+    whole = _supported(structure, _fixed(structure, supports))
+    return _surveyed(whole, condensed(whole)[0] if whole.symmetric else whole)[1]
 
 
 def structural_model(
@@ -63,29 +62,12 @@ def structural_model(
     structure, inputs = _with_loads(structure, loads, fixed)
     structure, outputs = _with_sensors(structure, sensors, sensor_type, fixed)
     _check_complete(structure, rayleigh is not None, supports, drop_rigid_modes)
-    structure = _supported(structure, fixed)
-    if (
-        all(option is None for option in (rayleigh, supports, loads, sensors))
-        and not drop_rigid_modes
-    ):
-        # A finished model is taken as it is, stable or not.
-        structure = condensed(structure) if structure.symmetric else structure
-    else:
-        structure, modes, survey = _prepared(structure)
-        if modes is None and drop_rigid_modes:
-            raise InputError(
-                "Rigid-body modes can be dropped only if M and K are symmetric. Fix supports.",
-                "drop_rigid_modes",
-            )
-        if modes is not None and modes.rigid:
-            if not drop_rigid_modes:
-                raise InputError(
-                    f"The structure can move freely, so it is not stable: it has {survey} Fix "
-                    f"{'more ' * (supports is not None)}supports, or drop the rigid-body modes.",
-                    "supports",
-                )
-            structure = without_rigid_modes(structure, modes)
-    return second_order_model(
+    supported = _supported(structure, fixed)
+    structure, massless = condensed(supported) if supported.symmetric else (supported, None)
+    # A finished model is taken as it is, stable or not.
+    if drop_rigid_modes or any(x is not None for x in (rayleigh, supports, loads, sensors)):
+        structure = _held(supported, structure, drop_rigid_modes, supports is not None)
+    model = second_order_model(
         structure.M,
         structure.D + alpha * structure.M + beta * structure.K,
         structure.K,
@@ -96,6 +78,7 @@ def structural_model(
         input_names=inputs,
         output_names=outputs,
     )
+    return model if massless is None else with_massless_part(model, massless, beta)
 
 
 def rayleigh_coefficients(rayleigh: Sequence[float]) -> tuple[float, float]:
@@ -142,21 +125,37 @@ def _supported(structure: Structure, fixed: Array) -> Structure:
     return structure.projected(sp.eye_array(len(fixed), format="csc")[:, ~fixed])
 
 
-def _prepared(structure: Structure) -> tuple[Structure, Modes | None, Survey]:
-    n = structure.unknowns
-    if not structure.symmetric:
-        if not (sp.triu(structure.K, 1).nnz and sp.tril(structure.K, -1).nnz):
+def _surveyed(whole: Structure, massive: Structure) -> tuple[Modes | None, Survey]:
+    n = whole.unknowns
+    if not whole.symmetric:
+        if not (sp.triu(whole.K, 1).nnz and sp.tril(whole.K, -1).nnz):
             raise InputError(
                 "The stiffness K has entries on only one side of its diagonal. If the file holds "
                 "one triangle, declare it as symmetric, or export the whole matrix.",
                 "K",
             )
-        return structure, None, Survey(n, 0, 0, ())
-    massive = condensed(structure)
-    rounded = massive is not structure or is_rounded(structure.K)
-    modes = lowest_modes(massive.M, massive.K, rounded=rounded)
-    survey = Survey(n, n - massive.unknowns, modes.rigid, tuple(modes.frequencies.tolist()))
-    return massive, modes, survey
+        return None, Survey(n, 0, 0, ())
+    modes = lowest_modes(massive.M, massive.K, rounded=massive is not whole or is_rounded(whole.K))
+    return modes, Survey(n, n - massive.unknowns, modes.rigid, tuple(modes.frequencies.tolist()))
+
+
+def _held(whole: Structure, massive: Structure, drop: bool, has_supports: bool) -> Structure:
+    """The part with mass, once nothing in it can move freely."""
+    modes, survey = _surveyed(whole, massive)
+    if modes is None and drop:
+        raise InputError(
+            "Rigid-body modes can be dropped only if M and K are symmetric. Fix supports.",
+            "drop_rigid_modes",
+        )
+    if modes is None or not modes.rigid:
+        return massive
+    if not drop:
+        raise InputError(
+            f"The structure can move freely, so it is not stable: it has {survey} Fix "
+            f"{'more ' * has_supports}supports, or drop the rigid-body modes.",
+            "supports",
+        )
+    return without_rigid_modes(massive, modes)
 
 
 def _picked(

@@ -1,0 +1,108 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import engine
+from tests.files.writing import mat
+
+SAMPLES = Path(__file__).parents[2] / "resources/samples"
+BEAM = ["--rayleigh", "15,300,0.02", "--supports", "1:*", "--loads", "21:2", "--sensors", "21:2"]
+
+
+@pytest.fixture
+def scalar(tmp_path):
+    return mat(tmp_path / "m.mat", A=-2.0, B=[[1.0, 2.0, 3.0]], C=5.0)
+
+
+def test_noise_inputs_and_covariance(cli, scalar):
+    run = cli("info", scalar, "--noise-inputs", "2,3", "--covariance", "1 0.5; 0.5 1", "--json")
+    assert (run.json["inputs"], run.json["noises"], run.json["noise"]) == (1, 2, "additive")
+    assert run.json["norm"] == pytest.approx(np.sqrt(25 * (1 + 4 + 9 + 6) / 4))
+
+
+def test_noise_matrices_and_correlation_time(cli, scalar, tmp_path):
+    (tmp_path / "N.txt").write_text("0.5\n")
+    flags = ["--noise-inputs", "3", "--noise-matrices", tmp_path / "N.txt"]
+    run = cli("info", scalar, *flags, "--correlation-time", "0.1", "--json")
+    assert (run.json["states"], run.json["noises"], run.json["noise"]) == (2, 2, "mixed")
+
+
+@pytest.mark.parametrize(("sigma", "stable"), [("0.9", True), ("1.1", False)])
+def test_a_fluctuation_comes_with_its_limit(cli, scalar, sigma, stable):
+    run = cli("info", scalar, "--fluctuation", sigma, "--json")
+    assert run.json["stable"] is stable
+    assert "not a tolerance" in run.err
+    assert "σ < 1," in run.err
+    assert ("NOT" in run.err) is not stable
+
+
+def test_the_map_in_the_message_works(cli, tmp_path):
+    path = mat(tmp_path / "m.mat", Af=-2.0, Bf=1.0, Cf=2.0)
+    asked = cli("info", path)
+    assert asked.status == 2
+    assert cli("info", path, *asked.err.split()[-2:], "--json").json["norm"] == pytest.approx(1)
+
+
+def test_several_files(cli):
+    A, B, C = (SAMPLES / f"heated_rod/{role}.csv" for role in "ABC")
+    assert cli("info", A, "--with", B, "--with", C, "--json").json["states"] == 12
+
+
+def test_a_bare_pair_says_what_it_has_and_lacks(cli):
+    run = cli("info", SAMPLES / "beam")
+    assert run.status == 2
+    for part in ("42 unknowns", "2 rigid-body", "--rayleigh", "--loads", "--drop-rigid-modes"):
+        assert part in run.err
+
+
+def test_the_recipe_repeats_the_flags_and_a_project_takes_more_noise(cli, tmp_path):
+    path = tmp_path / "p.stochmor"
+    flags = [*BEAM, "--loads", "21:2,11:2", "--noise-inputs", "2", "--save-project", path]
+    assert cli("reduce", SAMPLES / "beam", "--order", "2", *flags).status == 0
+    project = engine.load_project(path)
+    load, noise = project.recipe
+    model = engine.add_noise(engine.load_model(*load.arguments, **load.options), **noise.options)
+    assert (model.A != project.model.A).nnz == 0
+    assert np.array_equal(model.B2, project.model.B2)
+    assert cli("info", path, "--noise-inputs", "1", "--json").json["noises"] == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--noise-inputs", "4"], "no input 4"),
+        (["--noise-inputs", "0"], "no input 0"),
+        (["--covariance", "1"], "no noise"),
+        (["--rayleigh", "1,2,0.1"], "first-order model"),
+        (["--rayleigh", "one"], "not numbers"),
+        (["--fluctuation", "nan"], "finite"),
+        (["--fluctuating", "damping"], "give σ"),
+        (["--noise-matrices", "gone.mtx"], "gone.mtx"),
+    ],
+)
+def test_bad_flags(cli, scalar, flags, cause):
+    run = cli("info", scalar, *flags)
+    assert (run.status, run.out) == (2, "")
+    assert cause in run.err
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "cause"),
+    [
+        ("hf2d9.mat", [], "--map A=Af,B1=Bf,C=Cf"),
+        ("hf2d9.mat", ["--map", "A=Af,B1=Bf,C=Cf"], r"unstable.*\+0\.281"),
+        ("inlet.mat", [], "E is singular"),
+        ("bips98_606.mat", [], "E is singular"),
+        ("ss_object_system.mat", [], "ss object.*ssdata"),
+        ("dslin.mat", [], "no inputs and no outputs"),
+        ("heat-disc.mat", [], "unstable.*discrete-time"),
+        ("Orr-Som.mat", [], "A is complex.*no input matrix B and no output matrix C"),
+        ("MNA_1.mat", [], "no output matrix C; E is singular"),
+    ],
+)
+def test_public_models_that_cannot_be_reduced(cli, public_models, name, flags, cause):
+    run = cli("reduce", public_models / "refused" / name, "--order", "4", *flags)
+    assert run.status == 2
+    assert re.search(cause, run.err), run.err

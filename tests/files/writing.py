@@ -1,0 +1,234 @@
+"""Writes small files as other programs do, for the tests of the readers."""
+
+import struct
+
+import h5py
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from engine.files.readers.formats import read_file
+from engine.files.readers.limits import Budget
+from engine.model.arrays import dense
+
+A = np.array([[-1500.25, 0.5, 0.0], [1.125, -2.5, 3e-5], [0.0, 4.5, -3.0]])
+B = np.array([[1.5, 0.0], [0.0, -2.0], [0.25, 1.0]])
+C = np.array([[1.0, 0.0, -0.5]])
+SYMMETRIC = np.array([[2.5, -1, 0, 0], [-1, 3, -0.5, 0], [0, -0.5, 4, -2], [0, 0, -2, 6.25]])
+
+
+def variables(path):
+    return {variable.name: variable for variable in read_file(path, Budget())[0]}
+
+
+def matrix(path, name=""):
+    return dense(variables(path)[name].matrix)
+
+
+def mat(path, **content):
+    scipy.io.savemat(path, content)
+    return path
+
+
+def cell(*items):
+    array = np.empty((1, len(items)), dtype=object)
+    for i, item in enumerate(items):
+        array[0, i] = item
+    return array
+
+
+def text(path, content, encoding="utf-8"):
+    path.write_bytes(content.encode(encoding))
+    return path
+
+
+def rows(X, separator=" ", spell="{:.10g}".format):
+    return "".join(separator.join(map(spell, row)) + "\n" for row in X)
+
+
+def mat73(path, fill):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        fill(file)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return path
+
+
+def put73(group, name, value):
+    if isinstance(value, dict):
+        node, kind = group.create_group(name), "struct"
+        for key, item in value.items():
+            put73(node, key, item)
+    elif isinstance(value, list):
+        store = group.file.require_group("#refs#")
+        references = [[put73(store, str(len(store)), item).ref] for item in value]
+        node, kind = group.create_dataset(name, data=references, dtype=h5py.ref_dtype), "cell"
+    elif isinstance(value, str):
+        codes = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
+        node, kind = group.create_dataset(name, data=codes), "char"
+    elif sp.issparse(value):
+        X, node, kind = sp.csc_array(value), group.create_group(name), "double"
+        node["data"], node["ir"], node["jc"] = X.data, X.indices.astype("u8"), X.indptr.astype("u8")
+        node.attrs["MATLAB_sparse"] = np.uint64(X.shape[0])
+    else:
+        node, kind = group.create_dataset(name, data=np.atleast_2d(value).T), "double"
+    node.attrs["MATLAB_class"] = np.bytes_(kind)
+    return node
+
+
+def harwell_boeing(X, title, per_line=1, width=25):
+    X = sp.csc_array(np.tril(X))
+
+    def lines(words):
+        return ["".join(words[i : i + per_line]) for i in range(0, len(words), per_line)]
+
+    spell = f"{{:{width}.{width - 7}E}}".format
+    blocks = [
+        lines([f"{i + 1:14}" for i in X.indptr]),
+        lines([f"{i + 1:14}" for i in X.indices]),
+        lines([spell(value).replace("E", "D") for value in X.data]),
+    ]
+    counts = [sum(map(len, blocks)), *map(len, blocks), 0]
+    header = [
+        f"{title:80}",
+        "".join(f"{count:14}" for count in counts),
+        "RSA" + " " * 11 + "".join(f"{size:14}" for size in (*X.shape, X.nnz, 0)),
+        f"({per_line}I14)          ({per_line}I14)          ({per_line}d{width}.{width - 7})",
+    ]
+    return "\n".join(header + [line for block in blocks for line in block]) + "\n"
+
+
+def abaqus(X, labels=None):
+    """One triangle with nodes and directions, or both triangles with plain numbers."""
+    entries = sp.coo_array(np.tril(X) if labels else X)
+    places = [f"{node},{dof}," for node, dof in labels] if labels else range(1, len(X) + 1)
+    return "".join(
+        f"{places[i]} {places[j]} {value: .15e}\n"
+        for i, j, value in zip(entries.row, entries.col, entries.data, strict=True)
+    )
+
+
+def _strings(column):
+    """Runs of adjacent entries: the first row, from 1, and the values."""
+    places = np.flatnonzero(column)
+    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if len(places) else []
+    return [(run[0] + 1, column[run]) for run in runs]
+
+
+def binary_op4(matrices, layout="dense", order="<", word=4, single=False):
+    whole, real = ("i" if word == 4 else "q"), ("f4" if single and word == 4 else "f8")
+
+    def words(*values):
+        return struct.pack(f"{order}{len(values)}{whole}", *values)
+
+    def record(data):
+        mark = struct.pack(f"{order}i", len(data))
+        return mark + data + mark
+
+    content = b""
+    for name, X in matrices.items():
+        height = -len(X) if layout == "big" else len(X)
+        content += record(words(X.shape[1], height, 2, 2 - single) + name.ljust(2 * word).encode())
+        for j, column in enumerate(X.T, 1):
+            data = column.astype(order + real).tobytes() if layout == "dense" else b""
+            for row, values in _strings(column) if layout != "dense" else ():
+                packed = values.astype(order + real).tobytes()
+                length = len(packed) // word + 1
+                data += words(length, row) if layout == "big" else words(row + 65536 * length)
+                data += packed
+            content += record(words(j, int(layout == "dense"), len(data) // word) + data)
+        content += record(words(X.shape[1] + 1, 1, 1) + bytes(8))
+    return content
+
+
+def text_op4(matrices, layout="dense"):
+    def values(numbers):
+        fields = [f"{number:23.16E}" for number in numbers]
+        return ["".join(fields[i : i + 3]) for i in range(0, len(fields), 3)]
+
+    lines = []
+    for name, X in matrices.items():
+        height = -len(X) if layout == "big" else len(X)
+        lines.append(f"{X.shape[1]:8}{height:8}{2:8}{2:8}{name:8}1P,3E23.16")
+        for j, column in enumerate(X.T, 1):
+            lines.append(f"{j:8}{int(layout == 'dense'):8}{len(X):8}")
+            lines += values(column) if layout == "dense" else []
+            for row, run in _strings(column) if layout != "dense" else ():
+                length = 2 * len(run) + 1
+                lines.append(
+                    f"{length:8}{row:8}" if layout == "big" else f"{row + 65536 * length:8}"
+                )
+                lines += values(run)
+        lines += [f"{X.shape[1] + 1:8}{1:8}{1:8}", *values([1.0])]
+    return "\n".join(lines) + "\n"
+
+
+OCTAVE = """# Created by Octave 9.2.0
+# name: sys
+# type: scalar struct
+# ndims: 2
+ 1 1
+# length: 3
+# name: A
+# type: sparse matrix
+# nnz: 3
+# rows: 2
+# columns: 2
+1 1 -1.5
+2 1 0.25
+2 2 -3
+
+
+# name: B
+# type: matrix
+# rows: 2
+# columns: 1
+ 1
+ 2.5
+
+
+# name: C
+# type: int32 matrix
+# ndims: 2
+ 1 2
+  4
+  -5
+
+
+# name: E
+# type: diagonal matrix
+# rows: 2
+# columns: 2
+2
+0.5
+
+
+# name: input_names
+# type: cell
+# rows: 1
+# columns: 1
+# name: <cell-element>
+# type: sq_string
+# elements: 1
+# length: 6
+heater
+
+
+
+# name: z
+# type: complex matrix
+# rows: 1
+# columns: 2
+ (1,-2) (0.5,3)
+
+
+# name: r
+# type: double_range
+# base, limit, increment
+1 5 1
+
+
+# name: flag
+# type: global bool
+1
+"""

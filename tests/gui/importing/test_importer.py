@@ -1,0 +1,145 @@
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QMessageBox, QWidget
+
+import engine
+from engine.model.arrays import dense
+from stochmor_gui.importing import Importer
+from stochmor_gui.importing.mapping_dialog import MappingDialog
+from stochmor_gui.importing.structure_dialog import StructureDialog
+from stochmor_gui.places import RESOURCES
+from tests.files.writing import SYMMETRIC, A, B, C, mat
+
+SAMPLES = RESOURCES / "samples"
+
+
+@pytest.fixture
+def importer(qtbot, jobs):
+    window = QWidget()
+    qtbot.addWidget(window)
+    window.show()
+    importer = Importer(window, jobs)
+    importer.results = []
+    importer.loaded.connect(lambda *result: importer.results.append(result))
+    yield importer
+    del window
+
+
+@pytest.fixture
+def open_(importer, user):
+    def open_(path, **options):
+        importer.open([path], **options)
+        user.wait()
+        return importer.dialog
+
+    return open_
+
+
+def loaded(importer):
+    """The one model that arrived, after checking that its recipe makes it again."""
+    ((model, (step,)),) = importer.results
+    arguments, options = json.loads(json.dumps([step.arguments, step.options]))
+    again = getattr(engine, step.function)(*arguments, **options)
+    for name in ("A", "B1", "C"):
+        assert_array_equal(dense(getattr(again, name)), dense(getattr(model, name)))
+    assert importer.dialog is None
+    return model
+
+
+def choose(qtbot, field, name):
+    qtbot.keyClicks(field.editor, name)
+    assert field.value() == (None if name == "none" else name)
+
+
+@pytest.mark.parametrize(("name", "states"), [("rlc_ladder.mat", 60), ("heated_rod", 12)])
+def test_a_plain_model_opens_without_questions(importer, open_, name, states):
+    open_(SAMPLES / name)
+    assert loaded(importer).states == states
+
+
+def test_doubtful_names_are_asked_about(importer, open_, user, qtbot, tmp_path):
+    dialog = open_(mat(tmp_path / "m.mat", Af=A, Bf=B, Wind=2 * B, Cf=C))
+    assert isinstance(dialog, MappingDialog)
+    assert not importer.results
+    listed = [dialog.variables.topLevelItem(i) for i in range(4)]
+    assert [(item.text(0), item.text(1)) for item in listed[:2]] == [
+        ("Af", "3 × 3"),
+        ("Bf", "3 × 2"),
+    ]
+    choose(qtbot, dialog.form.fields["B2"], "Wind")
+    user.click(dialog.ok_button)
+    assert_array_equal(loaded(importer).B2, 2 * B)
+
+
+def test_a_choice_that_does_not_fit_keeps_the_dialog_open(importer, open_, user, qtbot, tmp_path):
+    dialog = open_(mat(tmp_path / "m.mat", Af=A, Bf=B, Cf=C))
+    choose(qtbot, dialog.form.fields["E"], "Bf")
+    user.press(dialog, Qt.Key.Key_Return)
+    assert "E is 3 × 2" in dialog.problem.text
+    user.press(dialog, Qt.Key.Key_Escape)
+    assert (importer.dialog, importer.results) == (None, [])
+
+
+def test_the_roles_can_be_chosen_although_the_names_are_certain(
+    importer, open_, user, qtbot, tmp_path
+):
+    dialog = open_(mat(tmp_path / "m.mat", A=A, B=B, C=C, Closed=2 * A), ask=True)
+    choose(qtbot, dialog.form.fields["A"], "Closed")
+    user.click(dialog.ok_button)
+    assert_array_equal(loaded(importer).A, 2 * A)
+
+
+def test_a_free_pair_needs_only_a_load_and_a_sensor(importer, open_, user):
+    dialog = open_(SAMPLES / "beam")
+    assert "42 unknowns, 2 rigid-body modes" in dialog.survey.text
+    assert dialog.damping.fields["first"].value() == pytest.approx(106.3)
+    user.click(dialog.ok_button)
+    assert "where the loads are" in dialog.signals.fields["loads"].error
+    user.type(dialog.signals.fields["loads"], "1:2")
+    user.type(dialog.signals.fields["sensors"], "21:2")
+    user.click(dialog.ok_button)
+    model = loaded(importer)
+    assert (model.dofs, model.output_names) == (40, ("displacement at 21:2",))
+    assert engine.analyse(model).stable
+
+
+def test_supports_change_the_modes_and_errors_find_their_field(importer, open_, user, qtbot):
+    dialog = open_(SAMPLES / "beam")
+    user.type(dialog.damping.fields["second"], "500")
+    user.type(dialog.support.fields["supports"], "1:*")
+    qtbot.waitUntil(lambda: "rigid" not in dialog.survey.text, timeout=30_000)
+    assert dialog.damping.values() == {"first": 16.71, "second": 500, "ratio": 0.02}
+    user.type(dialog.signals.fields["loads"], "1:2")
+    user.type(dialog.signals.fields["sensors"], "41")
+    qtbot.keyClicks(dialog.signals.fields["sensor_type"].editor, "V")
+    user.click(dialog.ok_button)
+    assert "is a support" in dialog.signals.fields["loads"].error
+    user.type(dialog.signals.fields["loads"], "21:2")
+    user.click(dialog.ok_button)
+    model = loaded(importer)
+    assert_array_equal(np.flatnonzero(model.C), [78])
+
+
+def test_the_mapping_leads_on_to_the_structure(importer, open_, user, tmp_path):
+    dialog = open_(mat(tmp_path / "m.mat", M=np.eye(4), K=SYMMETRIC, C=0.1 * SYMMETRIC))
+    assert dialog.form.fields["D"].value() == "C"
+    user.click(dialog.ok_button)
+    dialog = importer.dialog
+    assert isinstance(dialog, StructureDialog)
+    for name in ("loads", "sensors"):
+        user.type(dialog.signals.fields[name], "4")
+    user.click(dialog.ok_button)
+    assert_array_equal(dense(loaded(importer).A)[4:, 4:], -0.1 * SYMMETRIC)
+
+
+def test_a_refused_file_gets_a_plain_message(importer, open_, tmp_path):
+    (tmp_path / "m.csv").write_text("1.5,2\n<b>3</b>,4\n5,6\n")
+    open_(tmp_path / "m.csv")
+    box = importer.parent().findChild(QMessageBox)
+    assert "m.csv: Line 2, column 1: “<b>3</b>”" in box.text()
+    assert box.textFormat() == Qt.TextFormat.PlainText
+    assert not importer.results
