@@ -1,13 +1,19 @@
-"""The one place that limits the threads of the linear algebra libraries."""
+"""The engine's use of threads, and the one place that limits those of the BLAS libraries."""
 
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextvars import copy_context
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from engine.model.system import Model
+
+T = TypeVar("T")
 
 _lock = threading.Lock()
 _limit = ExitStack()
@@ -46,3 +52,12 @@ def blas_threads_for(model: Model) -> AbstractContextManager[None]:
     """Further threads pay only on large dense matrices; on small ones they wait for each other."""
     large_dense = model.states > 1500 and not hasattr(model.A, "nnz")
     return nullcontext() if large_dense else single_threaded_blas()
+
+
+def side_by_side(tasks: Sequence[Callable[[], T]], worthwhile: bool = True) -> list[T]:
+    """Run tasks that release the GIL on a few threads, which heed the caller's monitor."""
+    if not worthwhile:
+        return [task() for task in tasks]
+    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+        futures = [pool.submit(copy_context().run, task) for task in tasks]
+        return [future.result() for future in futures]

@@ -14,8 +14,9 @@ from engine.threads import blas_threads_for
 def analyse(model: Model) -> Analysis:
     """Check that ``model`` is mean-square stable, and measure it. Instability is no error here."""
     with blas_threads_for(model):
-        found = realise(model)
+        found = None
         try:
+            found = realise(model)
             system = found.system
         except UnstableError as error:
             known = found.poles if isinstance(found, Exact) else np.zeros(0, complex)

@@ -12,10 +12,14 @@ from engine.model.arrays import Matrix
 def factorise(X: Matrix) -> Any:
     """SuperLU's factors of X; ``RuntimeError`` if X is exactly singular.
 
-    Use and free them in the thread that made them. COLAMD gives more fill than the minimum
-    degree ordering, but that can take minutes on a finite-element mesh.
+    Use and free them in the thread that made them.
     """
-    return splu(sp.csc_array(X), permc_spec="COLAMD", panel_size=8, relax=4)
+    X = sp.csc_array(X)
+    magnitudes = abs(X)
+    strong_diagonal = np.all(magnitudes.diagonal() >= 0.1 * magnitudes.max(axis=0).toarray())
+    if strong_diagonal and (magnitudes + magnitudes.T).nnz <= 1.1 * X.nnz:
+        return _on_the_diagonal(X, 0.01)
+    return splu(X, permc_spec="COLAMD")
 
 
 def is_positive_definite(X: Matrix) -> bool:
@@ -30,7 +34,23 @@ def is_positive_definite(X: Matrix) -> bool:
     # Without row exchanges, the pivots have the signs of the eigenvalues (Sylvester's law).
     shifted = sp.csc_array(scale @ X @ scale - (1 - margin) * sp.eye_array(len(diagonal)))
     try:
-        lu = splu(shifted, diag_pivot_thresh=0, options={"SymmetricMode": True})
+        lu = _on_the_diagonal(shifted, 0)
     except RuntimeError:
         return False
     return bool(np.array_equal(lu.perm_r, lu.perm_c) and np.all(lu.U.diagonal() > 0))
+
+
+def _on_the_diagonal(X: Matrix, threshold: float) -> Any:
+    """Factorise with diagonal pivots, unless one is under ``threshold`` times its column.
+
+    The minimum degree ordering halves the fill of COLAMD on a mesh, but only without relaxed
+    supernodes, which make it take minutes. It is also slow if some column is nearly full.
+    """
+    crowded = np.diff(X.indptr).max() > 10 * np.sqrt(X.shape[0])
+    return splu(
+        X,
+        permc_spec="COLAMD" if crowded else "MMD_AT_PLUS_A",
+        diag_pivot_thresh=threshold,
+        relax=1,
+        options={"SymmetricMode": True},
+    )

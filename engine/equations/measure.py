@@ -107,6 +107,6 @@ def _errors(system: StandardSystem, own: Columns, rom: SmallSystem, columns: Col
             energy = np.vdot(rom.C, rom.C @ reduced.controllability()) if reduced.G.size else 0
             errors.append((float(np.sqrt(abs(energy))), 0.0))
     below = bool(np.linalg.norm([error for error, _ in errors]) < floor * system.norm)
-    parts = [least if below else max(error, least) for error, least in errors]
-    initial, control, noise = parts
-    return Errors(system.norm, float(np.linalg.norm(parts)), initial, control, noise, below, None)
+    initial, control, noise = parts = [max(error, least) for error, least in errors]
+    total = floor * system.norm if below else float(np.linalg.norm(parts))
+    return Errors(system.norm, total, initial, control, noise, below, None)

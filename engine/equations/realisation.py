@@ -1,8 +1,6 @@
 """What is computed once for a model, and kept as long as the model lives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import closing
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -11,6 +9,7 @@ import numpy as np
 from engine.equations.columns import Columns
 from engine.equations.compression import stability as sparse_stability
 from engine.equations.compression.levels import Level, Levels
+from engine.equations.compression.modal import ModeRanking
 from engine.equations.compression.source import SparseSource
 from engine.equations.generalised import noise_radius
 from engine.equations.memory import check_dense_fits, dense_bytes, physical_memory
@@ -21,6 +20,7 @@ from engine.equations.system import StandardSystem
 from engine.model.arrays import Array
 from engine.model.system import Model
 from engine.monitor import report
+from engine.threads import side_by_side
 
 # The most states at which n × n Gramians are preferred: without noise terms, and with them.
 _LARGEST_MODAL = 4000, 3000
@@ -73,6 +73,7 @@ class Exact(Realisation):
         check_poles(self.poles, system.perturbation)
         check_noise(system.backend, system.noise)
         report("Computing the Gramians")
+        side_by_side([lambda: system.P, lambda: system.Q], system.states > 300)
         _check_resolved(system)
         return system
 
@@ -84,21 +85,18 @@ class Exact(Realisation):
 
 
 class Compressed(Realisation):
-    def __init__(self, columns: Columns, source: SparseSource, dissipative: bool) -> None:
-        self.columns, self.source, self._dissipative = columns, source, dissipative
-        self._levels = Levels(source, columns.groups)
-        self.base_change = 1e-2 if source.N else 1e-4
-
-    def levels(self) -> Iterator[Level]:
-        """Close the iterator when done: it holds sparse factors."""
-        with self.source.factors() as factors:
-            yield from self._levels.walk(factors)
+    def __init__(self, columns: Columns, source: SparseSource) -> None:
+        self.columns, self.source = columns, source
+        modes = ModeRanking.of(source, columns.groups)
+        self.proven_poles = modes is not None or sparse_stability.is_dissipative(source)
+        self._levels = Levels(source, columns.groups, modes)
+        self.base_change = 1e-2 if source.N else 1e-3 if modes else 1e-4
 
     def level(self, change: float) -> tuple[Level, Level]:
         """The first level that has settled to ``change``, or the last; and the one before."""
         seen: list[Level] = []
-        with closing(self.levels()) as levels:  # type: ignore[type-var]
-            for level in levels:
+        with self.source.factors() as factors:
+            for level in self._levels.walk(factors):
                 seen.append(level)
                 if level.change <= change:
                     break
@@ -112,7 +110,7 @@ class Compressed(Realisation):
     @cached_property
     def proven_stable(self) -> bool:
         source = self.source
-        return self._dissipative and (not source.N or sparse_stability.tolerates_noise(source))
+        return self.proven_poles and (not source.N or sparse_stability.tolerates_noise(source))
 
     @cached_property
     def radius(self) -> float:
@@ -137,7 +135,7 @@ class Compressed(Realisation):
 
     @cached_property
     def _checked_poles(self) -> None:
-        if not self._dissipative:
+        if not self.proven_poles:
             report("Searching for unstable poles")
             with self.source.factors() as factors:
                 sparse_stability.search_poles(self.source, factors)
@@ -162,10 +160,9 @@ def _realisation(model: Model) -> Realisation:
         return Exact(columns, block_form(*terms, blocks))
     sparse = is_sparse(model.A) and (model.E is None or is_sparse(model.E))
     if sparse and n > _LARGEST_SPARSE[bool(N)]:
-        source = SparseSource(*terms)
-        dissipative = sparse_stability.is_dissipative(source)
-        if dissipative or n > _LARGEST_UNPROVEN[bool(N)]:
-            return Compressed(columns, source, dissipative)
+        compressed = Compressed(columns, SparseSource(*terms))
+        if compressed.proven_poles or n > _LARGEST_UNPROVEN[bool(N)]:
+            return compressed
     check_dense_fits(n, len(N))
     return Exact(columns, dense_form(*terms)[0])
 

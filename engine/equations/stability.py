@@ -23,8 +23,7 @@ def check_poles(poles: Array, perturbation: float | Array) -> None:
     failing = np.flatnonzero(poles.real >= -round_off)
     if len(failing):
         worst = failing[poles.real[failing].argmax()]
-        inside_unit_circle = len(poles) > 1 and np.abs(poles).max() < 1 + 1e-9
-        discrete = inside_unit_circle and np.mean(poles.real > 0) >= 0.5
+        discrete = 0.5 < np.abs(poles).max() < 1 + 1e-9 and len(failing) > 1
         raise pole_error(poles[worst], round_off[worst], bool(discrete))
 
 

@@ -1,6 +1,7 @@
 """Bringing a system to E = I, in the coordinates of the back end that suits its structure."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg as la
@@ -8,6 +9,7 @@ import scipy.sparse as sp
 
 from engine.equations.backends.block import BlockBackend
 from engine.equations.backends.schur import SchurBackend
+from engine.equations.krylov import ritz_values
 from engine.equations.lapack import balancing_scale, schur, schur_poles
 from engine.equations.noise_terms import NoiseTerms
 from engine.equations.small import SmallSystem
@@ -70,22 +72,57 @@ def dense_form(
     if W is not None:
         A = W.T @ A
     checkpoint()
-    backend: BlockBackend | SchurBackend
-    if np.abs(A - A.T).max() <= 100 * _EPS * np.abs(A).max():
-        scale = np.ones((len(A), 1))
-        poles, U = np.linalg.eigh((A + A.T) / 2)
-        T, backend = sp.diags_array(poles).tocsr(), BlockBackend.from_blocks([poles[:, None, None]])
-        poles = poles + 0j
-    else:
-        scale = balancing_scale(A)[:, None]
-        T, U = schur(A * scale.T / scale)
-        backend, poles = SchurBackend(T), schur_poles(T)
+    symmetric = bool(np.abs(A - A.T).max() <= 100 * _EPS * np.abs(A).max())
+    scale = (np.ones(len(A)) if symmetric else balancing_scale(A))[:, None]
+    T, U, perturbation = _triangularised(A * scale.T / scale, symmetric)
     checkpoint()
     right = U * scale if V is None else V @ (U * scale)
     left = U / scale if W is None else W @ (U / scale)
     noise = NoiseTerms([left.T @ (Nk @ right) for Nk in N], len(A))
-    size = _EPS * float(abs(T).max())
-    return StandardSystem(T, left.T @ G, C @ right, noise, backend, poles, size), right, left
+    poles = schur_poles(T)
+    backend: BlockBackend | SchurBackend = SchurBackend(T)
+    if symmetric:
+        T, backend = (
+            sp.diags_array(poles.real).tocsr(),
+            BlockBackend.from_blocks([poles.real[:, None, None]]),
+        )
+    system = StandardSystem(T, left.T @ G, C @ right, noise, backend, poles, perturbation)
+    return system, right, left
+
+
+def _triangularised(A: Array, symmetric: bool) -> tuple[Array, Array, float | Array]:
+    """The real Schur form T, U of A, and the round-off in each of its states.
+
+    That round-off is ε ‖A‖, which swamps the slow poles of a stiff model. There we decompose
+    (A − s I)⁻¹, with s between the extremes, and both ends lose only the root of their ratio.
+    """
+
+    def decomposed(X: Array) -> tuple[Array, Array]:
+        if not symmetric:
+            return schur(X)
+        values, vectors = np.linalg.eigh((X + X.T) / 2)
+        return np.diag(values), vectors
+
+    identity = np.eye(len(A))
+    with suppress(la.LinAlgError):
+        slow, fast = 1 / _largest_modulus(np.linalg.inv(A)), _largest_modulus(A)
+        if 1e-15 * fast < slow < 1e-6 * fast:
+            s = np.sqrt(slow) * np.sqrt(fast)
+            S, U = decomposed(np.linalg.inv(A - s * identity))
+            T = np.linalg.inv(S) + s * identity
+            pairs = np.flatnonzero(S.diagonal(-1))
+            T[pairs, pairs] = T[pairs + 1, pairs + 1]
+            return T, U, _EPS * np.abs(S).max() * np.abs(schur_poles(T) - s) ** 2
+    return *decomposed(A), _EPS * float(np.abs(A).max())
+
+
+def _largest_modulus(X: Array) -> float:
+    """That of the eigenvalues, roughly."""
+    size = np.abs(X).max()
+    if not np.isfinite(size):
+        return np.inf
+    start = np.random.default_rng(0).standard_normal(len(X))
+    return float(size * np.abs(ritz_values(lambda x: X @ x / size, start)).max())
 
 
 def standard_form(small: SmallSystem) -> StandardSystem:

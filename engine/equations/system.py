@@ -97,9 +97,10 @@ class StandardSystem(System):
 
     @cached_property
     def is_silent(self) -> bool:
-        """Whether the output is zero, but for round-off."""
+        """Whether the output is zero, but for the round-off in Q or in G."""
         magnitude = np.sum(np.abs(self.G) * (np.abs(self.Q) @ np.abs(self.G)))
-        return bool(self.norm**2 <= 1e-14 * magnitude)
+        reach = np.vdot(self.G, self.G) * self.Q.diagonal().max()
+        return bool(self.norm**2 <= max(1e-14 * magnitude, 1e-27 * reach))
 
     @cached_property
     def relative_floor(self) -> float:

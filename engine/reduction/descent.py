@@ -95,7 +95,7 @@ class Descent:
         slope = float(old.gradient @ direction)
         if not slope < 0:
             return None
-        round_off = self._precision * old.energy + 1e-14 * old.error * self.system.norm
+        round_off = 1e-5 * old.energy + 1e-14 * old.error * self.system.norm
         for trial in range(trials):
             new = self._try(direction, length)
             if new is not None and new.energy <= old.energy + 1e-4 * length * slope:
@@ -106,10 +106,10 @@ class Descent:
                     new, length = further, 3 * length
                 self._length = length
                 return new
-            if new is not None and -length * slope < round_off:
-                flat = new.energy <= old.energy + round_off
-                if flat and new.residual < old.residual:
-                    return new
+            # Where round-off hides the change, the slopes at both ends still show its sign.
+            flat = new is not None and abs(new.energy - old.energy) <= round_off
+            if new is not None and flat and slope + new.gradient @ direction < 0:
+                return new
             length *= 0.4
         return None
 

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from engine.equations.compression.basis import Basis
 from engine.equations.compression.levels import stable_projection
+from engine.equations.compression.source import SparseSource
 from engine.equations.small import SmallSystem
 from engine.equations.system import StandardSystem, System
 from engine.errors import CancelledError
+from engine.model.arrays import Array
 from engine.monitor import report
 from engine.reduction.fit import Fit
 from engine.reduction.iterate import Balancing, Iterate, evaluate
 from engine.reduction.modes import modal_form
+from engine.threads import side_by_side
 
 Resume = Callable[[StandardSystem, Fit], Fit]
 
@@ -34,7 +38,7 @@ def checked_on_full_model(
             full = source.system(source.G[:, columns], factors)
             for corrections in range(_MOST_CORRECTIONS + 1):
                 report(f"Checking order {fit.rom.order} on the full model")
-                iterate = _evaluated(full, fit.rom)
+                iterate = _evaluated(source, full, fit.rom)
                 if iterate is None:
                     break
                 misled = max(fit.residuals) < tolerance <= iterate.residual
@@ -49,19 +53,21 @@ def checked_on_full_model(
     return replace(fit, warnings=(*fit.warnings, note))
 
 
-def _evaluated(full: System, rom: SmallSystem) -> Iterate | None:
-    """Without noise each pole is solved for on its own, so one sparse factor is held at a time."""
+def _evaluated(source: SparseSource, full: System, rom: SmallSystem) -> Iterate | None:
+    """Without noise the poles are independent, so each needs its sparse factor only briefly."""
     form = None if full.noise else modal_form(rom, 1e5)
     balancing = Balancing.of(rom)
     if form is None or balancing is None:
         return evaluate(full, rom, precision=1e-6)
     V, W, blocks = form
     modal = rom.projected(V, W)
-    P2, Q2 = np.empty((2, full.states, rom.order))
-    for block in blocks:
+
+    def solve(block: Array) -> tuple[Array, Array]:
         mode = modal.restricted(block)
-        P2[:, block], Q2[:, block] = (
-            full.mixed_controllability(mode),
-            full.mixed_observability(mode),
-        )
+        with source.factors() as factors:
+            own = source.system(full.G, factors)
+            return own.mixed_controllability(mode), own.mixed_observability(mode)
+
+    solutions = side_by_side([partial(solve, block) for block in blocks])
+    P2, Q2 = (np.hstack(side) for side in zip(*solutions, strict=True))
     return Iterate(full, rom, balancing, P2 @ V.T, Q2 @ W.T)

@@ -101,7 +101,7 @@ class Job:
         gain_error = relative_gain_error = None
         if stable:
             errors = measure(found, rom, columns, min(part.change for part in parts))
-            gain_error, relative_gain_error = self._gain_errors(rom)
+            gain_error, relative_gain_error = self._gain_errors(rom, parts[0])
         residuals = tuple(map(float, np.max([fit.residuals for fit in fits], axis=0)))
         tolerance = self._options.convergence_tolerance
         warnings = [note for fit in fits for note in fit.warnings]
@@ -132,7 +132,7 @@ class Job:
             warnings=tuple(warnings),
         )
 
-    def _gain_errors(self, rom: SmallSystem) -> tuple[float | None, float | None]:
+    def _gain_errors(self, rom: SmallSystem, part: Part) -> tuple[float | None, float | None]:
         """In the user's units, without the weights."""
         if not self._model.inputs:
             return None, None
@@ -142,7 +142,9 @@ class Job:
         reduced = unweighted(-rom.C @ np.linalg.solve(rom.A, rom.G[:, control]))
         error = float(np.linalg.norm(full - reduced))
         size = float(np.linalg.norm(full if self._model.D is None else full + self._model.D))
-        return error, error / size if size > 1e-10 * error else None
+        # Velocity outputs have no gain; the Hankel singular values tell what is small for a gain.
+        vanishes = np.linalg.norm(found.gain[:, control]) < 1e-9 * part.system.balancing[0][0]
+        return error, None if not size or (vanishes and self._model.D is None) else error / size
 
 
 def _joined(parts: Sequence[Part], fits: Sequence[Fit], width: int) -> SmallSystem:

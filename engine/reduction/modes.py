@@ -39,14 +39,15 @@ class Modes:
 
     @classmethod
     def of(cls, system: SmallSystem) -> "Modes | None":
-        form = modal_form(system, 1e8) if system.poles.real.max() < 0 else None
+        usable = system.poles.real.max() < 0 and system.G.any()
+        form = modal_form(system, 1e8) if usable else None
         if form is None:
             return None
         V, W, blocks = form
         # The mean response ranks the blocks, because it is what dropping others leaves alone.
         mean = SmallSystem(system.A, system.G, system.C, system.N[:0])
         P = W.T @ mean.controllability() @ W
-        scale = np.sqrt(np.maximum(P.diagonal(), 1e-300))
+        scale = np.sqrt(np.maximum(P.diagonal(), 1e-14 * P.diagonal().max()))
         return cls(system.projected(V * scale, W / scale), blocks, P / scale / scale[:, None])
 
     def greedy(self, order: int, random: np.random.Generator | None = None) -> SmallSystem | None:
@@ -87,12 +88,11 @@ class Modes:
         blocks = list(self.blocks)
         while (excess := sum(map(len, blocks)) - order) > 0:
             states = np.concatenate(blocks)
-            inverse = np.zeros_like(self.P)
-            kept = np.ix_(states, states)
-            inverse[kept] = np.linalg.pinv(self.P[kept], rcond=1e-13, hermitian=True)
+            inverse, kept = np.zeros_like(self.P), np.ix_(states, states)
+            inverse[kept] = np.linalg.inv(self.P[kept] + 1e-12 * np.eye(len(states)))
             C = self.system.C @ self.P @ inverse
             losses = [
-                np.trace(C[:, b] @ np.linalg.pinv(inverse[np.ix_(b, b)]) @ C[:, b].T)
+                np.vdot(C[:, b].T, np.linalg.solve(inverse[np.ix_(b, b)], C[:, b].T))
                 / min(len(b), excess)
                 for b in blocks
             ]

@@ -37,8 +37,8 @@ class Part:
     def resolve_order(self, order: int) -> None:
         """A finer level may show a larger error, or a smaller one; so look twice."""
         for _ in range(2):
-            tails = self.system.truncation_estimates
-            self.resolve(tails[min(order, len(tails) - 1)] / self.system.norm or 1e-4)
+            errors = self.system.truncation_estimates
+            self.resolve(errors[min(order, len(errors) - 1)] / self.system.norm)
 
     def fit(self, order: int, below: Sequence[Fit] = (), start: SmallSystem | None = None) -> Fit:
         """``below`` holds results of lower orders, the nearest last; none of them is better."""

@@ -75,10 +75,31 @@ class Reduction:
         return max(self.residuals)
 
     @property
+    def status(self) -> str:
+        """The outcome in a word or two."""
+        return self._outcome[0]
+
+    @property
+    def _outcome(self) -> tuple[str, str]:
+        if not self.stable:
+            return "unstable", "nothing is guaranteed"
+        if self.method == "given":
+            return "given", "it was made elsewhere, so its optimality was not checked"
+        if self.converged:
+            return "converged", "it has converged, and meets the optimality conditions"
+        if self.below_floor:
+            return "at round-off", "the error is down to round-off"
+        if self.cancelled:
+            return "cancelled", "cancelled, so this is the best model found so far"
+        if "bt" in (self.method, self.noise_method):
+            return "truncated", "balanced truncation does not optimise this error"
+        return "not converged", "the iteration did not converge, so a better model may exist"
+
+    @property
     def summary(self) -> str:
         """The outcome in one plain sentence."""
         if not self.stable:
-            return f"The model of order {self.order} is unstable, so nothing is guaranteed."
+            return f"The model of order {self.order} is unstable, so {self._outcome[1]}."
         size = " + ".join(map(str, self.orders))
         terms = [f"{self.control_error:.3g} × ‖u‖"] if self.control_error else []
         terms += [f"{self.noise_error:.3g}"] if self.noise_error else []
@@ -90,15 +111,6 @@ class Reduction:
             claim = f"the free response has the L² error {self.initial_error:.3g}"
         share = f"{'under ' if self.below_floor else ''}{100 * self.relative_error:.3g} %"
         basis = "" if self.accuracy is None else ", estimated on a compressed model"
-        if self.converged:
-            state = "the model is locally optimal"
-        elif self.below_floor:
-            state = "the error is down to round-off"
-        elif self.cancelled:
-            state = "cancelled, so this is the best model found so far"
-        elif "bt" in (self.method, self.noise_method):
-            state = "balanced truncation does not optimise this error"
-        else:
-            state = "the iteration did not converge, so a better model may exist"
+        state = self._outcome[1]
         states = "state" if size == "1" else "states"
         return f"With {size} {states}, {claim} (relative error {share}{basis}); {state}."

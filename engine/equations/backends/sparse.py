@@ -63,7 +63,7 @@ class SparseBackend:
                 rhs = F[:, j:end] - E @ (X[:, end:] @ T[j:end, end:].T)
                 if poles[j].imag:
                     # A 2 × 2 block is one complex solve, along its left eigenvector (1, i w).
-                    w = -poles[j].imag / T[j + 1, j]
+                    w = poles[j].imag / T[j + 1, j]
                     z = factors.solve(complex(poles[j]), rhs @ [1, 1j * w], transposed)
                     X[:, j], X[:, j + 1] = z.real, z.imag / w
                 else:

@@ -9,7 +9,7 @@ from engine.equations.compression.source import SparseSource
 from engine.equations.standard_form import dense_form
 from engine.equations.structure import is_symmetric
 from engine.equations.system import StandardSystem
-from engine.model.arrays import Array
+from engine.model.arrays import Array, Matrix, dense
 from engine.monitor import checkpoint
 
 _SKETCH_ROWS = 160
@@ -24,18 +24,19 @@ class Basis:
     from these without touching a long vector.
     """
 
-    def __init__(self, source: SparseSource) -> None:
+    def __init__(self, source: SparseSource, states: Array) -> None:
+        """Begin with the unit vectors of ``states``."""
         self.source = source
         self._matrices = [source.A, source.E, *source.N]
         self._symmetric = [is_symmetric(X) for X in self._matrices]
-        self._pieces: list[Array] = []
+        self._pieces: list[Matrix] = []
         self._projections = [np.zeros((0, 0)) for _ in self._matrices]
         n, random = source.states, np.random.default_rng(0)
         signs = random.choice([-1.0, 1.0], n) * source.row_weights
         places = random.integers(_SKETCH_ROWS, size=n), np.arange(n)
         self.sketch = sp.csc_array((signs, places), shape=(_SKETCH_ROWS, n))
         self.sketches = [[np.zeros((_SKETCH_ROWS, 0)) for _ in self._matrices] for _ in range(2)]
-        self._append(sp.eye_array(n, format="csc")[:, source.appended].toarray())
+        self._append(sp.eye_array(n, format="csc")[:, states])
 
     @property
     def size(self) -> int:
@@ -54,8 +55,8 @@ class Basis:
             total += piece @ part
         return total
 
-    def coordinates(self, X: Array) -> Array:
-        return np.vstack([np.zeros((0, X.shape[1])), *(piece.T @ X for piece in self._pieces)])
+    def coordinates(self, X: Matrix) -> Array:
+        return np.vstack([dense(piece.T @ X) for piece in self._pieces])
 
     def add(self, X: Array) -> Array:
         """Enlarge the basis to span the columns of X, and return the new vectors."""
@@ -83,12 +84,12 @@ class Basis:
         G, C = self.coordinates(self.source.G), self.coordinates(self.source.C.T).T
         return dense_form(A, E, G, C, N)
 
-    def _append(self, X: Array) -> None:
+    def _append(self, X: Matrix) -> None:
         """Rebinds the attributes and changes none in place, which keeps copies apart."""
-        if not X.size:
+        if not X.shape[1]:
             return
         old = self.size
-        self._pieces = [*self._pieces, np.ascontiguousarray(X)]
+        self._pieces = [*self._pieces, X]
         projections: list[Array] = []
         sketches: list[list[Array]] = [[], []]
         for i, matrix in enumerate(self._matrices):
@@ -101,6 +102,6 @@ class Basis:
             grown = np.hstack([np.vstack([self._projections[i], rows[:old].T]), columns])
             projections.append((grown + grown.T) / 2 if symmetric else grown)
             for side in range(2):
-                sketch = self.sketch @ images[side]
+                sketch = dense(self.sketch @ images[side])
                 sketches[side].append(np.hstack([self.sketches[side][i], sketch]))
         self._projections, self.sketches = projections, sketches

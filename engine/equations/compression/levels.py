@@ -9,11 +9,13 @@ import numpy as np
 from engine.equations.backends.sparse import ShiftedFactors
 from engine.equations.compression.basis import Basis
 from engine.equations.compression.growth import first_basis, grow
+from engine.equations.compression.modal import ModeRanking
 from engine.equations.compression.source import SparseSource
 from engine.equations.compression.stability import confirm_unstable
 from engine.equations.generalised import solve_sylvester
 from engine.equations.stability import check_noise
-from engine.equations.standard_form import dense_form
+from engine.equations.standard_form import block_form, dense_form
+from engine.equations.structure import diagonal_blocks
 from engine.equations.system import StandardSystem
 from engine.model.arrays import Array, dense
 from engine.monitor import report
@@ -21,13 +23,16 @@ from engine.monitor import report
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """``change`` is the relative distance from the level before, which this one improves on."""
+    """``change`` estimates the relative distance from the full system, from above.
+
+    For a Krylov space it is the distance from the level before, which this one improves on, and
+    ``maps`` holds the V and W that lead from the basis to the system's states.
+    """
 
     basis: Basis
     system: StandardSystem
-    V: Array
-    W: Array
-    change: float = np.inf
+    maps: tuple[Array, Array] | None
+    change: float
 
 
 class Levels:
@@ -36,27 +41,44 @@ class Levels:
     Each of the ``groups`` of columns of G is resolved relative to its own norm.
     """
 
-    def __init__(self, source: SparseSource, groups: Sequence[slice]) -> None:
+    def __init__(
+        self, source: SparseSource, groups: Sequence[slice], modes: ModeRanking | None
+    ) -> None:
         self.source, self._groups = source, groups
+        suited = modes is not None and not source.N and 2 * modes.ringing > source.states
+        self._modes = modes if suited else None
         self._known: dict[int, Level] = {}
-        self._largest = min(800 if source.N else 1600, source.states)
+        self._largest = min(800 if source.N else 3000 if suited else 1200, source.states)
 
     def walk(self, factors: ShiftedFactors) -> Iterator[Level]:
         """The levels in order, until nothing changes or they grow too large."""
         for i in count():
-            if i not in self._known:
+            if i not in self._known and self._modes is not None:
+                self._known[i] = self._chosen(self._modes, 200 * 2**i)
+            elif i not in self._known:
                 self._known[i] = self._next(self._known.get(i - 1), factors)
             level = self._known[i]
             yield level
             if level.change < 2e-7 or level.basis.size >= self._largest:
                 return
 
+    def _chosen(self, modes: ModeRanking, size: int) -> Level:
+        report(f"Compressing the model: {size} modal states")
+        source, (states, rest) = self.source, modes.leading(size)
+        A, E = (X[states][:, states] for X in (source.A, source.E))
+        blocks = diagonal_blocks(A, E)
+        assert blocks is not None
+        system = block_form(A, E, source.G[states], source.C[:, states], [], blocks)
+        return Level(Basis(source, states), system, None, rest)
+
     def _next(self, last: Level | None, factors: ShiftedFactors) -> Level:
         if last is None:
             report("Compressing the model")
-            basis = Basis(self.source)
+            basis = Basis(self.source, self.source.appended)
             first_basis(basis, factors)
-            return Level(basis, *stable_projection(basis, factors))
+            system, V, W = stable_projection(basis, factors)
+            return Level(basis, system, (V, W), np.inf)
+        assert last.maps is not None
         report(f"Compressing the model: {last.basis.size} directions")
         check_noise(last.system.backend, last.system.noise)
         scale = np.ones(last.system.G.shape[1])
@@ -64,10 +86,10 @@ class Levels:
             scale[group] /= np.sqrt(last.system.column_energies[group].sum()) or 1
         old = last.system.with_inputs(last.system.G * scale)
         basis = last.basis.copy()
-        grow(basis, factors, old, last.V, last.W, scale)
+        grow(basis, factors, old, *last.maps, scale)
         system, V, W = stable_projection(basis, factors)
         check_noise(system.backend, system.noise)
-        return Level(basis, system, V, W, _distance(system.with_inputs(system.G * scale), old))
+        return Level(basis, system, (V, W), _distance(system.with_inputs(system.G * scale), old))
 
 
 def stable_projection(basis: Basis, factors: ShiftedFactors) -> tuple[StandardSystem, Array, Array]:

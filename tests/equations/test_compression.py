@@ -1,0 +1,141 @@
+"""Large sparse models, against the same models solved without compression."""
+
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import engine
+from engine.equations import realisation
+
+
+def uncompressed(model, monkeypatch):
+    """A copy of the model whose Gramians are solved in full."""
+    copy = replace(model)
+    with monkeypatch.context() as patch:
+        for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE"):
+            patch.setattr(realisation, limit, (10**6, 10**6))
+        realisation.realise(copy)
+    return copy
+
+
+@pytest.fixture
+def compress_all(monkeypatch):
+    for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE", "_LARGEST_UNPROVEN"):
+        monkeypatch.setattr(realisation, limit, (0, 0))
+
+
+def transport(side=20, wind=0.3, growth=0.0):
+    """Convection and diffusion, in coordinates that hide its stability."""
+    line = side**2 * sp.diags_array(
+        [1 + wind, -2.0, 1 - wind], offsets=[-1, 0, 1], shape=(side, side)
+    )
+    random = np.random.default_rng(0)
+    scale = random.uniform(0.3, 3, side**2)
+    A = sp.diags_array(1 / scale) @ sp.kronsum(line, line) @ sp.diags_array(scale)
+    B, C = np.eye(side**2)[:, [3, 170]], random.random((2, side**2))
+    return engine.Model(A + growth * sp.eye_array(side**2), B, C, x0=random.random(side**2))
+
+
+def tower_with_unsteady_stiffness():
+    tower = engine.example("tower", size=300)
+    k = tower.dofs
+    N = sp.block_array([[None, sp.csr_array((k, k))], [0.03 * tower.A[k:, :k], None]])
+    return replace(tower, B2=None, K=None, N=[N])
+
+
+def tower_in_coloured_wind():
+    tower = engine.example("tower", size=300)
+    A = sp.block_array([[tower.A, sp.csr_array(tower.B1)], [None, sp.csr_array([[-0.5]])]])
+    E, C = sp.block_diag([tower.E, [[1.0]]]), np.pad(tower.C, ((0, 0), (0, 1)))
+    return engine.Model(A, None, C, E=E, B2=np.eye(301)[-1])
+
+
+MODELS = {
+    "transport": transport,
+    "tower": lambda: engine.example("tower", size=400),
+    "unsteady stiffness": tower_with_unsteady_stiffness,
+    "coloured wind": tower_in_coloured_wind,
+    "modes": lambda: engine.example("wave-additive", size=1200),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.usefixtures("compress_all")
+def test_a_compressed_result_is_as_accurate_as_it_says(name, monkeypatch):
+    model = MODELS[name]()
+    result, analysis = engine.reduce(model, 8), engine.analyse(model)
+    exact = uncompressed(model, monkeypatch)
+    truth, true_analysis = engine.measure_error(exact, result.model), engine.analyse(exact)
+    assert truth.accuracy is None
+    assert result.converged
+    assert abs(result.error / truth.error - 1) <= result.accuracy < 0.01
+    assert abs(analysis.norm / truth.norm - 1) <= max(analysis.accuracy, 1e-9)
+    assert analysis.spectral_radius == pytest.approx(true_analysis.spectral_radius, rel=1e-2)
+    assert result.error <= 1.02 * engine.reduce(exact, 8).error
+
+
+def test_multiplicative_noise_at_two_thousand_states(monkeypatch):
+    model = engine.example("plate", size=2000)
+    result = engine.reduce(model, 12)
+    truth = engine.measure_error(uncompressed(model, monkeypatch), result.model)
+    assert truth.accuracy is None
+    assert abs(result.error / truth.error - 1) <= result.accuracy < 0.01
+    assert "compressed" in result.summary
+
+
+def test_no_dense_square_matrix_is_made():
+    model = engine.example("plate", size=12_000)
+    tracemalloc.start()
+    result = engine.reduce(model, 4, effort="quick")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.converged
+    assert peak < 0.1 * 8 * model.states**2
+
+
+def test_earlier_work_on_a_model_does_not_change_a_result():
+    fresh, used = (engine.example("plate", size=1000) for _ in range(2))
+    engine.reduce(used, 14, effort="quick")
+    assert np.array_equal(engine.reduce(fresh, 3).model.A, engine.reduce(used, 3).model.A)
+
+
+@pytest.mark.usefixtures("compress_all")
+@pytest.mark.parametrize("growth", [95.0, 400.0, 1e4])
+def test_an_unstable_pole_is_found(growth):
+    model = transport(growth=growth)
+    assert np.linalg.eigvals(model.A.toarray()).real.max() > 0
+    assert "unstable: A has an eigenvalue at +" in engine.analyse(model).verdict
+
+
+@pytest.mark.usefixtures("compress_all")
+def test_an_unproven_verdict_is_called_an_estimate():
+    assert "not a proof" in engine.analyse(transport()).verdict
+    assert "not a proof" not in engine.analyse(engine.example("plate", size=300)).verdict
+
+
+def test_an_insulated_plate_is_marginally_stable():
+    plate = engine.example("plate", size=3000)
+    insulated = replace(plate, N=(), K=None, A=plate.A - sp.diags_array(plate.A.sum(axis=1)))
+    assert "marginally stable" in engine.analyse(insulated).verdict
+
+
+@pytest.mark.parametrize("radius", [0.8, 1.2])
+def test_noise_on_the_fastest_poles_is_seen(radius):
+    """For N = σ A the radius is σ² |λ| / 2, at a pole that smooth inputs do not excite."""
+    line = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(40, 40))
+    A, fastest = sp.kronsum(line, line), 4 + 4 * np.cos(np.pi / 41)
+    smooth = np.ones(1600)
+    analysis = engine.analyse(
+        engine.Model(A, smooth, smooth, N=[np.sqrt(2 * radius / fastest) * A])
+    )
+    assert analysis.stable == (radius < 1)
+    assert analysis.spectral_radius == pytest.approx(radius, rel=0.01)
+
+
+def test_a_large_singular_mass_matrix_is_refused():
+    plate = engine.example("plate", size=3000)
+    with pytest.raises(engine.InputError, match="E is singular"):
+        engine.analyse(replace(plate, E=plate.A - sp.diags_array(plate.A.sum(axis=1))))
