@@ -10,6 +10,8 @@ import engine
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
 
+TITLES = {"analysis": "Checking the model", "response": "Computing the frequency response"}
+
 
 class Analyst(QObject):
     """Also drops the work on a model that has been replaced, so that no late result lands."""
@@ -29,11 +31,16 @@ class Analyst(QObject):
     def check(self) -> None:
         """Compute what the project lacks of its model."""
         project = self._document.project
-        self.problems = {}
-        if project is not None and project.analysis is None:
-            self._start("analysis", "Checking the model", project.model)
-        if project is not None and project.response is None:
-            self._start("response", "Computing the frequency response", project.model)
+        for part in self.missing:
+            assert project is not None
+            self._start(part, TITLES[part], project.model)
+
+    @property
+    def missing(self) -> list[str]:
+        """The parts that are neither there, nor under way, nor impossible."""
+        project = self._document.project
+        absent = [part for part in TITLES if project and getattr(project, part) is None]
+        return [part for part in absent if not (self._jobs.running(part) or part in self.problems)]
 
     def _start(self, part: str, title: str, model: engine.Model) -> None:
         def failed(error: engine.StochMORError) -> None:
@@ -53,6 +60,7 @@ class Analyst(QObject):
         document = self._document
         if document.model is not self._model or document.loads != self._loads:
             self._model, self._loads, self._asked = document.model, document.loads, set()
+            self.problems = {}
             self._jobs.drop_lane(MODEL_LANE)
             self._jobs.drop("responses")
             self.check()

@@ -41,6 +41,7 @@ class Panel(QWidget):
         self.failure = ""
         self._scroll = QScrollArea(widgetResizable=True)
         self._loads = 0
+        self._selected: engine.Reduction | None = None
         self._model: engine.Model | None = None
 
     def assemble(
@@ -126,6 +127,10 @@ class Panel(QWidget):
         return {name: f.entered() for form in self.forms for name, f in form.fields.items()}
 
     def _observe(self) -> None:
+        selected = self.document.selected
+        before, self._selected = self._selected, selected.reduction if selected else None
+        if self._selected is not before:
+            self.failure = ""
         self._follow()
         self.board.refresh()
 

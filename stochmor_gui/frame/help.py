@@ -11,6 +11,7 @@ from PySide6.QtGui import (
     QShortcut,
     QTextCursor,
     QTextDocument,
+    QTextFormat,
     QTextTable,
 )
 from PySide6.QtWidgets import (
@@ -91,14 +92,19 @@ class HelpWindow(QDialog):
             if isinstance(frame, QTextTable):
                 style = frame.format()
                 style.setCellPadding(4)
+                style.setTopMargin(10)
+                style.setBottomMargin(6)
                 style.setBorderBrush(theme.current().colour("line"))
                 frame.setFormat(style)
         block = document.begin()
         while block.isValid():
-            if (spacing := block.blockFormat()).headingLevel() > 1:
-                spacing.setTopMargin(18)
-                spacing.setBottomMargin(6)
-                QTextCursor(block).setBlockFormat(spacing)
+            if (form := block.blockFormat()).headingLevel() > 1:
+                form.setTopMargin(18)
+                form.setBottomMargin(6)
+                QTextCursor(block).setBlockFormat(form)
+            elif form.hasProperty(QTextFormat.Property.BlockCodeLanguage):
+                form.setBackground(theme.current().colour("window"))
+                QTextCursor(block).setBlockFormat(form)
             block = block.next()
 
     def _filter(self, words: str) -> None:

@@ -27,18 +27,19 @@ from stochmor_gui.plots.axes import number, scientific
 from stochmor_gui.reduction_panel.controls import method_name
 from stochmor_gui.widgets import column, plain_tooltip, row
 
-# With their widths in per cent.
+# With the least width that each needs. Any more room is shared out in proportion.
 COLUMNS = {
-    "Name": 22,
-    "Method": 21,
-    "Order": 8,
-    "Error": 13,
-    "Relative error": 13,
-    "Status": 15,
-    "Time": 8,
+    "Name": 140,
+    "Method": 120,
+    "Order": 58,
+    "Error": 96,
+    "Relative error": 102,
+    "Status": 104,
+    "Time": 60,
 }
 NUMERIC = (2, 3, 4, 6)
 STATUS = 5
+BESIDE_COLUMNS = 90
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
@@ -81,7 +82,9 @@ def _dot(colour: QColor | None) -> QIcon:
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(colour)
             painter.drawEllipse(9, 9, 30, 30)
-    return QIcon(pixmap)
+    icon = QIcon(pixmap)
+    icon.addPixmap(pixmap, QIcon.Mode.Selected)  # or Qt would tint it
+    return icon
 
 
 class _NamesOnly(QStyledItemDelegate):
@@ -111,7 +114,6 @@ class ResultsTable(QWidget):
         tree.setItemDelegate(_NamesOnly(tree))
         tree.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         tree.setMinimumHeight(70)
-        tree.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         tree.header().setMinimumSectionSize(20)
         for place in NUMERIC:
             tree.headerItem().setTextAlignment(place, RIGHT)
@@ -148,8 +150,10 @@ class ResultsTable(QWidget):
         self.refresh()
 
     def resizeEvent(self, event: object) -> None:
-        for place, share in enumerate(COLUMNS.values()):
-            self.tree.header().resizeSection(place, round(share * (self.width() - 90) / 100))
+        stretch = max(1.0, (self.width() - BESIDE_COLUMNS) / sum(COLUMNS.values()))
+        for place, width in enumerate(COLUMNS.values()):
+            self.tree.header().resizeSection(place, int(stretch * width))
+        self.tree.scrollTo(self.tree.currentIndex())
 
     def changeEvent(self, event: object) -> None:
         if self._rows:
@@ -180,9 +184,19 @@ class ResultsTable(QWidget):
                         | QItemSelectionModel.SelectionFlag.Rows,
                     )
         self._rows = rows
-        self.rename.setEnabled(bool(rows))
-        self.delete.setEnabled(bool(rows))
-        self.undo.setEnabled(document.can_undo)
+        self._offer_actions()
+
+    def showEvent(self, event: object) -> None:
+        self._offer_actions()
+
+    def hideEvent(self, event: object) -> None:
+        self._offer_actions()
+
+    def _offer_actions(self) -> None:
+        """Their keys work anywhere in the window, but must not change a table that is not seen."""
+        for action in (self.rename, self.delete):
+            action.setEnabled(self.isVisible() and bool(self._rows))
+        self.undo.setEnabled(self.isVisible() and self._document.can_undo)
 
     def _fill(self, item: QTreeWidgetItem, entry: engine.ReducedEntry, colour: int | None) -> None:
         look, usable = theme.current(), entry.reduction.stable and not entry.stale
@@ -223,5 +237,5 @@ class ResultsTable(QWidget):
             self._document.select(self._name(item))
 
     def _delete(self) -> None:
-        items = self.tree.selectedItems() or [self.tree.currentItem()]
-        self._document.delete([self._name(item) for item in items if item])
+        if names := [self._name(item) for item in self.tree.selectedItems()]:
+            self._document.delete(names)

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 
 LAYOUT_VERSION = 1
+# Beside the work on the model, these end when another project opens.
+PROJECT_JOBS = ("paper", "example", "noise", "start", "signal")
 PLOT_TIP = "In a plot: scroll to zoom, drag to pan, double-click to reset, right-click to save."
 
 
@@ -76,6 +78,7 @@ class MainWindow(QMainWindow):
             self.jobs.changed,
             self.workspace.steps.currentChanged,
             self.pages.currentChanged,
+            *(panel.run_button.reason_changed for panel in self.workspace.panels),
         ):
             signal.connect(self._update_menus)
         self.jobs.failed.connect(lambda title, error: show_message(self, title, str(error)))
@@ -170,7 +173,7 @@ class MainWindow(QMainWindow):
         document = self.document
         if document.loads != self._loads:
             self._loads = document.loads
-            self.jobs.drop("paper")
+            self.jobs.drop(*PROJECT_JOBS)
             self.workspace.steps.setCurrentIndex(
                 2 if document.study else 1 if document.entries else 0
             )

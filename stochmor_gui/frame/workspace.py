@@ -24,7 +24,8 @@ class Workspace(QSplitter):
         self._document = document
         self.steps = QTabBar(usesScrollButtons=False)
         self.steps.setObjectName("steps")
-        self.model = ModelPanel(document, jobs, Analyst(document, jobs))
+        analyst = Analyst(document, jobs)
+        self.model = ModelPanel(document, jobs, analyst)
         self.reduction = ReductionPanel(document, jobs)
         self.simulation = SimulationPanel(document, jobs)
         self.panels: list[Panel] = [self.model, self.reduction, self.simulation]
@@ -56,6 +57,7 @@ class Workspace(QSplitter):
         self.model.order_picked.connect(
             lambda r: self.reduction.enter({"goal": "order", "order": r})
         )
+        self.reduction.starting.connect(analyst.check)
         self.reduction.goal_changed.connect(self.model.show_goal)
         document.subscribe(self._turn)
 

@@ -93,7 +93,7 @@ class ExampleEditor(QWidget):
             field.value() != self._built.get(name) for name, field in self.form.fields.items()
         )
         self.apply_button.setVisible(edited)
-        self.apply_button.set_blocked(problem)
+        self.apply_button.set_blocked(problem if edited else "Nothing has changed.")
         self._message.setText("This builds the example anew, without your changes to its noise.")
         self._message.setVisible(edited and self._shaped)
 

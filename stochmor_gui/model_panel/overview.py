@@ -70,10 +70,10 @@ class Overview(QFrame):
         layout.setContentsMargins(16, 8, 16, 8)
         self.setLayout(layout)
 
-    def show_project(self, project: engine.Project) -> None:
+    def show_project(self, project: engine.Project, *, checking: bool) -> None:
         model, analysis = project.model, project.analysis
         self.equation.setText(equation(model))
-        norm = "…" if analysis is None else "–"
+        norm = "…" if checking else "–"
         if analysis is not None and analysis.norm is not None:
             norm = ("" if analysis.accuracy is None else "≈ ") + number(analysis.norm, 5)
         noise = f"{model.noises} {model.noise}" if model.noises else "none"

@@ -78,7 +78,12 @@ class ModelPanel(Panel):
         self.channels.changed.connect(lambda: self.board.refresh("response"))
         self.board.plots["hankel"].picked.connect(self.order_picked)
         analyst.changed.connect(self.board.refresh_blank)
-        analyst.changed.connect(self.show_state)
+        for signal in (
+            analyst.changed,
+            self.noise.apply_button.reason_changed,
+            self.example.apply_button.reason_changed,
+        ):
+            signal.connect(self.show_state)
 
     def run(self) -> None:
         self.advance.emit()
@@ -110,8 +115,15 @@ class ModelPanel(Panel):
         self.channels.fit(project)
         if project is None:
             return
-        self.overview.show_project(project)
-        self.run_button.set_blocked(self.instability or self.obstacle)
+        self.overview.show_project(project, checking=self.jobs.running("analysis"))
+        pending = not self.noise.apply_button.reason or not (
+            self._parameters.isHidden() or self.example.apply_button.reason
+        )
+        unapplied = "Apply your changes above first." if pending else ""
+        refused = (
+            "The model did not pass its check." if "analysis" in self._analyst.problems else ""
+        )
+        self.run_button.set_blocked(unapplied or refused or self.instability or self.obstacle)
         if project.analysis is not None:
             kind = "good" if project.analysis.stable else "error"
             self.notice.set_text(project.analysis.verdict, kind)
@@ -121,13 +133,7 @@ class ModelPanel(Panel):
             self.notice.set_text("Checking whether the model is stable…")
         else:
             self.notice.set_text("The check was cancelled.", "warning")
-        self.check_button.setVisible(
-            any(
-                getattr(project, part) is None
-                and not (self.jobs.running(part) or part in self._analyst.problems)
-                for part in ("analysis", "response")
-            )
-        )
+        self.check_button.setVisible(bool(self._analyst.missing))
 
     def _change_noise(self, model: engine.Model, recipe: tuple[engine.Step, ...]) -> None:
         self._own_edit = True

@@ -48,7 +48,7 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> list[tuple[floa
             return [(v, _trimmed(v)) for v in values]
         return [(v, number(v, 12 if abs(v) < 1e6 else 6)) for v in values]
     decades = _multiples(math.ceil(least), low, high)
-    if len(decades) >= 2 or max(abs(low), abs(high)) > 300:
+    if (len(decades) >= 2 and least > 0.25) or max(abs(low), abs(high)) > 300:
         return [(k, "10" + str(int(k)).translate(_RAISED)) for k in decades]
     if high - low < 0.8:
         return [(math.log10(v), t) for v, t in ticks("linear", 10**low, 10**high, most) if v > 0]
@@ -72,7 +72,7 @@ class TickedAxis(pg.AxisItem):  # type: ignore[misc]
 
     def __init__(self, side: str) -> None:
         self.kind: Scale = "linear"
-        self._title = ""
+        self._title = self.labelText = ""
         self._ticks: dict[float, str] = {}
         super().__init__(side)
         self.enableAutoSIPrefix(False)
@@ -95,7 +95,7 @@ class TickedAxis(pg.AxisItem):  # type: ignore[misc]
 
     def boundingRect(self) -> Any:
         # With room for the captions at either end, which pyqtgraph would otherwise leave out.
-        return super().boundingRect().adjusted(-20, -8, 20, 8)
+        return super().boundingRect().adjusted(-24, -8, 24, 8)
 
     def tickValues(self, start: float, end: float, size: float) -> list[tuple[float, list[float]]]:
         room = 64 if self.orientation == "bottom" else 21

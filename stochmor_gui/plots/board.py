@@ -78,7 +78,7 @@ class Board(QWidget):
     def reset_views(self) -> None:
         for plot in self.plots.values():
             if plot.canvas is not None:
-                plot.canvas.reset_view()
+                plot.canvas.zoomed = False
 
     def reveal(self, name: str) -> None:
         """Turn to a page that shows this plot."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QFont, QMouseEvent
 
 from stochmor_gui import theme
@@ -20,8 +20,10 @@ PICK_PIXELS = 30
 class Canvas(PoliteView):
     picked = Signal(object)
 
-    def __init__(self) -> None:
+    def __init__(self, density: float | None = None) -> None:
+        """``density`` is that of the picture to be made, if it is not for the screen."""
         super().__init__()
+        self._density = density
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.setMinimumSize(120, 80)
@@ -29,7 +31,7 @@ class Canvas(PoliteView):
         self.box.disableAutoRange()
         self._x, self._y = TickedAxis("bottom"), TickedAxis("left")
         grid = pg.GraphicsLayout()
-        grid.setContentsMargins(2, 7, 16, 2)
+        grid.setContentsMargins(2, 7, 22, 2)
         grid.setSpacing(0)
         grid.addItem(self._y, 0, 0)
         grid.addItem(self.box, 0, 1)
@@ -56,7 +58,9 @@ class Canvas(PoliteView):
         self._figure = Figure("", Axis(""), Axis(""))
         self._theme: theme.Theme | None = None
         self._items: list[Any] = []
-        self._zoomed = False
+        self.zoomed = False
+        self._refill = QTimer(self, interval=50, singleShot=True)
+        self._refill.timeout.connect(self._fill)
         self.box.sigRangeChangedManually.connect(self._note_zoom)
         self.scene().sigMouseClicked.connect(self._click)
 
@@ -70,27 +74,38 @@ class Canvas(PoliteView):
                 view.setTickPen(self._theme.line)
                 view.setTextPen(self._theme.muted)
                 view.set_title(axis.label, self._theme.muted)
-                self._zoomed &= restyle
+                self.zoomed &= restyle
         if restyle:
             self._cursor.setPen(self._theme.ink, width=1.5)
-        for item in self._items:
-            self.box.removeItem(item)
-        floor = self._limits()[1][0]
-        self._items = [item for series in figure.series for item in items(figure, series, floor)]
-        for item in self._items:
-            self.box.addItem(item, ignoreBounds=True)
         self.hide_readout()
-        if not self._zoomed:
+        if self.zoomed:
+            self._fill()
+        else:
             self.reset_view()
 
+    def _fill(self) -> None:
+        figure, view = self._figure, self.box.viewRect()
+        for item in self._items:
+            self.box.removeItem(item)
+        density = self._density or self.devicePixelRatioF()
+        self._items = [item for s in figure.series for item in items(figure, s, view, density)]
+        for item in self._items:
+            self.box.addItem(item, ignoreBounds=True)
+
     def reset_view(self) -> None:
-        self._zoomed = False
+        self.zoomed = False
         x, y = self._limits()
         self.box.invertY(y[0] > y[1])
-        self.box.setRange(xRange=x, yRange=sorted(y), padding=0)
+        self.show_part(QRectF(QPointF(x[0], y[0]), QPointF(x[1], y[1])).normalized())
+
+    def show_part(self, view: QRectF) -> None:
+        self.box.setRange(view, padding=0)
+        self._fill()
 
     def _note_zoom(self) -> None:
-        self._zoomed = True
+        self.zoomed = True
+        if not self._refill.isActive():
+            self._refill.start()
 
     def _limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
         figure = self._figure
@@ -103,7 +118,7 @@ class Canvas(PoliteView):
         heights += [np.fmax.reduce(y, keepdims=True) for y in edges if len(y)]
         return (
             _limits(figure.x, [s.x for s in series], 0.05 if dotted else 0.0),
-            _limits(figure.y, heights, 0.08),
+            _limits(figure.y, heights, 0.11 if dotted else 0.07),
         )
 
     def position(self, series: Series, index: int) -> QPointF:

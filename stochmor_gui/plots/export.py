@@ -1,6 +1,5 @@
 """A figure as a PNG or SVG picture, or as its numbers."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QBuffer, QRect, QRectF, QSize, Qt
@@ -52,16 +51,15 @@ def picture(figure: Figure, view: QRectF | None) -> QImage:
 
 @theme.on_paper()
 def _paint(figure: Figure, view: QRectF | None, device: QPaintDevice, scale: int) -> None:
-    sheet, heading, canvas = QWidget(), Heading(), Canvas()
+    sheet, heading, canvas = QWidget(), Heading(), Canvas(scale)
     sheet.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
     sheet.setLayout(column(heading, canvas, spacing=0, margin=10))
     sheet.setFixedSize(SIZE)
     sheet.show()
     heading.set_figure(figure)
-    # Line widths are in device pixels, whatever the painter's scale.
-    canvas.draw(replace(figure, series=[replace(s, width=scale * s.width) for s in figure.series]))
+    canvas.draw(figure)
     if view is not None:
-        canvas.box.setRange(view, padding=0)
+        canvas.show_part(view)
     sheet.layout().activate()  # type: ignore[union-attr]
     canvas.centralWidget.layout.activate()
     for item in canvas.scene().items():

@@ -82,7 +82,7 @@ class Figure:
         """The numbers in columns, with a column of x wherever that changes."""
         columns: list[tuple[str, Values]] = []
         shared: Values | None = None
-        for s in self.series:
+        for s in (s for s in self.series if len(s.x)):
             if shared is None or not np.array_equal(shared, s.x):
                 columns.append((self.x.label, shared := s.x))
             name = f"{s.label}: {self.y.label}"
@@ -91,6 +91,11 @@ class Figure:
             else:
                 columns += [(f"{name} (lower)", s.y), (f"{name} (upper)", s.upper)]
         return columns
+
+
+def dashed_key(label: str) -> Series:
+    """One entry in the legend for the dashed lines of all colours."""
+    return Series(label, np.empty(0), np.empty(0), "muted", dashed=True)
 
 
 def level(label: str, x: Values, y: float, colour: int | str, **style: Any) -> Series:

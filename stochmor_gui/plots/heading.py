@@ -64,7 +64,7 @@ class Heading(QWidget):
         room = QRectF(INDENT, 0, self.width() - self._reserved - INDENT, TITLE_HEIGHT)
         for text, font, colour in (
             (self._figure.title, self._bold, "ink"),
-            (self._figure.note, self._small, "muted"),
+            ("" if self._figure.blank else self._figure.note, self._small, "muted"),
         ):
             metrics = QFontMetricsF(font)
             painter.setFont(font)
@@ -96,7 +96,7 @@ def _swatch(painter: QPainter, series: Series, centre: QPointF) -> None:
         painter.setPen(pen)
         painter.drawLine(QPointF(-8, 0), QPointF(8, 0))
     if series.marker is not None:
-        style = marker_style(series)
+        style = marker_style(series, painter.deviceTransform().m11())
         pen, brush = pg.mkPen(style["pen"]), pg.mkBrush(style["brush"])
-        drawSymbol(painter, style["symbol"], style["size"], pen, brush)
+        drawSymbol(painter, style["symbol"], min(11, style["size"]), pen, brush)
     painter.restore()

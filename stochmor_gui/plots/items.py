@@ -15,8 +15,9 @@ from stochmor_gui.plots.figure import Figure, Series, Values
 LINE_BINS, BAND_BINS = 600, 250
 
 
-def line_pen(series: Series) -> QPen:
-    pen = QPen(theme.current().colour(series.colour), series.width)
+def line_pen(series: Series, density: float = 1.0) -> QPen:
+    """``density`` is the number of device pixels in a pixel, which a cosmetic pen ignores."""
+    pen = QPen(theme.current().colour(series.colour), density * series.width)
     pen.setCosmetic(True)
     if series.dashed:
         pen.setDashPattern([4, 4])
@@ -29,19 +30,28 @@ def band_colour(series: Series) -> QColor:
     return colour
 
 
-def marker_style(series: Series) -> dict[str, Any]:
+def marker_style(series: Series, density: float) -> dict[str, Any]:
     colour = theme.current().colour(series.colour)
     if series.marker == "ring":
-        return {"symbol": "o", "size": 11, "pen": pg.mkPen(colour, width=1.6), "brush": None}
-    size = (6 if series.marker in ("o", "s") else 8) - (len(series.x) > 60)
+        pen = pg.mkPen(colour, width=1.6 * density)
+        # Each colour has its own size, so that rings around one point do not hide each other.
+        size = 10 + 3 * (series.colour % 3 if isinstance(series.colour, int) else 0)
+        return {"symbol": "o", "size": size, "pen": pen, "brush": None}
+    size = 6 if series.marker in ("o", "s") else 8
     return {"symbol": series.marker, "size": size, "pen": None, "brush": pg.mkBrush(colour)}
 
 
-def items(figure: Figure, series: Series, floor: float) -> list[Any]:
-    """``floor`` is where a band starts if its lower edge is off the scale."""
+def items(figure: Figure, series: Series, view: QRectF, density: float = 1.0) -> list[Any]:
+    """Draw the part in ``view``, so that zooming in brings out the points that were left out."""
     x, y = figure.x.place(series.x), figure.y.place(series.y)
+    part = slice(None)
+    if series.width and len(x) > BAND_BINS and np.all(np.diff(x) >= 0):
+        first, last = np.searchsorted(x, [view.left(), view.right()])
+        part = slice(max(0, first - 1), last + 1)
+    x, y = x[part], y[part]
     if series.upper is not None:
-        return _band(series, x, np.where(np.isnan(y), floor, y), figure.y.place(series.upper))
+        lower = np.where(np.isnan(y), view.top(), y)
+        return _band(series, x, lower, figure.y.place(series.upper[part]))
     shown = np.isfinite(x) & np.isfinite(y)
     if not shown.any():
         return []
@@ -51,14 +61,14 @@ def items(figure: Figure, series: Series, floor: float) -> list[Any]:
     if series.width and len(x) > 1:
         keep = _extremes(y)
         curve = pg.PlotCurveItem(x[keep], y[keep], connect="finite", antialias=True)
-        curve.setPen(line_pen(series))
+        curve.setPen(line_pen(series, density))
         # A jagged line is many times faster as separate segments, but dashes need one path.
         jagged = np.count_nonzero(np.diff(np.diff(y[shown]) > 0)) > 12
         curve.setSegmentedLineMode("on" if jagged and not series.dashed else "off")
         curve.setZValue(series.on_top)
         drawn.append(curve)
     if series.marker is not None:
-        style = marker_style(series)
+        style = marker_style(series, density)
         drawn.append(pg.ScatterPlotItem(x[shown], y[shown], antialias=True, **style))
     return drawn
 
@@ -79,10 +89,11 @@ def _band(series: Series, x: Values, lower: Values, upper: Values) -> list[Any]:
     shown = np.flatnonzero(np.isfinite(upper))
     if len(shown) < 2:
         return []
-    keep = shown[np.linspace(0, len(shown) - 1, min(len(shown), BAND_BINS)).astype(int)]
-    outline = pg.arrayToQPath(
-        np.concatenate([x[keep], x[keep[::-1]]]), np.concatenate([lower[keep], upper[keep[::-1]]])
-    )
+    x, lower, upper = x[shown], lower[shown], upper[shown]
+    # Each bin at its widest: picking points instead could miss the swings of an oscillation.
+    starts = np.unique(np.linspace(0, len(x) - 1, BAND_BINS).astype(int))
+    x, lower, upper = x[starts], np.fmin.reduceat(lower, starts), np.fmax.reduceat(upper, starts)
+    outline = pg.arrayToQPath(np.concatenate([x, x[::-1]]), np.concatenate([lower, upper[::-1]]))
     item = QGraphicsPathItem(outline)
     item.setPen(Qt.PenStyle.NoPen)
     item.setBrush(band_colour(series))

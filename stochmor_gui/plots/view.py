@@ -26,7 +26,12 @@ class PoliteView(pg.GraphicsView):  # type: ignore[misc]
         self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self._picture = QPixmap()
         self._retry = QTimer(self, interval=round(1500 * PAUSE_SECONDS), singleShot=True)
-        self._retry.timeout.connect(self.viewport().update)
+        self._retry.timeout.connect(self._repaint)
+        # Qt's own tracking of what has changed rests on the paintEvent that this one replaces.
+        self.scene().changed.connect(self._repaint)
+
+    def _repaint(self) -> None:
+        self.viewport().update()
 
     @property
     def waiting(self) -> bool:

@@ -11,7 +11,7 @@ from stochmor_gui.widgets import CheckField, ChoiceField, Form, IntegerField, Nu
 
 METHODS = {"optimal": "Optimal", "bt": "Balanced truncation", "irka": "Plain IRKA"}
 METHOD_HINTS = {
-    "optimal": "The lowest error. Always stable.",
+    "optimal": "Lowest error, always stable.",
     "bt": "The classical method: quick, with a larger error.",
     "irka": "The paper's iteration. It may fail to converge.",
 }
@@ -176,8 +176,10 @@ def arguments(values: Mapping[str, Any]) -> dict[str, Any]:
 def method_name(reduction: engine.Reduction) -> str:
     name = METHODS.get(reduction.method, "Made elsewhere")
     if reduction.noise_method not in (None, reduction.method):
-        return f"{name} + {METHODS[str(reduction.noise_method)]}"
-    return f"{name}, two-step" if reduction.noise_method else name
+        name += f" + {METHODS[str(reduction.noise_method)]}"
+    elif reduction.noise_method:
+        name += ", two-step"
+    return f"{name}, weighted" if reduction.weighted else name
 
 
 def default_name(reduction: engine.Reduction) -> str:

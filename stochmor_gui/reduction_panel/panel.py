@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -15,7 +16,7 @@ from stochmor_gui.importing import FILE_FILTER
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
 from stochmor_gui.panel import Panel
 from stochmor_gui.plots.board import Board
-from stochmor_gui.plots.figure import Figure, Series
+from stochmor_gui.plots.figure import Figure, Series, dashed_key
 from stochmor_gui.plots.spectra import ResponsePicker, full_line
 from stochmor_gui.reduction_panel import figures
 from stochmor_gui.reduction_panel.controls import ReductionControls, arguments, default_name
@@ -32,6 +33,7 @@ class ReductionPanel(Panel):
     key = "reduction"
     help_page = "method"
     goal_changed = Signal(str, object)
+    starting = Signal()
 
     def __init__(self, document: Document, jobs: JobRunner) -> None:
         super().__init__(document, jobs, "Reduce")
@@ -111,8 +113,10 @@ class ReductionPanel(Panel):
             return f"“{entry.name}” is stale: the model has changed since. Reduce again.", "warning"
         result = entry.reduction
         fine = result.converged or result.below_floor or result.method in ("bt", "given")
-        kind = "good" if fine and not result.warnings else "warning"
-        return " ".join([result.summary, *result.warnings]), kind if result.stable else "error"
+        # That truncation has not converged is no news after the summary.
+        warnings = [w for w in result.warnings if not (result.method == "bt" and "converged" in w)]
+        kind = "good" if fine and not warnings else "warning"
+        return " ".join([result.summary, *warnings]), kind if result.stable else "error"
 
     def run(self) -> None:
         model, values = self.document.model, self.values()
@@ -120,6 +124,7 @@ class ReductionPanel(Panel):
             return
         options = arguments(values)
         self.failure, self._live = "", None
+        self.starting.emit()
         if "orders" in options:
             self._sweep(model, options, beside=values.get("beside", False))
             return
@@ -207,7 +212,7 @@ class ReductionPanel(Panel):
             ask_files(self, "Start from a reduced model", FILE_FILTER, load)
 
     def _runs(self) -> list[figures.Run]:
-        if self._live is not None and self.jobs.running(self.key):
+        if self._live is not None and (self.jobs.running(self.key) or self.failure):
             part = "" if self._live.part == "all" else f", {self._live.part} part"
             label = f"Order {self._live.poles.shape[1]}{part}"
             return [figures.Run(label, len(self.document.ticked), self._live, live=True)]
@@ -237,10 +242,10 @@ class ReductionPanel(Panel):
             for colour, entry in enumerate(self.document.ticked):
                 if entry.response is not None:
                     gap = magnitude(engine.response_difference(full, entry.response))
-                    series += [
-                        Series(entry.name, full.omega, magnitude(entry.response), colour),
-                        Series("its difference", full.omega, gap, colour, width=1.0, dashed=True),
-                    ]
+                    line = Series(entry.name, full.omega, magnitude(entry.response), colour)
+                    apart = replace(line, label=f"{entry.name}, difference", y=gap, width=1.0)
+                    series += [line, replace(apart, dashed=True, in_legend=False)]
+            series += [dashed_key("Difference")] if series[1:] else []
         missing = "Press “Check now” in the Model panel to compute this."
         return self.channels.figure(
             series, "Computing…" if self.jobs.running("response") else missing

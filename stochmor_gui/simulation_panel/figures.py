@@ -8,7 +8,7 @@ import numpy as np
 
 import engine
 from stochmor_gui.plots.axes import number
-from stochmor_gui.plots.figure import Axis, Figure, Series, Values, level
+from stochmor_gui.plots.figure import Axis, Figure, Series, Values, dashed_key, level
 from stochmor_gui.plots.spectra import FULL, full_line
 
 TIME = Axis("Time t")
@@ -21,7 +21,7 @@ def preview(sampled: tuple[Values, Values] | None, names: tuple[str, ...]) -> Fi
         t, u = sampled
         distinct = 1 if (u == u[:, :1]).all() else min(MOST_INPUTS, len(names))
         series = [Series(names[i], t, u[:, i], i, in_legend=distinct > 1) for i in range(distinct)]
-    return Figure("Input", TIME, Axis("u(t)", holds=0), series, "No preview")
+    return Figure("Input", TIME, Axis("u(t)", holds=0), series, "The preview appears here.")
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class StudyFigures:
             ]
             series += [Series(n, study.t, c.outputs.samples[at], k) for n, k, c in self._shown]
         sight = "the full and the reduced model on the same noise"
-        note = "on the same noise" if self.compared else ""
+        note = "on the same noise" if study and self.compared and study.paths > 1 else ""
         return self._figure("Sample path", Axis(self._name), series, sight, note)
 
     def difference(self) -> Figure:
@@ -90,38 +90,39 @@ class StudyFigures:
     def mean_error(self) -> Figure:
         series: list[Series] = []
         single = len(self.colours) == 1
-        for name, colour, c in self._shown if self.study else ():
-            assert self.study is not None
-            t = self.study.t
-            band = Series("95 % band", t, c.mean_error_low, colour, c.mean_error_high)
-            lines = [
-                Series(name, t, c.mean_error, colour, width=2.2, on_top=True),
-                replace(band, in_legend=single),
-            ]
-            if single:
-                lines.append(Series("RMS", t, c.rms_error, colour + 1, width=1.0))
-            if single and c.exact_mean_error is not None:
-                lines.append(
-                    Series("Exact mean", t, c.exact_mean_error, "ink", width=1.0, dashed=True)
-                )
-            elif single and c.exact_rms_error is not None:
-                lines.append(
-                    Series("Exact RMS", t, c.exact_rms_error, "ink", width=1.0, dashed=True)
-                )
-            if single and c.mean_error_by_output.shape[1] > 1:
-                alone = c.mean_error_by_output[:, self.output]
-                lines.append(Series("Chosen output", t, alone, colour + 2, width=1.0))
-            if c.bound is not None:
-                lines.append(level("Bound" if single else "its bound", t, c.bound, colour))
-            series += lines
+        if study := self.study:
+            for name, colour, c in self._shown:
+                series.append(Series(name, study.t, c.mean_error, colour, width=2.2, on_top=True))
+                prefix = "" if single else f"{name}, "
+                around = self._other_measures(study, colour, c) if single else []
+                if study.paths > 1:
+                    low, high = c.mean_error_low, c.mean_error_high
+                    around.insert(0, Series(f"{prefix}95 % band", study.t, low, colour, high))
+                if c.bound is not None:
+                    around.append(level(f"{prefix}Bound", study.t, c.bound, colour))
+                series += [replace(line, in_legend=single) for line in around]
+        if not single and any(c.bound is not None for _, _, c in self._shown):
+            series.append(dashed_key("Bound"))
         y = Axis("Mean of ‖y − ŷ‖", "log", skip=0.05)
-        return self._figure(
-            "Mean error",
-            y,
-            series,
-            "the mean error under its bound",
-            "of all outputs" if self.study and self.study.output_names[1:] else "",
-        )
+        note = "of all outputs" if study and study.output_names[1:] else ""
+        return self._figure("Mean error", y, series, "the mean error under its bound", note)
+
+    def _other_measures(
+        self, study: engine.Study, colour: int, c: engine.Comparison
+    ) -> list[Series]:
+        lines = []
+        if study.paths > 1:
+            lines.append(Series("RMS", study.t, c.rms_error, colour + 1, width=1.0))
+            if c.exact_mean_error is not None:
+                lines.append(
+                    Series("Exact mean", study.t, c.exact_mean_error, "ink", width=1.0, on_top=True)
+                )
+            elif c.exact_rms_error is not None:
+                lines.append(Series("Exact RMS", study.t, c.exact_rms_error, "ink", width=1.0))
+        if study.output_names[1:]:
+            alone = c.mean_error_by_output[:, self.output]
+            lines.append(Series("Chosen output", study.t, alone, colour + 2, width=1.0))
+        return lines
 
     def worst(self) -> Figure:
         """All the compared models, ticked or not."""

@@ -7,31 +7,41 @@ from stochmor_gui.plots.axes import number
 
 
 def outcome(
-    study: engine.Study, subject: str, comparison: engine.Comparison | None
+    study: engine.Study, subject: str, comparison: engine.Comparison | None, *, noisy: bool
 ) -> tuple[str, str]:
     """The text and the kind of its notice. ``subject`` names the model that it speaks of."""
     paths = f"{study.paths:,} path{'' if study.paths == 1 else 's'}"
     if study.paths < study.requested_paths:
         paths = f"{study.paths:,} of {study.requested_paths:,} paths"
-    doubtful = bool(study.warnings)
+    # That all paths are the same is no news where the panel has asked for only one.
+    warnings = [warning for warning in study.warnings if noisy or "no noise" not in warning]
+    held = True
     if comparison is None:
-        parts = [f"Simulated {paths} of {subject}."]
+        parts = [f"Simulated {paths} of {subject}." if noisy else f"Simulated {subject}."]
     else:
-        worst, spread = comparison.worst_mean_error, comparison.worst_mean_error_stderr
-        text = f"Over {paths}, the worst mean error of {subject} is {number(worst)}"
-        text += f" ± {number(spread, 2)}" if spread else ""
-        if comparison.bound is not None:
-            under = worst <= comparison.bound
-            text += f", {'under' if under else 'above'} its bound of {number(comparison.bound)}"
-            doubtful |= not under
-        parts = [f"{text}."]
+        start = f"Over {paths}, the worst mean error" if noisy else "The worst error"
+        figures, held = _against_the_bound(comparison)
+        parts = [f"{start} of {subject} is {figures}."]
         if comparison.speed_up >= 1.5:
-            parts.append(
-                f"It ran {number(comparison.speed_up, 2)} times as fast as the full model."
-            )
-    if limit := study.outputs.exceedance:
+            factor = number(comparison.speed_up, 2)
+            parts.append(f"It ran {factor} times as fast as the full model.")
+    if (limit := study.outputs.exceedance) and noisy:
         chance, low, high = (
             number(100 * p[-1]) for p in (limit.probability, limit.low, limit.high)
         )
         parts.append(f"The chance of leaving the limits is {chance} % ({low} to {high} %).")
-    return " ".join([*parts, *study.warnings]), "warning" if doubtful else "good"
+    elif limit:
+        parts.append(f"The output {'leaves' if limit.probability[-1] else 'keeps'} the limits.")
+    return " ".join([*parts, *warnings]), "good" if held and not warnings else "warning"
+
+
+def _against_the_bound(comparison: engine.Comparison) -> tuple[str, bool]:
+    worst, spread = comparison.worst_mean_error, comparison.worst_mean_error_stderr
+    text = number(worst) + (f" ± {number(spread, 2)}" if spread else "")
+    if (bound := comparison.bound) is None:
+        return text, True
+    if worst <= bound:
+        return f"{text}, under its bound of {number(bound)}", True
+    if comparison.mean_error_low.max() <= bound:
+        return f"{text}, at its bound of {number(bound)} to within the sampling error", True
+    return f"{text}, above its bound of {number(bound)}", False

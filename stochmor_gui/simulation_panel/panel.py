@@ -42,6 +42,7 @@ class SimulationPanel(Panel):
         self._live: engine.StudyEntry | None = None
         self._sampled: tuple[Values, Values] | None = None
         self._previewed: object = None
+        self._checked_signal: tuple[object, engine.Signal | None] = (None, None)
         self._preview_timer = QTimer(self, interval=200, singleShot=True)
         self.preview = Board(
             {
@@ -72,7 +73,9 @@ class SimulationPanel(Panel):
     @property
     def _signal(self) -> engine.Signal | None:
         saved = self.document.settings("signal")
-        return engine.Signal(**saved) if saved else None
+        if saved and saved is not self._checked_signal[0]:
+            self._checked_signal = (saved, engine.Signal(**saved))
+        return self._checked_signal[1] if saved else None
 
     @property
     def _shown(self) -> engine.StudyEntry | None:
@@ -81,6 +84,7 @@ class SimulationPanel(Panel):
     def adopt(self, model: engine.Model, *, opened: bool) -> None:
         self._live = self._sampled = self._previewed = None
         self.controls.adopt(model)
+        self.jobs.drop("preview")
         self.controls.show_relevant(model, self._signal)
         if opened:
             self.controls.input.set_value(model.default_input or "1")
@@ -130,14 +134,20 @@ class SimulationPanel(Panel):
                 "warning",
             )
         figures, selected = self._figures(), self.document.selected
+        noisy = bool(self.document.model and self.document.model.noises)
         if not figures.compared:
-            return outcome(shown.study, "the full model" if shown.full else figures.subject, None)
+            return outcome(
+                shown.study,
+                "the full model" if shown.full else f"“{figures.subject}”",
+                None,
+                noisy=noisy,
+            )
         name = (
             selected.name
             if selected and selected.name in figures.compared
             else [*figures.colours][-1]
         )
-        return outcome(shown.study, f"“{name}”", figures.compared[name])
+        return outcome(shown.study, f"“{name}”", figures.compared[name], noisy=noisy)
 
     def _figures(self) -> StudyFigures:
         shown = self._shown
@@ -215,18 +225,16 @@ class SimulationPanel(Panel):
         if self.document.entry(name) in self.document.usable:
             self.document.pick(name)
 
-    def _input(self) -> Any:
-        """Identifies the input cheaply: the expression, or the saved signal's name and size."""
-        if self.controls.source.value() == SIGNAL:
-            return id(self.document.settings("signal"))
-        return self.controls.input.value()
+    def _input(self) -> engine.Signal | str | None:
+        controls = self.controls
+        return self._signal if controls.source.value() == SIGNAL else controls.input.value()
 
     def _preview(self) -> None:
         model, controls = self.document.model, self.controls
         if model is None or not controls.t_end.validate():
             return
         measured = controls.source.value() == SIGNAL
-        drive, t_end = self._signal if measured else controls.input.value(), controls.t_end.value()
+        drive, t_end = self._input(), controls.t_end.value()
 
         def work() -> tuple[tuple[float, int], tuple[Values, Values] | None]:
             grid = engine.default_grid(model, drive, t_end)
@@ -247,7 +255,9 @@ class SimulationPanel(Panel):
                 field = controls.source if measured else controls.input
                 field.set_error(str(error).partition("\n")[0])
 
-        self.jobs.start("preview", "", work, show, on_error=refuse, lane=MODEL_LANE, quiet=True)
+        # The horizon follows from the poles, which a check that is under way will soon have.
+        lane = MODEL_LANE if self.jobs.running("analysis") else None
+        self.jobs.start("preview", "", work, show, on_error=refuse, lane=lane, quiet=True)
 
     def _ask_for_signal(self) -> None:
         def keep(signal: engine.Signal) -> None:

@@ -48,6 +48,7 @@ class ActionButton(QWidget):
     """A button that says, under it, why it is disabled."""
 
     clicked = Signal()
+    reason_changed = Signal()
 
     def __init__(self, text: str, *, primary: bool = False) -> None:
         super().__init__()
@@ -64,10 +65,13 @@ class ActionButton(QWidget):
 
     def set_blocked(self, reason: str) -> None:
         """Disable the button for this reason, or enable it if there is none."""
+        if reason == self.reason:
+            return
         self.button.setEnabled(not reason)
         self.button.setToolTip(plain_tooltip(reason))
         self._reason.setText(reason)
         self._reason.setVisible(bool(reason))
+        self.reason_changed.emit()
 
 
 class Notice(QFrame):

@@ -34,7 +34,12 @@ def test_an_example_is_reduced_and_checked_with_the_defaults(user):
     assert float(error.replace("−", "-")) == pytest.approx(measured.error, rel=1e-3)
     assert "never exceeds" in user.reduction.notice.text
     assert len(user.series("residuals")) == 4 + 1
-    assert list(user.series("response")) == ["Full model", name, "its difference"]
+    assert list(user.series("response")) == [
+        "Full model",
+        name,
+        f"{name}, difference",
+        "Difference",
+    ]
 
     user.press("Check by simulation")
     user.settle()
@@ -135,6 +140,7 @@ def test_save_quit_and_reopen_restores_every_plot_without_computing(
 def mark_as_noise(user, row):
     inputs = user.model.noise.inputs
     user.click(inputs.viewport(), inputs.visualItemRect(inputs.item(row)).center())
+    assert "Apply" in user.model.run_button.reason
     user.press("Apply noise")
     user.wait(lambda: user.document.model.noises > 0)
     user.settle()

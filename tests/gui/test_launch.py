@@ -79,6 +79,7 @@ def close_while_simulating(window):
     running = lambda: window.jobs.running("simulation")
     demo.when(window, running, lambda: (print(running()), window.close_without_asking()))
 
+build, demo.build_example = demo.build_example, lambda name, _: build(name, {"size": 20})
 play, demo.play, demo.PATHS = demo.play, close_while_simulating, 10**6
 sys.exit(app.main(["--demo"]))
 """

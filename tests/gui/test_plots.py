@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QImage
 from PySide6.QtTest import QTest
 
@@ -103,9 +103,24 @@ def test_thinning_a_long_line_keeps_its_peaks():
     y = np.zeros(100_001)
     y[[777, 54_321]] = 5, -3
     series = Series("", np.arange(len(y)), y)
-    [curve] = items(Figure("", Axis(""), Axis("")), series, 0)
+    figure = Figure("", Axis(""), Axis(""))
+    [curve] = items(figure, series, QRectF(0, -5, len(y), 10))
     assert len(curve.yData) < 2000
     assert (curve.yData.max(), curve.yData.min()) == (5, -3)
+    [zoomed] = items(figure, series, QRectF(700.5, -5, 100, 10))
+    assert list(zoomed.xData) == list(range(700, 802))
+
+
+def test_the_screen_follows_every_redraw(qtbot, plot):
+    def on_screen(colour):
+        image = plot.screen().grabWindow(plot.winId()).toImage()
+        wanted = QColor(theme.current().series[colour]).rgb()
+        return any(image.pixel(image.width() // 2, y) == wanted for y in range(60, image.height()))
+
+    for colour in range(4):
+        plot.describe = lambda c=colour: replace(FIGURE, series=[Series("", X, X, c, width=4)])
+        plot.redraw()
+        qtbot.waitUntil(lambda c=colour: on_screen(c))
 
 
 def test_csv_holds_the_numbers_and_no_formula(tmp_path):

@@ -14,8 +14,9 @@ from PySide6.QtWidgets import QApplication, QLineEdit, QMessageBox, QWidget
 import engine
 from stochmor_gui import theme
 from stochmor_gui.faults import FaultReporter
+from stochmor_gui.jobs import MODEL_LANE
 from stochmor_gui.paper.experiments import EXPERIMENTS
-from stochmor_gui.places import DOCS
+from stochmor_gui.places import DOCS, RESOURCES
 
 Key, CTRL = Qt.Key, Qt.KeyboardModifier.ControlModifier
 
@@ -120,6 +121,30 @@ def test_an_unstable_model_cannot_be_reduced_and_says_so(user):
     user.open_example("wave-multiplicative", size=20, covariance="9 0; 0 9")
     assert user.model.notice.property("kind") == "error"
     assert "stable" in user.model.run_button.reason
+
+
+def test_a_model_without_noise_is_checked_on_its_one_path(user):
+    user.window.open([RESOURCES / "samples" / "heated_rod"])
+    user.settle()
+    for caption in ("Reduce to 1 % error", "Check by simulation"):
+        user.press(caption)
+        user.settle()
+    assert user.simulation.notice.text.startswith("The worst error of")
+    assert user.simulation.notice.property("kind") == "good"
+    assert not user.simulation.controls.kind.isVisible()
+
+
+def test_a_cancelled_check_can_be_taken_up_again(user):
+    busy = threading.Event()
+    user.window.jobs.start("busy", "", busy.wait, print, lane=MODEL_LANE)
+    user.document.load(engine.Project(engine.example("wave-multiplicative", size=20)))
+    user.click(user.window.activity.cancel_button)
+    busy.set()
+    user.settle()
+    assert user.document.analysis is None
+    user.press("Check now")
+    user.settle()
+    assert user.document.analysis.stable
 
 
 def test_the_reduced_model_alone_runs_on_a_measured_input(reduced, tmp_path):
@@ -234,7 +259,7 @@ def test_f1_opens_the_manual_with_its_pictures_and_about_cites_the_paper(user):
     manual = user.window.help
     assert manual.contents.count() == len(list(DOCS.glob("*.md")))
     assert manual.browser.toPlainText().startswith("A first reduction")
-    assert not manual.browser.loadResource(2, "images/start.png").isNull()
+    assert not manual.browser.loadResource(2, "images/model.png").isNull()
     user.type(manual.search, "scheduler")
     assert manual.browser.textCursor().selectedText().lower() == "scheduler"
     manual.close()
