@@ -37,7 +37,7 @@ def analyse(model: Model) -> Analysis:
 
 
 def poles(model: Model) -> Array:
-    """All the poles; of a large sparse model, which must be stable, estimates across their range."""
+    """All the poles; of a large sparse model, which must be stable, estimates of their range."""
     with blas_threads_for(model):
         return realise(model).poles
 

@@ -21,7 +21,7 @@ def fixed_point(
 ) -> Array | None:
     """X with X = F + T(X) up to ``tolerance`` ‖F‖, by restarted GMRES; ``None`` if that fails."""
     target = tolerance * _norm(F)
-    X = np.zeros_like(F) if guess is None else guess
+    X: Array = np.zeros_like(F) if guess is None else guess
     for cycle in range(cycles):
         residual = F if guess is None and cycle == 0 else F + T(X) - X
         size = _norm(residual)
@@ -32,7 +32,7 @@ def fixed_point(
         # The vector orthogonal to the columns of I − H gives the residual without a solve.
         normal = np.zeros(_RESTART + 1)
         normal[0], left = 1.0, size
-        for basis, H in _arnoldi(T, residual / size):
+        for basis, H in _arnoldi(T, residual / size):  # noqa: B007
             k = H.shape[1]
             if H[k, k - 1] == 0:
                 left = 0.0

@@ -136,4 +136,4 @@ class StandardSystem(System):
         These are the shares of the norm that the later balanced states hold.
         """
         shares = self.balancing[0] * np.sum(self.balanced.G**2, axis=1)
-        return np.sqrt(np.append(np.cumsum(shares[::-1])[::-1], 0))
+        return np.append(np.sqrt(np.cumsum(shares[::-1]))[::-1], 0)

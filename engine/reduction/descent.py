@@ -33,12 +33,12 @@ class Descent:
 
     @classmethod
     def begin(
-        cls, system: StandardSystem, rom: SmallSystem, trace: Trace, precision: float = 1e-7
+        cls, system: StandardSystem, rom: SmallSystem | None, trace: Trace, precision: float = 1e-7
     ) -> "Descent | None":
-        """``None`` if the start is unstable or not minimal."""
-        start = balanced(rom)
-        iterate = start and evaluate(system, start, precision=precision)
-        return iterate and cls(system, iterate, trace, precision)
+        """``None`` if the start is missing, unstable or not minimal."""
+        start = balanced(rom) if rom else None
+        iterate = evaluate(system, start, precision=precision) if start else None
+        return cls(system, iterate, trace, precision) if iterate else None
 
     @property
     def steps(self) -> int:

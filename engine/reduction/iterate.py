@@ -147,10 +147,12 @@ def evaluate(
     if balancing is None:
         return None
     tolerance = max(EXACT, precision * balancing.values[-1] / balancing.values[0])
-    warm = near if system.noise else None
+    P2 = Q2 = None
+    if near and system.noise:
+        P2, Q2 = near.V @ balancing.P, near.W @ balancing.Q
     try:
-        P2 = system.mixed_controllability(rom, tolerance, warm and warm.V @ balancing.P)
-        Q2 = system.mixed_observability(rom, tolerance, warm and warm.W @ balancing.Q)
+        P2 = system.mixed_controllability(rom, tolerance, P2)
+        Q2 = system.mixed_observability(rom, tolerance, Q2)
     except NoResultError:
         return None
     return Iterate(system, rom, balancing, P2, Q2)
@@ -159,7 +161,7 @@ def evaluate(
 def balanced(rom: SmallSystem) -> SmallSystem | None:
     """``rom`` in balanced coordinates; ``None`` if it is unstable or not minimal."""
     balancing = Balancing.of(rom)
-    return balancing and rom.projected(balancing.R, balancing.L)
+    return rom.projected(balancing.R, balancing.L) if balancing else None
 
 
 def _norm(X: Array) -> float:

@@ -113,7 +113,7 @@ class Part:
         return as_it_is(self.system, rom, trace)
 
     def _resume(self, system: StandardSystem, fit: Fit) -> Fit:
-        trace = fit.trace.without_last()
+        trace = fit.trace.continued()
         if self.options.method == "optimal":
             resumed = Search(system, self.name, self.options).polished(fit.rom, trace)
         elif self.options.method == "irka":

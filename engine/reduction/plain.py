@@ -53,7 +53,7 @@ def _recorded(
         with uninterrupted():
             return _recorded(system, rom, trace, interruptible=True)
     even = balanced(rom)
-    iterate = even and evaluate(system, even)
+    iterate = evaluate(system, even) if even else None
     if iterate is not None:
         fit = Fit.of(iterate, trace)
     else:

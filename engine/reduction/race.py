@@ -29,7 +29,7 @@ class Race:
     def run(self, starts: Iterable[Start]) -> None:
         running = []
         for name, rom in starts:
-            descent = rom and Descent.begin(self._system, rom, Trace(self._part, name), ROUGH)
+            descent = Descent.begin(self._system, rom, Trace(self._part, name), ROUGH)
             if descent is not None and not self._is_known(descent):
                 running.append(descent)
                 self._entrants.append(descent)

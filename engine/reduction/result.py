@@ -17,6 +17,7 @@ class History:
     change: Array
     """The relative movement of the poles since the previous iterate; NaN for the first."""
     error: Array
+    """Estimates for the early iterates, which are measured on a small stand-in."""
     residuals: Array
     """The four scaled optimality residuals (a) to (d), in columns."""
     poles: Array
@@ -100,6 +101,8 @@ class Reduction:
         """The outcome in one plain sentence."""
         if not self.stable:
             return f"The model of order {self.order} is unstable, so {self._outcome[1]}."
+        if self.error == float("inf"):
+            return f"The error of this model of order {self.order} could not be measured."
         size = " + ".join(map(str, self.orders))
         terms = [f"{self.control_error:.3g} × ‖u‖"] if self.control_error else []
         terms += [f"{self.noise_error:.3g}"] if self.noise_error else []

@@ -1,4 +1,4 @@
-"""The method ``optimal``: many starts race on a small stand-in, and the best finish on the model."""
+"""The method ``optimal``: starts race on a small stand-in, and the best finish on the model."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -60,7 +60,7 @@ class Search:
             self._finish(race, finished)
         except CancelledError:
             if race and race.leader and not finished:
-                finished += self._begin(race.leader.iterate.rom, race.leader.trace.without_last())
+                finished += self._begin(race.leader.iterate.rom, race.leader.trace.continued())
 
         truncation = self._system.balanced.restricted(slice(order))
         self._challenge(finished, truncation, TRUNCATION)
@@ -114,7 +114,7 @@ class Search:
                 for extra in (2, 1):
                     grown = starts.grown(rom, extra, place)
                     trace = Trace(self._part, "a trial pole")
-                    if larger := grown and Descent.begin(stand_in, grown, trace, ROUGH):
+                    if larger := Descent.begin(stand_in, grown, trace, ROUGH):
                         larger.advance(1e-2, 4)
                         for _, start in starts.pruned(larger.iterate.rom, order):
                             yield "an exchange of poles", start
@@ -128,19 +128,19 @@ class Search:
 
     def _finish(self, race: Race, finished: list[Descent]) -> None:
         for finalist in race.finalists():
-            for descent in self._begin(finalist.iterate.rom, finalist.trace.without_last()):
+            for descent in self._begin(finalist.iterate.rom, finalist.trace.continued()):
                 finished.append(descent)
                 if descent.iterate.error < 1.005 * min(d.iterate.error for d in finished):
                     self._polish(descent)
 
     def _challenge(self, finished: list[Descent], rom: SmallSystem | None, name: str) -> None:
         """Enter a start that the result must not lose to, if it is ahead of all the others."""
-        for descent in self._begin(rom, Trace(self._part, name)) if rom else ():
+        for descent in self._begin(rom, Trace(self._part, name)):
             if all(descent.iterate.error < d.iterate.error for d in finished if d.is_sound):
                 finished.append(descent)
                 self._polish(descent)
 
-    def _begin(self, rom: SmallSystem, trace: Trace) -> list[Descent]:
+    def _begin(self, rom: SmallSystem | None, trace: Trace) -> list[Descent]:
         """A descent on the model itself, or none."""
         with uninterrupted():
             descent = Descent.begin(self._system, rom, trace)

@@ -31,10 +31,12 @@ class Starts:
         if pool not in self._modes:
             self._modes[pool] = Modes.of(self.truncated(pool))
         modes = self._modes[pool]
-        chosen = modes and modes.greedy(order, random)
+        if modes is None:
+            return None
+        chosen = modes.greedy(order, random)
         if chosen is None or chosen.order == order:
             return chosen
-        even = modes and modes.greedy(order - 1, random) if order > 1 else None
+        even = modes.greedy(order - 1, random) if order > 1 else None
         return self.grown(even, 1)
 
     def random_states(self, order: int, random: np.random.Generator) -> SmallSystem:

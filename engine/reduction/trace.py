@@ -17,20 +17,26 @@ class Trace:
     def __init__(self, part: str, start: str) -> None:
         self.part, self.start = part, start
         self._rows: list[tuple[float, tuple[float, ...], Array]] = []
+        self._measured_again = False
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def add(self, error: float, residuals: tuple[float, ...], poles: Array) -> None:
+        if self._measured_again:
+            # The earlier errors lack what their stand-in lacked, which adds in the square.
+            self._measured_again = False
+            lacking = error**2 - self._rows.pop()[0] ** 2
+            self._rows = [(abs(old**2 + lacking) ** 0.5, r, p) for old, r, p in self._rows]
         self._rows.append((error, residuals, poles))
         if current() is not None and time.monotonic() - Trace._reported > _REPORT_EVERY:
             Trace._reported = time.monotonic()
             report(f"Optimising order {len(poles)}, from {self.start}", None, self.history())
 
-    def without_last(self) -> "Trace":
-        """A copy to go on with, once the last iterate has been measured again."""
+    def continued(self) -> "Trace":
+        """A copy whose next row measures the last iterate again, on a better model."""
         other = Trace(self.part, self.start)
-        other._rows = self._rows[:-1]
+        other._rows, other._measured_again = self._rows.copy(), True
         return other
 
     def history(self) -> History:

@@ -45,6 +45,9 @@ def test_the_papers_tolerance_gives_its_orders():
     assert one.error <= 1.80045e-2 * SIX_DIGITS
     assert two.control_error <= 1.80043e-2 * SIX_DIGITS
     assert two.noise_error <= 3.28102e-3 * SIX_DIGITS
+    errors = one.history[0].error
+    assert np.all(errors[1:] <= errors[:-1] * (1 + 1e-5))
+    assert errors[-1] == pytest.approx(one.error, rel=1e-9)
     assert max(one.optimality_residual, two.optimality_residual) < 1e-4
 
 

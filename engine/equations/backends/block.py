@@ -46,7 +46,7 @@ class BlockBackend:
     @property
     def poles(self) -> Array:
         """One for each state."""
-        return np.concatenate([group.T.diagonal().T.ravel() for group in self._groups]) + 0j
+        return np.concatenate([g.T.diagonal().T.ravel() for g in self._groups], dtype=complex)
 
     def transposed(self) -> "BlockBackend":
         return BlockBackend(

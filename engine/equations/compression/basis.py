@@ -58,8 +58,8 @@ class Basis:
     def coordinates(self, X: Matrix) -> Array:
         return np.vstack([dense(piece.T @ X) for piece in self._pieces])
 
-    def add(self, X: Array) -> Array:
-        """Enlarge the basis to span the columns of X, and return the new vectors."""
+    def add(self, X: Array) -> None:
+        """Enlarge the basis to span the columns of X."""
         if np.iscomplexobj(X):
             X = np.hstack([X.real, X.imag])
         k = self.source.dofs
@@ -76,7 +76,6 @@ class Basis:
             keep = values > max(shortest**2, 1e-14 * values.max(initial=0))
             X = X @ (vectors[:, keep] / np.sqrt(values[keep]))
         self._append(np.hstack([X, np.roll(X, k, axis=0)]) if k else X)
-        return X
 
     def system(self) -> tuple[StandardSystem, Array, Array]:
         """The projected system, with the V and W that lead from the basis to its states."""
