@@ -126,7 +126,7 @@ def _tell_limit(model: engine.Model, noise: dict[str, Any]) -> None:
             "\r"
             * sys.stderr.isatty()  # over the progress line
             + "note: σ is a white-noise intensity, not a tolerance. The model is mean-square "
-            f"stable for σ < {limit:.6g}, and {noise['fluctuation']:g} is {verdict} that.",
+            f"stable below about σ = {limit:.4g}, and {noise['fluctuation']:g} is {verdict} that.",
             file=sys.stderr,
         )
 

@@ -34,25 +34,21 @@ def _limit(model: Model) -> tuple[float, bool]:
     """The factor, and whether it comes from a compressed model."""
     *others, last = model.N
     variance = model.K[-1, -1]
+    if any(nonzeros(Ni) for Ni in others):
+        return _searched(model), isinstance(realise(model), Compressed)
+    if not variance or abs(last - model.A).max():
+        radius = noise_radius(model)
+        return radius**-0.5 if radius else math.inf, isinstance(realise(model), Compressed)
+    # For N = σA the second moment of each mode grows at the rate 2 Re λ + σ²|λ|².
     quiet = replace(model, N=(), K=np.zeros((0, 0)) if model.B2 is None else model.K)
     spectrum = poles(quiet)
     if spectrum.real.max() >= 0:
         return 0.0, False
-    if not variance:
-        return math.inf, False
-    # For N = σA the second moment of each mode grows at the rate 2 Re λ + σ²|λ|².
-    alone = math.sqrt(np.min(-2 * spectrum.real / np.abs(spectrum) ** 2) / variance)
-    mixed = any(nonzeros(Ni) for Ni in others)
-    if not mixed and not abs(last - model.A).max():
-        return alone, isinstance(realise(quiet), Compressed)
-    estimated = isinstance(realise(model), Compressed)
-    if not mixed:
-        radius = noise_radius(model)
-        return radius**-0.5 if radius else math.inf, estimated
-    return _searched(model, alone), estimated
+    square = np.min(-2 * spectrum.real / np.abs(spectrum) ** 2) / variance
+    return math.sqrt(square), isinstance(realise(quiet), Compressed)
 
 
-def _searched(model: Model, guess: float) -> float:
+def _searched(model: Model) -> float:
     from scipy.optimize import brentq  # slow to import, and rarely needed
 
     def excess(scale: float) -> float:
@@ -60,10 +56,11 @@ def _searched(model: Model, guess: float) -> float:
 
     if excess(0) >= 0:
         return 0.0
-    low, high = 0.0, guess
+    # The radius grows about as the square of the factor, which gives a first guess.
+    low, high = 0.0, max(excess(1) + 1, 1e-60) ** -0.5
     while excess(high) < 0:
         low, high = high, 4 * high
-        if high > 1e30 * guess:
+        if high > 1e60:
             return math.inf
     return float(brentq(excess, low, high, xtol=1e-300, rtol=1e-7))
 

@@ -85,8 +85,8 @@ class FluctuationEditor(QWidget):
         if limit == 0:
             self.sigma.set_hint("Unstable even without it.")
         else:
-            bound = f"σ < {limit:.4g}" if math.isfinite(limit) else "any σ"
-            self.sigma.set_hint(f"Stable for {bound}")
+            bound = f"below about {limit:.4g}" if math.isfinite(limit) else "for any σ"
+            self.sigma.set_hint(f"Stable {bound}")
         self._show()
 
     def _edited(self) -> None:

@@ -70,7 +70,7 @@ class MappingDialog(AskingDialog):
         self.assemble(label(contents.title, "heading"), self.reason, sides)
         self.kind.changed.connect(self._show_form)
         self._show_form()
-        self.resize(900, 560)
+        self.resize(900, 500)
         self.kind.setFocus()
 
     @property

@@ -50,7 +50,7 @@ class NoiseEditor(QWidget):
             "variations keep their strength, and the variance becomes K/(2τ).",
         )
         self.fluctuation = FluctuationEditor(jobs, self._other_options)
-        self.load_button = QPushButton("Load Nᵢ…")
+        self.load_button = QPushButton("Load N₁, N₂…")
         self.load_button.setToolTip("Add multiplicative noise from files that hold its matrices")
         self.covariance_button = QPushButton("Edit K…")
         self._loaded = label(role="hint")

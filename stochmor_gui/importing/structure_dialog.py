@@ -43,7 +43,7 @@ class StructureDialog(AskingDialog):
         self._guessed = ["", ""]
         self.survey = Notice()
 
-        self.support = Form(label_width=95)
+        self.support = Form(label_width=118)
         supports = self.support.add(
             "supports", "Fixed unknowns", TextField(parse=_positions(""), placeholder="none")
         )
@@ -53,7 +53,7 @@ class StructureDialog(AskingDialog):
             CheckField("Drop the rigid-body modes", hint="Keeps only the elastic deformation."),
         )
 
-        self.damping = Form(label_width=95)
+        self.damping = Form(label_width=118)
         own = "The files hold a damping matrix already." if structure.damped else ""
         self.rayleigh = self.damping.add(
             "rayleigh", "", CheckField("Add Rayleigh damping", not structure.damped, hint=own)
@@ -64,7 +64,7 @@ class StructureDialog(AskingDialog):
         ratio = NumberField(0.02, above=0, maximum=1, hint="At both frequencies; 0.02 is 2 %.")
         self.damping.add("ratio", "Damping ratio", ratio)
 
-        self.signals = Form(label_width=95)
+        self.signals = Form(label_width=118)
         for name, has in (("loads", structure.loaded), ("sensors", structure.observed)):
             field = TextField(
                 parse=_positions("" if has else f"Name the unknowns where the {name} are."),
@@ -85,7 +85,7 @@ class StructureDialog(AskingDialog):
         sides.addLayout(column(label("Damping", "heading"), self.damping, None), 1)
         naming = label(_naming(structure), "quiet")
         self.assemble(label(title, "heading"), self.survey, naming, sides)
-        self.resize(720, 480)
+        self.resize(800, 440)
 
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MILLISECONDS)
         self._pause.timeout.connect(self._start_survey)

@@ -34,7 +34,7 @@ def test_a_fluctuation_comes_with_its_limit(cli, scalar, sigma, stable):
     run = cli("info", scalar, "--fluctuation", sigma, "--json")
     assert run.json["stable"] is stable
     assert "not a tolerance" in run.err
-    assert "σ < 1," in run.err
+    assert "σ = 1," in run.err
     assert ("NOT" in run.err) is not stable
 
 

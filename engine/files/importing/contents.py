@@ -38,6 +38,10 @@ class Contents:
     def matrices(self) -> list[Variable]:
         return [v for v in self.variables if len(v.shape) == 2 and 0 not in v.shape]
 
+    def is_lower_case(self, variable: Variable) -> bool:
+        """Whether its name spells a role in small letters. A file's name never counts as such."""
+        return self.words.get(variable.name, "").islower() and variable.name != variable.file
+
     def named(self, name: str) -> Variable | None:
         return next((v for v in self.variables if v.name == name), None)
 

@@ -74,7 +74,7 @@ def fits(variable: Variable, role: str, roles: dict[str, Variable], second: bool
 def suggest(contents: Contents, roles: dict[str, Variable], second: bool) -> dict[str, str | None]:
     """The roles so far, and the likeliest variable for each further one that a model needs."""
     roles = dict(roles)
-    letters = {_own(contents, v)[:1].upper() for v in contents.matrices if len(set(v.shape)) == 1}
+    letters = {_own(contents, v)[:1].upper() for v in _largest_squares(contents)}
     second = second or ("A" not in roles and "A" not in letters and {"M", "K"} <= letters)
     needed = ("M", "K") if second else ("A", "B1", "C")
     for role in (*needed, *(("D", "B1", "C") if second else ("E", "D"))):
@@ -86,8 +86,14 @@ def suggest(contents: Contents, roles: dict[str, Variable], second: bool) -> dic
             v for v in contents.matrices if v.name not in taken and fits(v, role, roles, second)
         ]
         if main is None:
-            twins = [v for v in spare if _own(contents, v)[:1].upper() == role]
-            ranked = sorted(twins or spare, key=lambda v: -v.shape[0])
+            ranked = sorted(
+                spare,
+                key=lambda v: (
+                    v.shape == (1, 1),
+                    _own(contents, v)[:1].upper() != role,
+                    -v.shape[0],
+                ),
+            )
         else:
             twin = role[0] + _own(contents, main)[1:].upper()
             family = split_name(main.name)[0]

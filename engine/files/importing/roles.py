@@ -2,6 +2,7 @@
 
 from engine.errors import InputError
 from engine.files.importing.contents import Contents
+from engine.files.importing.doubts import open_points
 from engine.files.importing.names import (
     DAMPING,
     FIRST_ORDER_ROLES,
@@ -13,7 +14,6 @@ from engine.files.importing.questions import MappingNeededError, fits, suggest
 from engine.files.importing.refusal import refuse_if_hopeless
 from engine.files.importing.role_map import RoleMap, chosen_variables
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Matrix
 
 
 def assign_roles(contents: Contents, mapping: RoleMap | str | None) -> dict[str, Variable]:
@@ -23,35 +23,18 @@ def assign_roles(contents: Contents, mapping: RoleMap | str | None) -> dict[str,
     """
     chosen = chosen_variables(contents, mapping or {})
     claims = _claims(contents, chosen)
-    first = chosen["A"] is not None if "A" in chosen else _has_system_matrix(claims)
-    second = chosen.get("M") is not None or (not first and ("M" in claims or "K" in chosen))
-    known = SECOND_ORDER_ROLES if second else FIRST_ORDER_ROLES
+    second = _is_second_order(contents, chosen, claims)
     for role in chosen:
-        if chosen[role] and role not in known and not role.startswith("N"):
+        if chosen[role] and role not in _known(second) and not role.startswith("N"):
             kind = "second-order model (one with M)" if second else "first-order model (one with A)"
             raise InputError(f"The map names {role}, which a {kind} does not have.", "map")
-    roles = {role: variable for role, variable in chosen.items() if variable}
-    doubts = []
-    main = "M" if second else "A"
-    noise_roles = sorted((r for r in claims if r.startswith("N")), key=lambda r: int(r[1:]))
-    if any(role.startswith("N") for role in chosen):
-        noise_roles = []
-    # The order is that in which each shape can be judged from those before it.
-    late = ["cov"] if second else ["K"]
-    for role in [*(r for r in known if r not in late), *noise_roles, *late]:
-        if role not in chosen and (main in roles or role == main):
-            rivals = [v for v in claims.get(role, ()) if _counts(contents, v, role, roles, second)]
-            rivals = _closest(contents, rivals, role, roles.get(main))
-            if len(rivals) > 1:
-                doubts.append(f"{role} could be {' or '.join(v.name for v in rivals[:4])}")
-            elif rivals:
-                roles[role] = rivals[0]
+    roles, doubts = _by_name(contents, chosen, second)
     for variable in roles.values():
         if variable.problem:
             raise InputError(variable.problem)
     hints: dict[str, str | None] = {}
-    if main in roles:
-        for doubt, hint in _doubts(contents, roles, chosen, claims, second):
+    if ("M" if second else "A") in roles:
+        for doubt, hint in open_points(contents, roles, chosen, claims, second):
             doubts.append(doubt)
             hints |= hint
     _require(contents, roles, chosen, doubts, hints, second)
@@ -80,16 +63,48 @@ def _claims(contents: Contents, chosen: dict[str, Variable | None]) -> dict[str,
     return claims
 
 
-def _has_system_matrix(claims: dict[str, list[Variable]]) -> bool:
-    """A stray a (such as a Rayleigh coefficient) does not outweigh a mass and stiffness pair."""
-    pairs = {v.shape for v in claims.get("M", ())} & {v.shape for v in claims.get("K", ())}
-    return any(
-        not pairs or split_name(v.name)[1] != "a" or v.shape in pairs for v in claims.get("A", ())
-    )
+def _known(second: bool) -> dict[str, str]:
+    return SECOND_ORDER_ROLES if second else FIRST_ORDER_ROLES
 
 
-def _is_lower_case(contents: Contents, variable: Variable) -> bool:
-    return contents.words.get(variable.name, "").islower() and variable.name != variable.file
+def _is_second_order(
+    contents: Contents, chosen: dict[str, Variable | None], claims: dict[str, list[Variable]]
+) -> bool:
+    """Stray scalars, such as an area A or a number of inputs m, have no say in it."""
+
+    def has(role: str) -> bool:
+        if role in chosen:
+            return chosen[role] is not None
+        return any(not _is_stray(contents, variable) for variable in claims.get(role, ()))
+
+    return chosen.get("M") is not None or (not has("A") and has("M") and has("K"))
+
+
+def _is_stray(contents: Contents, variable: Variable) -> bool:
+    return variable.shape == (1, 1) and any(v.shape[0] == v.shape[1] > 1 for v in contents.matrices)
+
+
+def _by_name(
+    contents: Contents, chosen: dict[str, Variable | None], second: bool
+) -> tuple[dict[str, Variable], list[str]]:
+    """The chosen roles and those that one name claims, and what several claim."""
+    claims = _claims(contents, chosen)
+    roles = {role: variable for role, variable in chosen.items() if variable}
+    doubts = []
+    main, covariance = ("M", "cov") if second else ("A", "K")
+    noise = sorted((role for role in claims if role.startswith("N")), key=lambda r: int(r[1:]))
+    if any(role.startswith("N") for role in chosen):
+        noise = []
+    # The order is that in which each shape can be judged from those before it.
+    for role in [*(r for r in _known(second) if r != covariance), *noise, covariance]:
+        if role not in chosen and (main in roles or role == main):
+            rivals = [v for v in claims.get(role, ()) if _counts(contents, v, role, roles, second)]
+            rivals = _closest(contents, rivals, role, roles.get(main))
+            if len(rivals) > 1:
+                doubts.append(f"{role} could be {' or '.join(v.name for v in rivals[:4])}")
+            elif rivals:
+                roles[role] = rivals[0]
+    return roles, doubts
 
 
 def _counts(
@@ -98,9 +113,11 @@ def _counts(
     word = contents.words[variable.name]
     if word == DAMPING and not second:
         return False
+    if role in ("A", "M") and word.islower() and _is_stray(contents, variable):
+        return False
     if word in ("x0", "cov") and variable.shape not in ((), (1, 1)):
         return True  # these have no capital to be told from
-    return not _is_lower_case(contents, variable) or fits(variable, role, roles, second)
+    return not contents.is_lower_case(variable) or fits(variable, role, roles, second)
 
 
 def _closest(
@@ -124,66 +141,13 @@ def _closest(
         # A field of some other struct counts only for a role that the model cannot do without.
         outside = [v for v in rivals if not owner(v) or v.file != main.file]
         rivals = outside or (rivals if role in ("B1", "C") else [])
-    spelled = {contents.words[v.name] for v in rivals if not _is_lower_case(contents, v)}
+    spelled = {contents.words[v.name] for v in rivals if not contents.is_lower_case(v)}
     rivals = [
         v
         for v in rivals
-        if not (_is_lower_case(contents, v) and contents.words[v.name].upper() in spelled)
+        if not (contents.is_lower_case(v) and contents.words[v.name].upper() in spelled)
     ]
     return [v for v in rivals if v.matrix is not None] or rivals
-
-
-def _doubts(
-    contents: Contents,
-    roles: dict[str, Variable],
-    chosen: dict[str, Variable | None],
-    claims: dict[str, list[Variable]],
-    second: bool,
-) -> list[tuple[str, dict[str, str | None]]]:
-    """What the names allow but do not settle, each with the map that would."""
-    doubts: list[tuple[str, dict[str, str | None]]] = []
-    main = roles["M" if second else "A"]
-    for role, variable in roles.items():
-        word = contents.words.get(variable.name, "")
-        stray = word == "n" or (word in ("k", "d", "e") and not _is_lower_case(contents, main))
-        if role not in chosen and stray and variable.shape == (1, 1):
-            doubt = f"the scalar {variable.name} may be the matrix {role}, or something else"
-            doubts.append((f"{doubt} (then leave {role} empty)", {role: variable.name}))
-        elif role not in chosen and _is_misfit_scalar(variable, role, roles, second):
-            doubt = f"{variable.name} is named like the matrix {role}, but is a scalar"
-            doubts.append((doubt, {role: None}))
-    free = "D" if second else "E"
-    if free not in roles and free not in chosen and main.shape != (1, 1):
-        meaning = "the damping" if second else "the matrix E"
-        spare = [
-            v
-            for v in contents.matrices
-            if v.shape == main.shape
-            and v.name not in {used.name for used in roles.values()}
-            and (v.name == v.file or v in claims.get("E" if second else "M", ()))
-        ]
-        if second and "C" in roles and "C" not in chosen and roles["C"].shape == main.shape:
-            doubt = f"{roles['C'].name} may be the damping or the output matrix"
-            doubts.append((doubt, {"D": roles["C"].name, "C": None}))
-        elif spare:
-            doubt = f"{spare[0].name} may be {meaning} (if it is not, leave {free} empty)"
-            doubts.append((doubt, {free: spare[0].name}))
-    covariance = "cov" if second else "K"
-    noisy = "B2" in roles or any(role.startswith("N") for role in roles)
-    if covariance in roles and covariance not in chosen and not noisy:
-        doubt = f"{roles[covariance].name} is named like a covariance, but there is no B2 or N"
-        doubts.append((doubt, {covariance: None}))
-    return doubts
-
-
-def _is_misfit_scalar(
-    variable: Variable, role: str, roles: dict[str, Variable], second: bool
-) -> bool:
-    """Such as N for the number of nodes. D = 0 is how MATLAB users say that there is none."""
-    if variable.shape != (1, 1) or role not in ("N1", "E", "D"):
-        return False
-    matrix: Matrix = variable.matrix
-    return not fits(variable, role, roles, second) and (role != "D" or second or matrix.sum() != 0)
 
 
 def _require(
@@ -204,13 +168,19 @@ def _require(
     if not (missing or doubts):
         return
     suggestion = {**suggest(contents, roles, second), **hints}
+    if not second and "M" in suggestion:
+        second, missing = True, ["M", "K"]
     if not doubts:
         refuse_if_hopeless(contents, roles, missing, suggestion)
     unnamed = [role for role in missing if not any(d.startswith(f"{role} could") for d in doubts)]
     if unnamed:
         doubts.append(f"no variable is named {' or '.join(unnamed)}")
-    settled = {
-        role: v.name for role, v in roles.items() if role not in chosen and role not in hints
+    answer = chosen | {role: contents.named(name or "") for role, name in suggestion.items()}
+    following = {
+        r: v.name for r, v in _by_name(contents, answer, second)[0].items() if r not in answer
     }
+    settled = {r: v.name for r, v in roles.items() if r not in chosen and r not in hints}
     left_out = {role: None for role, variable in chosen.items() if variable is None}
-    raise MappingNeededError(contents, doubts, left_out | suggestion, settled)
+    raise MappingNeededError(
+        contents, doubts, left_out | suggestion | following, settled | following
+    )

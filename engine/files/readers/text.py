@@ -71,11 +71,7 @@ class Lines:
         """The numbers and texts of a handy block of lines; empty at the end of the file."""
         checkpoint()
         self.ahead(1)
-        start = stop = self._next
-        size = 0
-        while stop < min(start + most, len(self._lines)) and size < _CHUNK:
-            size += len(self._lines[stop])
-            stop += 1
+        start, stop = self._next, min(self._next + most, len(self._lines))
         self._next = stop
         if stop > start:
             self.number = self._numbers[stop - 1]

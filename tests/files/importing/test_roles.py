@@ -82,7 +82,7 @@ def test_noise_alone_drives_a_model(load):
 
 
 def test_second_order_names(load):
-    model = load(SECOND | {"B2": np.ones((4, 1)), "cov": 9.0, "Cv": np.eye(1, 4), "a": 0.1})
+    model = load(SECOND | {"B2": np.ones((4, 1)), "cov": 9.0, "Cv": np.eye(1, 4), "A": 0.1})
     assert_array_equal(dense(model.A)[4:], -np.hstack([SYMMETRIC, 0.1 * SYMMETRIC]))
     assert_array_equal(dense(model.E)[4:, 4:], PAIR["M"])
     assert_array_equal(model.C, [[0, 0, 0, 1, 1, 0, 0, 0]])
@@ -93,6 +93,12 @@ def test_second_order_names(load):
     ("content", "doubt", "flag"),
     [
         ({"Af": A, "Bw": B, "Bf": B, "Cf": C, "Ef": A}, "no variable is", "A=Af,B1=Bf,C=Cf,E=Ef"),
+        ({"Af": A, "Bf": B, "Cf": C, "m": 2, "k": 3, "a": 1}, "no variable", "A=Af,B1=Bf,C=Cf"),
+        (
+            {f"{name}ff": X for name, X in SECOND.items()},
+            "M or K",
+            "M=Mff,K=Kff,D=Dff,B1=Bff,C=Cff",
+        ),
         ({"A": A, "G": B, "H": C}, "no variable is named B1 or C", "B1=G,C=H"),
         ({"p": PLAIN, "q": PLAIN}, "A could be p.A or q.A", "A=p.A,B1=p.B,C=p.C"),
         (PLAIN | {"B1": 2 * B}, "B1 could be B or B1", "B1=B"),
@@ -108,6 +114,12 @@ def test_a_doubt_is_asked_and_the_suggested_map_settles_it(load, content, doubt,
     assert doubt in message
     assert message.endswith(f"--map {flag}")
     assert load(content, map=flag).outputs == 1
+
+
+def test_the_suggestion_includes_what_the_names_do_settle(load):
+    asked = question(load, {"Af": A, "Bf": B, "Cf": C, "x0": [1, 2, 3]})
+    assert asked.suggestion == {"A": "Af", "B1": "Bf", "C": "Cf", "x0": "x0"}
+    assert str(asked).endswith("C=Cf")
 
 
 def test_the_question_lists_names_and_shapes(load):

@@ -120,6 +120,21 @@ def test_stability_ends_at_the_limit(request, name, options):
     assert below < 0 < above
 
 
+@pytest.mark.parametrize("part", ["A", "stiffness", "damping"])
+def test_the_fastest_modes_of_a_large_sparse_model_set_the_limit(part):
+    n = 3000 if part == "A" else 1500
+    K = n**2 * sp.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n))
+    highest = (2 * n * np.cos(np.pi / (2 * n + 2))) ** 2
+    smooth, identity = np.ones(n), sp.eye_array(n)
+    if part == "A":
+        model, square = engine.Model(-K, smooth, smooth), 2 / highest
+    else:
+        model = engine.second_order_model(identity, identity + 1e-3 * K, K, smooth, smooth)
+        damping = 1 + 1e-3 * highest
+        square = 2 * damping / highest if part == "stiffness" else 2 / damping
+    assert engine.fluctuation_limit(model, fluctuating=part) == pytest.approx(square**0.5, rel=5e-3)
+
+
 def test_an_unstable_model_has_no_stable_range(plain):
     assert engine.fluctuation_limit(replace(plain, A=-A)) == 0
     assert engine.fluctuation_limit(plain, noise_matrices=[30 * N]) == 0
