@@ -17,8 +17,7 @@ _PARAMETERS = {p.name: p for noise in engine.NOISES.values() for p in noise.para
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_model_arguments(parser)
-    # Otherwise argparse takes the values -1e-3 and -sin(t) for flags.
-    parser._negative_number_matcher = re.compile(r"-[^-]")
+    _relax(parser)
     add = parser.add_argument
     add("roms", nargs="*", metavar="ROM", help="reduced models to run on the same noise")
     source = parser.add_mutually_exclusive_group().add_argument
@@ -54,6 +53,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--jobs", type=int, metavar="J", help="threads (default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, as tcp://host:8786")
     add_save_project(parser)
+
+
+def _relax(parser: Any) -> None:
+    """argparse takes the values -1e-3 and -sin(t) for flags, and overlooks a ROM after a flag."""
+    parser._negative_number_matcher = re.compile(r"-[^-]")
+    parse = parser.parse_known_args
+
+    def parse_with_late_roms(*arguments: Any) -> tuple[argparse.Namespace, list[str]]:
+        args, rest = parse(*arguments)
+        if any(word.startswith("-") for word in rest):
+            return args, rest
+        args.roms += rest
+        return args, []
+
+    parser.parse_known_args = parse_with_late_roms
 
 
 def _limit(text: str) -> list[float | None]:

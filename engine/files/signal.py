@@ -1,5 +1,6 @@
 """A measured input signal from a CSV or text file."""
 
+import re
 from os import PathLike
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import numpy as np
 from engine.errors import InputError
 from engine.files.readers.table import read_table
 from engine.simulation.inputs import Signal
+
+_TIME = re.compile(r"(t|(?i:time|timestamp|zeit|temps))([\s_(\[/].*)?")
 
 
 def read_signal(path: str | PathLike[str]) -> Signal:
@@ -24,6 +27,12 @@ def read_signal(path: str | PathLike[str]) -> Signal:
             f"but the table is {rows} × {columns}.",
             "input",
         )
+    for column, caption in enumerate(table.header[1:], 2):
+        if _TIME.fullmatch(caption.strip()) and not _TIME.fullmatch(table.header[0].strip()):
+            raise InputError(
+                f"{name}: column {column} is headed {caption!r}, but the times must come first.",
+                "input",
+            )
     for row in np.flatnonzero(~np.isfinite(table.values).all(axis=1)):
         raise InputError(
             f"{name}: line {table.lines[row]} has a value that is not finite.", "input"

@@ -43,12 +43,12 @@ class Plan:
 class Tally:
     """Sums over paths. They are taken about known centres, so that variances do not cancel."""
 
-    def __init__(self, plan: Plan, paths: int = 0) -> None:
+    def __init__(self, plan: Plan, paths: int = 0, samples: int = 0) -> None:
         models, times, outputs = plan.means.shape
         cells = (len(plan.binning.times), outputs)
         self.paths = paths
         self.watch = Stopwatch(models)
-        self.samples = np.zeros((models, times, outputs, min(paths, _SAMPLE_PATHS)))
+        self.samples = np.zeros((models, times, outputs, samples))
         self.outputs = np.zeros((2, models, times, outputs))
         """The sums of y − E y and of its square."""
         self.errors = np.zeros((2, models - 1, times, outputs + 1))
@@ -61,9 +61,8 @@ class Tally:
         """The first model's exits if only every other step is seen."""
 
     def merge(self, other: "Tally") -> None:
-        missing = _SAMPLE_PATHS - self.samples.shape[3]
-        if missing:
-            self.samples = np.concatenate([self.samples, other.samples[..., :missing]], axis=3)
+        if not self.paths:
+            self.samples = other.samples
         self.paths += other.paths
         self.watch.seconds += other.watch.seconds
         self.outputs += other.outputs
@@ -81,12 +80,13 @@ def _generator(seed: int, *key: int) -> np.random.Generator:
 
 def run_batch(plan: Plan, index: int) -> Tally:
     size = plan.sampler.batch_size
-    recorder = _Recorder(plan, min(size, plan.paths - index * size))
-    tally = recorder.tally
+    paths = min(size, plan.paths - index * size)
+    tally = Tally(plan, paths, 0 if index else min(paths, _SAMPLE_PATHS))
+    recorder = _Recorder(plan, tally)
     with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-        recorder.add(list(np.zeros((len(plan.means), 1, plan.means.shape[2], tally.paths))))
+        recorder.add(list(np.zeros((len(plan.means), 1, plan.means.shape[2], paths))))
         rng = _generator(plan.seed, 0, index)
-        for deviations in plan.sampler.sample(plan.noise, rng, tally.paths, tally.watch):
+        for deviations in plan.sampler.sample(plan.noise, rng, paths, tally.watch):
             recorder.add(deviations)
     return recorder.finish()
 
@@ -114,12 +114,12 @@ def _sums(values: Array, out: Array) -> None:
 class _Recorder:
     """Fills a batch's tally from one run of times after another."""
 
-    def __init__(self, plan: Plan, paths: int) -> None:
-        self.plan, self.tally, self.time = plan, Tally(plan, paths), 0
+    def __init__(self, plan: Plan, tally: Tally) -> None:
+        self.plan, self.tally, self.time = plan, tally, 0
         self.centres = plan.centres[..., None]
         models, self.never, outputs = plan.means.shape
-        self.first_exit = np.full((models, outputs, paths), self.never)
-        self.coarse_exit = np.zeros(paths, dtype=bool)
+        self.first_exit = np.full((models, outputs, tally.paths), self.never)
+        self.coarse_exit = np.zeros(tally.paths, dtype=bool)
 
     def add(self, deviations: list[Array]) -> None:
         plan, tally, full = self.plan, self.tally, deviations[0]
@@ -127,7 +127,7 @@ class _Recorder:
         for model, Y in enumerate(deviations):
             _sums(Y, tally.outputs[:, model, now])
             _check(tally.outputs[1, model, now], plan.t[now])
-            tally.samples[model, now] = Y[..., :_SAMPLE_PATHS]
+            tally.samples[model, now] = Y[..., : tally.samples.shape[3]]
             if plan.limits is not None:
                 self._add_exits(model, Y, now, plan.limits)
             if model:

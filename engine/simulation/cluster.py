@@ -10,7 +10,6 @@ from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 
-from engine import __version__
 from engine.errors import InputError, NoResultError
 from engine.monitor import checkpoint, current, report
 from engine.simulation.batch import Plan, Tally, run_batch
@@ -89,11 +88,12 @@ def _count_workers(client: Any) -> int:
         checkpoint()
         time.sleep(0.1)
     versions = client.run(metadata.version, "stochmor", on_error="return")
+    ours = metadata.version("stochmor")
     for address, version in versions.items():
         # A worker that has just been lost is no reason to stop.
-        if version != __version__ and not isinstance(version, OSError):
+        if version != ours and not isinstance(version, OSError):
             raise InputError(
-                f"The worker at {address} needs StochMOR {__version__} installed.", "scheduler"
+                f"The worker at {address} needs StochMOR {ours} installed.", "scheduler"
             )
     return int(threads)
 

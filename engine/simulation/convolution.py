@@ -51,7 +51,7 @@ class Convolution:
         self._outputs = outputs
         # The transforms run on blocks of paths that fit the cache.
         self._block = int(np.clip(2**16 // (lags * max(self.terms * channels, outputs)), 1, 64))
-        self.batch_size = int(np.clip(2**21 // (lags * outputs * self._models), 4, 512))
+        self.batch_size = int(np.clip(2**21 // (lags * outputs * self._models), 8, 512))
 
     def sample(
         self, noise: Noise, rng: np.random.Generator, paths: int, watch: Stopwatch

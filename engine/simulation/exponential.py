@@ -10,6 +10,7 @@ stable model stays so for every h; with enough terms, its stationary variance is
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -45,13 +46,7 @@ def discretise(problem: Problem) -> Discretisation:
     if not problem.multiplicative:
         return _additive(problem, drifts)
     couplings = problem.each(lambda model: Coupling(model, problem.noise.L), problem.models)
-    substeps = 1
-    while True:
-        trial = _Trial(problem, drifts, couplings, substeps)
-        more = problem.refined(substeps, trial.error / FEEDBACK_TOLERANCE, _MOST_SUBSTEPS)
-        if more == substeps:
-            return trial.discretisation()
-        substeps = more
+    return problem.refine(partial(_Trial, problem, drifts, couplings), _MOST_SUBSTEPS)
 
 
 @dataclass(frozen=True)
@@ -191,6 +186,7 @@ class _Trial:
         outputs, errors = _responses(problem, self.flows, self.functions, lags)
         self.kept, self.lost = essential_terms(outputs, errors, _MULTIPLICATIVE_TERMS, early=False)
         self.error = self._feedback(outputs[0]) + self._drift_of_mean(times)
+        self.shortfall = self.error / FEEDBACK_TOLERANCE
 
     def _feedback(self, first: Array) -> float:
         flow, coupling = self.flows[0], self.couplings[0]

@@ -60,7 +60,7 @@ class Mesh:
         values = [model.C @ x0]
         for average in self._averages(model, mass(model) @ x0[:, None]):
             values.append(2 * average[:, 0] - values[-1])
-        return np.array(values)[np.append(0, self._ends)]
+        return np.array([values[k] for k in (0, *self._ends)])
 
     def _averages(self, model: Model, z: Array) -> Array:
         E, lengths = mass(model), self._intervals

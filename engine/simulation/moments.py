@@ -47,7 +47,6 @@ class _Equations:
         self.cost = _CALL_COST + 2 * products + 100 * self.n**2
 
     def __call__(self, t: float, state: Array) -> Array:
-        checkpoint()
         m, S = state[: self.n], state[self.n :].reshape(self.n, self.n)
         dm = self.A @ m
         if self.control is not None:
@@ -94,9 +93,11 @@ def integrate_moments(
     if n > _MOST_STATES or 15 * _LEAST_STEPS * 100 * n**2 > budget:
         return None
     equations = _Equations(problem, forced)
-    calls = 15 * max(_LEAST_STEPS, equations.rate * t[-1])
-    stiff = n <= SMALL and calls > 10_000
-    if not stiff and calls * equations.cost > budget:
+    # An explicit solver must follow the fastest pole, and an implicit one only the fastest swing.
+    pace = equations.rate
+    swing = np.abs(np.linalg.eigvals(equations.A).imag).max() if n <= SMALL else pace
+    stiff = pace > 10 * max(swing, _LEAST_STEPS / t[-1])
+    if 15 * max(_LEAST_STEPS, (3 * swing if stiff else pace) * t[-1]) * equations.cost > budget:
         return None
     gain = np.abs(equations.C).max() or 1.0
     size = np.abs(means).max() + spread
@@ -115,8 +116,10 @@ def integrate_moments(
     found, variances = np.zeros((len(t), len(equations.C))), np.zeros((len(t), len(C)))
     done = 1
     while done < len(t):
+        checkpoint()
         solver.step()
-        if solver.status == "failed" or solver.nfev * equations.cost > 3 * budget:
+        spent = solver.nfev * equations.cost + solver.nlu * float(n) ** 6
+        if solver.status == "failed" or spent > 2 * budget:
             return None
         reached = int(np.searchsorted(t, solver.t, "right"))
         if reached == done:

@@ -1,7 +1,7 @@
 """What is to be simulated, once it has been checked."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -9,11 +9,20 @@ from engine.model.system import Model
 from engine.simulation.inputs import Control
 from engine.simulation.noise import Noise
 from engine.simulation.pruning import pruned
-from engine.simulation.sampling import Stopwatch
+from engine.simulation.sampling import Discretisation, Stopwatch
 
 T = TypeVar("T")
 _MOST_FINE_STEPS = 2**15
 PREPARING = "Preparing the simulation"
+
+
+class Trial(Protocol):
+    """A scheme at one number of substeps."""
+
+    shortfall: float
+    """By what factor its estimated errors ask for more substeps."""
+
+    def discretisation(self) -> Discretisation: ...
 
 
 class Problem:
@@ -40,9 +49,14 @@ class Problem:
                 results.append(work(*values))
         return results
 
-    def refined(self, substeps: int, factor: float, most: int) -> int:
-        """``substeps``, doubled until it has grown by ``factor`` or would cost too much."""
-        wanted = min(substeps * factor, most)
-        while substeps < wanted and 2 * substeps * self.steps <= _MOST_FINE_STEPS:
+    def refine(self, attempt: Callable[[int], Trial], most: int) -> Discretisation:
+        """Double the substeps until they are enough, or ``most``, or would cost too much."""
+        substeps, most = 1, min(most, _MOST_FINE_STEPS // self.steps)
+        while True:
+            trial = attempt(substeps)
+            if trial.shortfall <= 1 or 2 * substeps > most:
+                return trial.discretisation()
+            wanted = substeps * trial.shortfall
             substeps *= 2
-        return substeps
+            while substeps < wanted and 2 * substeps <= most:
+                substeps *= 2

@@ -22,7 +22,8 @@ def exponential_stepper(
     chunks = np.array_split(comb, -(-comb.shape[1] // 128), axis=1)
     Z = np.concatenate([flow.integrate(chunk, joins) for chunk in chunks], axis=1)
     pushes = [flow.drift.from_comb(Psi)[:, coupling.rows] for Psi in Z.transpose(2, 0, 1)]
-    if model.states > SMALL or model.states * len(pushes) * coupling.channels > _MOST_PRODUCTS:
+    products = model.states * len(pushes) * coupling.channels
+    if max(model.states, model.outputs) > SMALL or products > _MOST_PRODUCTS:
         parts = [flow.propagator(), *pushes]
         matrix = sp.hstack(parts, format="csr") if sp.issparse(parts[0]) else np.hstack(parts)
         return _General(matrix, model.C, coupling, midpoints[..., None])
@@ -31,8 +32,10 @@ def exponential_stepper(
     N[..., coupling.columns] = dense(coupling.N).reshape(*N.shape[:2], len(coupling.columns))
     matrix = np.hstack([flow.propagator(), *(Psi @ Nk for Psi in pushes for Nk in N)])
     V = coupling.directions(midpoints.reshape(np.prod(midpoints.shape[:2]), -1).T)
-    drives = np.einsum("lnr,krt->tnlk", pushes, V, optimize=True)
-    return _Fused(matrix, drives.reshape(*midpoints.shape[:2], n, -1), model.C)
+    # The product also gives the outputs. BLAS works on four rows at a time, and is slow on a rest.
+    rows = np.vstack([model.C, np.zeros((-(n + model.outputs) % 4, n)), np.eye(n)])
+    drives = np.einsum("on,lnr,krt->tolk", rows, pushes, V, optimize=True)
+    return _Fused(rows @ matrix, drives.reshape(*midpoints.shape[:2], len(rows), -1), n)
 
 
 def _selector(index: Array) -> Array | slice:
@@ -67,26 +70,29 @@ class _General:
 
 @dataclass(frozen=True)
 class _Fused:
-    """ξ ← [e^{Ah}, Ψ_l N'_k …, Ψ_l v_k(m) …] · [ξ; ζ_kl ξ …; ζ_kl …], for few states."""
+    """(y; ξ) ← (C; I) [e^{Ah}, Ψ_l N'_k …, Ψ_l v_k(m) …] [ξ; ζ_kl ξ …; ζ_kl …], for few states."""
 
     matrix: Array
     drives: Array
-    """The columns Ψ_l v_k(m) that change with time, as [step, substep, state, (l, k)]."""
-    C: Array
+    """The columns Ψ_l v_k(m) that change with time, as [step, substep, row, (l, k)]."""
+    states: int
 
     def start(self, paths: int) -> Advance:
-        (n, fixed), count = self.matrix.shape, self.drives.shape[3]
+        (rows, fixed), count, n = self.matrix.shape, self.drives.shape[3], self.states
         matrix = np.pad(self.matrix, [(0, 0), (0, count)])
-        stack, spare = np.zeros((fixed + count, paths)), np.empty((n, paths))
-        state, products, plain = stack[:n], stack[n:fixed].reshape(count, n, paths), stack[fixed:]
+        # Each product writes the top of one stack from the bottom of the other.
+        stacks = [
+            (X[rows - n :], X[rows:-count].reshape(count, n, paths), X[:rows])
+            for X in np.zeros((2, rows - n + fixed + count, paths))
+        ]
 
         def advance(step: int, noise: Array, out: Array) -> None:
-            for drive, values in zip(
-                self.drives[step], noise.reshape(-1, count, paths), strict=True
-            ):
-                matrix[:, fixed:], plain[:] = drive, values
-                np.multiply(values[:, None], state, out=products)
-                state[:] = np.matmul(matrix, stack, out=spare)
-            np.matmul(self.C, state, out=out)
+            for drive, z in zip(self.drives[step], noise.reshape(-1, count, paths), strict=True):
+                (source, products, _), (_, _, target) = stacks
+                matrix[:, fixed:], source[fixed:] = drive, z
+                np.multiply(z[:, None], source[:n], out=products)
+                np.matmul(matrix, source, out=target)
+                stacks.reverse()
+            out[:] = target[: len(out)]
 
         return advance

@@ -88,7 +88,7 @@ class Stepping:
         self._steps, self._outputs = steps, models[0].outputs
         states = sum(model.states for model in models)
         self._width = max(len(stages) * terms * models[0].noises, self._outputs * len(models))
-        self.batch_size = 8 * int(np.clip(2**13 // max(states, self._width), 1, 256))
+        self.batch_size = 8 * int(np.clip(2**13 // max(states, self._width), 1, 512))
 
     def sample(
         self, noise: Noise, rng: np.random.Generator, paths: int, watch: Stopwatch

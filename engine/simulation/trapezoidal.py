@@ -38,14 +38,7 @@ def discretise(problem: Problem) -> Discretisation:
     decay = max(float(np.abs(rough_poles(model).real).max(initial=0)) for model in problem.given)
     most = _STATE_UPDATES // (problem.models[0].states * problem.steps)
     most = min(most, 8 if problem.multiplicative else 32)
-    substeps = 1
-    while True:
-        trial = _Trial(problem, substeps, decay)
-        factor = max(np.sqrt(trial.error / _TOLERANCE), trial.feedback / FEEDBACK_TOLERANCE)
-        more = problem.refined(substeps, factor, most)
-        if more == substeps:
-            return trial.discretisation()
-        substeps = more
+    return problem.refine(lambda substeps: _Trial(problem, substeps, decay), most)
 
 
 @dataclass(frozen=True)
@@ -80,6 +73,9 @@ class _Trial:
             weighted = self.responses[0].noise * np.sqrt(self.mesh.lengths)[:, None, None]
             self.feedback = feedback(weighted[..., 0], weighted[..., 1])
         self.error = self._error()
+        self.shortfall: float = max(
+            (self.error / _TOLERANCE) ** 0.5, self.feedback / FEEDBACK_TOLERANCE
+        )
 
     def _input_integral(self, t: Array) -> Array:
         """∫ w from 0 to each t, as [..., source]."""

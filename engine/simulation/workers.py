@@ -1,5 +1,6 @@
 """Running the batches on this machine's cores."""
 
+import threading
 from collections.abc import Generator, Iterator
 
 from joblib import Parallel, delayed
@@ -16,15 +17,15 @@ def waves(first: int, batches: int, workers: int) -> Iterator[range]:
 
 
 class _Follower(Monitor):
-    """A worker's monitor, which is cancelled with the caller's or once the list has an entry."""
+    """A worker's monitor, which is cancelled with the caller's or by ``stop``."""
 
-    def __init__(self, leader: Monitor | None, stop: list[bool]) -> None:
+    def __init__(self, leader: Monitor | None, stop: threading.Event) -> None:
         super().__init__()
         self._leader, self._stop = leader, stop
 
     @property
     def cancelled(self) -> bool:
-        return bool(self._stop) or (self._leader is not None and self._leader.cancelled)
+        return self._stop.is_set() or (self._leader is not None and self._leader.cancelled)
 
 
 def _attempt(plan: Plan, index: int, monitor: Monitor) -> Tally | StochMORError:
@@ -40,7 +41,7 @@ def _attempt(plan: Plan, index: int, monitor: Monitor) -> Tally | StochMORError:
 def on_threads(plan: Plan, jobs: int) -> Generator[Tally, None, None]:
     """The batches' tallies in order. No worker is still busy when this ends."""
     leader, jobs = current(), min(jobs, plan.batches)
-    stop: list[bool] = []
+    stop = threading.Event()
     with Parallel(jobs, backend="threading", return_as="generator", batch_size=1) as parallel:
         for wave in waves(0, plan.batches, jobs):
             results = parallel(delayed(_attempt)(plan, i, _Follower(leader, stop)) for i in wave)
@@ -50,7 +51,7 @@ def on_threads(plan: Plan, jobs: int) -> Generator[Tally, None, None]:
                         raise result
                     yield result
             except BaseException:
-                stop.append(True)
+                stop.set()
                 for _ in results:
                     pass
                 raise

@@ -67,7 +67,7 @@ def test_table_lists_each_reduced_model(cli, files):
     expected = engine.simulate(files[0], [files[1], files[0]], steps=50, paths=200).comparisons
     assert float(rows["rom"][2]) == pytest.approx(expected[0].worst_mean_error, rel=1e-5)
     assert float(rows["full"][2]) == 0
-    data = cli("simulate", "full.mat", "rom.mat", "full.mat", *SHORT, "--json").json
+    data = cli("simulate", "full.mat", "--seed", 1, "rom.mat", *SHORT, "full.mat", "--json").json
     assert [entry["order"] for entry in data["comparisons"]] == [1, 2]
 
 
@@ -99,6 +99,7 @@ def test_warnings_go_to_standard_error(cli):
         (("--input", "1/t"), "not finite at t = 0"),
         (("--input", "open('x')"), "'open' is unknown"),
         (("--input-file", "missing.csv"), "missing.csv"),
+        (("--pahts", 3), "unrecognized arguments: --pahts 3"),
         (("--jump-rate", 3), "has no jump rate"),
         (("--upper-limit", "high"), "not a list of numbers"),
         (("rom.mat", "--covariance", 2), "another noise covariance"),

@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from engine.simulation import preparation, trapezoidal
+from engine.simulation import batch, preparation, trapezoidal
 
 
 @pytest.fixture(params=["exponential", "trapezoidal"])
@@ -9,3 +10,19 @@ def scheme(request, monkeypatch):
     if request.param == "trapezoidal":
         monkeypatch.setattr(preparation, "discretise", trapezoidal.discretise)
     return request.param
+
+
+@pytest.fixture
+def all_paths(monkeypatch):
+    """Gives every path that one job has simulated so far, as [model, time, output, path]."""
+    batches, add = [], batch._Recorder.add
+
+    def record(self, deviations):
+        if not self.time:
+            batches.append([])
+        means = self.plan.means[:, self.time : self.time + len(deviations[0]), :, None]
+        batches[-1].append(means + deviations)
+        add(self, deviations)
+
+    monkeypatch.setattr(batch._Recorder, "add", record)
+    return lambda: np.concatenate([np.concatenate(runs, axis=1) for runs in batches], axis=3)

@@ -11,7 +11,14 @@ from tests.simulation.reference import assert_same_numbers, random_model, trunca
 
 distributed = pytest.importorskip("distributed")
 MODEL = random_model("mixed")
-SETTINGS = {"noise": "variance-gamma", "t_end": 1, "steps": 100, "paths": 20_000, "seed": 3}
+SETTINGS = {
+    "noise": "variance-gamma",
+    "t_end": 1,
+    "steps": 100,
+    "paths": 30_000,
+    "exact": False,
+    "seed": 3,
+}
 
 
 def local_cluster(workers):
@@ -51,8 +58,20 @@ def at_first_result(action):
 def test_a_cluster_gives_the_same_numbers(cluster, scheme, kind):
     model, address = random_model(kind), cluster.scheduler_address
     before = cluster.scheduler.n_tasks
-    assert_same_numbers(simulate(address, model, paths=5000), simulate(None, model, paths=5000))
+    assert_same_numbers(simulate(address, model, paths=9000), simulate(None, model, paths=9000))
     assert cluster.scheduler.n_tasks >= before + 3
+
+
+def test_the_model_is_sent_once(cluster, monkeypatch):
+    sent, scatter = [], distributed.Client.scatter
+
+    def record(client, data, **options):
+        sent.append(data)
+        return scatter(client, data, **options)
+
+    monkeypatch.setattr(distributed.Client, "scatter", record)
+    simulate(cluster.scheduler_address, random_model("additive"), steps=5, paths=40_000)
+    assert len(sent) == 1
 
 
 def test_cancel_on_a_cluster_keeps_the_paths_done(cluster):
@@ -74,7 +93,7 @@ def test_workers_lost_in_mid_run_change_nothing(cluster, lost):
 
 def test_a_single_worker_does_the_work_and_a_lost_scheduler_is_reported():
     with local_cluster(1) as small:
-        simulate(small.scheduler_address, paths=5000)
+        simulate(small.scheduler_address, paths=9000)
         assert small.scheduler.n_tasks >= 3
         with at_first_result(lambda _: small.close()):
             study = simulate(small.scheduler_address, paths=10**8)
@@ -89,8 +108,8 @@ def test_a_scheduler_without_workers_is_reported(monkeypatch):
 
 
 def test_a_worker_with_another_version_is_reported(cluster, monkeypatch):
-    monkeypatch.setattr(cluster_module, "__version__", "99")
-    with pytest.raises(engine.InputError, match="needs StochMOR 99"):
+    monkeypatch.setattr(distributed.Client, "run", lambda *_, **__: {"worker 1": "0.0"})
+    with pytest.raises(engine.InputError, match="worker 1 needs StochMOR"):
         simulate(cluster.scheduler_address)
 
 

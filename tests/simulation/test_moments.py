@@ -37,25 +37,25 @@ def test_exact_moments_of_a_stiff_model():
     assert_allclose(study.comparisons[0].exact_rms_error, truth.rms_error, rtol=1e-5)
 
 
-def assert_sampled_moments_agree(study, truth, kurtosis=8):
-    """Within 4.5 standard errors; ``kurtosis`` bounds that of the outputs at the times checked."""
-    times = slice(len(study.t) // 3, None, len(study.t) // 6)
-    error = 4.5 / np.sqrt(study.paths)
-    assert np.all(np.abs(study.outputs.mean - truth.mean)[times] <= error * truth.std[times])
-    spread = error * np.sqrt(kurtosis - 1) / 2
-    assert_allclose(study.outputs.std[times], truth.std[times], rtol=spread)
-    assert_allclose(study.comparisons[0].rms_error[times], truth.rms_error[times], rtol=spread)
-
-
 @pytest.mark.parametrize("noise", engine.NOISES)
 @pytest.mark.parametrize("kind", KINDS)
-def test_sampled_moments_match_brute_force(scheme, kind, noise):
+def test_sampled_moments_match_brute_force(scheme, kind, noise, all_paths):
     model = random_model(kind)
     rom = truncated(model, 2)
-    study = engine.simulate(model, rom, noise=noise, steps=150, paths=10_000, **SETTINGS)
+    study = engine.simulate(model, rom, noise=noise, steps=150, paths=8000, **SETTINGS)
+    truth = brute_force(model, rom, study.t, 0.5)
     assert study.scheme == scheme
     assert not study.warnings
-    assert_sampled_moments_agree(study, brute_force(model, rom, study.t, 0.5))
+    # Jumps give heavy tails, so the standard errors come from the paths themselves.
+    y, y_reduced = all_paths()
+    deviations = y - y.mean(axis=2, keepdims=True)
+    for sampled, exact, terms in (
+        (study.outputs.mean, truth.mean, y),
+        (study.outputs.std**2, truth.std**2, deviations**2),
+        (study.comparisons[0].rms_error ** 2, truth.rms_error**2, np.sum((y - y_reduced) ** 2, 1)),
+    ):
+        scores = np.abs(sampled - exact)[25::25] / stats.sem(terms[25::25], axis=-1)
+        assert scores.max() < 4
 
 
 @pytest.mark.parametrize("form", ["block", "dense"])

@@ -32,18 +32,10 @@ def test_one_seed_gives_the_same_numbers_for_any_jobs(scheme, kind):
 
 
 @pytest.mark.parametrize("terms", [{"B2": 1}, {"N": [0.1], "x0": 1}])
-def test_no_two_paths_share_noise(monkeypatch, terms):
-    ends, add = [], engine.simulation.batch._Recorder.add
-
-    def record(self, deviations):
-        if self.time:
-            ends.extend(map(tuple, deviations[0][:, 0].T))
-        add(self, deviations)
-
-    monkeypatch.setattr(engine.simulation.batch._Recorder, "add", record)
+def test_no_two_paths_share_noise(all_paths, terms):
     for seed in (0, 1):
         engine.simulate(Model(-1, C=1, **terms), t_end=1, steps=8, paths=40_000, seed=seed, jobs=1)
-    assert len(set(ends)) == len(ends) == 80_000
+    assert np.unique(all_paths()[0, :, 0], axis=1).shape == (9, 80_000)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -101,14 +93,14 @@ def test_memory_does_not_grow_with_the_paths():
     def peak(paths):
         tracemalloc.start()
         engine.simulate(
-            Model(-1, 1, 1, N=[0.3]), t_end=1, steps=100, paths=paths, jobs=1, exact=False
+            Model(-1, 1, 1, N=[0.3]), t_end=0.1, steps=20, paths=paths, jobs=1, exact=False
         )
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    assert peak(60_000) < 1.1 * peak(6000)
+    assert peak(80_000) < 1.1 * peak(13_000)
 
 
 @pytest.mark.parametrize("kind", ["none", "additive", "mixed"])

@@ -22,7 +22,7 @@ def drive(model, values, t_end=1.0):
     steps, paths = values.shape
     noise = make_noise("wiener", None, model.K, t_end)
     problem = Problem([model], Control(model, None, t_end), noise, steps)
-    problem.refined = lambda substeps, *_: substeps
+    problem.refine = lambda attempt, _: attempt(1).discretisation()
     scheme = preparation.discretise(problem)
     advance, out = scheme.sampler.steppers[0].start(paths), np.empty((1, paths))
     for step in range(steps):
@@ -88,6 +88,21 @@ def test_a_fluctuating_stiff_drift_stays_stable_and_accurate(scheme):
     truth = brute_force(model, rom, study.t)
     assert_allclose(study.outputs.std[5::5], truth.std[5::5], rtol=0.05)
     assert_allclose(study.outputs.mean[5::5], truth.mean[5::5], rtol=0.01)
+
+
+def test_a_stiff_block_model_takes_the_paths_of_the_small_one_it_copies():
+    small = heated_rod(6, 0.4)
+    study = engine.simulate(copies(small, 8), small, t_end=2, steps=20, paths=20, exact=False)
+    assert study.comparisons[0].worst_mean_error < 1e-9 * study.outputs.std.max()
+
+
+def test_a_large_unstable_model_is_simulated():
+    n = 3000
+    A = n**2 * sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n)) + 11 * sp.eye_array(n)
+    mode = np.sin(np.pi * np.arange(1, n + 1) / (n + 1))
+    study = engine.simulate(Model(A, C=mode, x0=mode / (mode @ mode)), t_end=1, steps=100, paths=1)
+    rate = 11 - (2 * n * np.sin(np.pi / (2 * n + 2))) ** 2
+    assert_allclose(study.outputs.mean[:, 0], np.exp(rate * study.t), rtol=1e-4)
 
 
 def test_mean_square_stability_holds_at_any_step(scheme):

@@ -29,6 +29,7 @@ def test_a_signal_as_people_save_it(tmp_path, content):
         ("0,1\n1,nan\n", "line 2 has a value that is not finite"),
         ("1.5\n2.5\n3.5\n", "needs a column of times"),
         ("0,1\n", "two or more rows"),
+        ("sample,Time [s]\n1,0.5\n2,0.7\n", "column 2 is headed 'Time"),
         ("", "empty"),
     ],
 )
