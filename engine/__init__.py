@@ -1,8 +1,11 @@
 """Model order reduction for linear systems driven by noise.
 
-The names in ``__all__`` are the supported interface; the subpackages are internal. Each name
-loads on first use, so that the window can appear before SciPy has been imported.
+The names in ``__all__`` are the supported interface. The subpackages, and the further names that
+they lend to the window, are internal. Each name loads on first use, so that the window can appear
+before SciPy has been imported.
 """
+
+# ruff: noqa: F405
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -13,12 +16,41 @@ from engine.monitor import Monitor, Progress
 __version__ = "0.1.0"
 
 __all__ = [
+    "Analysis",
     "CancelledError",
+    "Errors",
+    "FrequencyResponse",
+    "History",
     "InputError",
+    "Model",
     "Monitor",
     "NoResultError",
     "Progress",
+    "Project",
+    "ReducedEntry",
+    "Reduction",
+    "Signal",
+    "Step",
     "StochMORError",
+    "Study",
+    "StudyEntry",
+    "add_noise",
+    "analyse",
+    "example",
+    "fluctuation_limit",
+    "frequency_response",
+    "load_model",
+    "load_project",
+    "measure_error",
+    "read_signal",
+    "reduce",
+    "save_model",
+    "save_project",
+    "save_report",
+    "save_script",
+    "second_order_model",
+    "simulate",
+    "sweep",
 ]
 
 if TYPE_CHECKING:
@@ -37,3 +69,6 @@ else:
                 if name in getattr(package, "__all__", ()):
                     return getattr(package, name)
         raise AttributeError(f"module 'engine' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

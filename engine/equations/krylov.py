@@ -21,7 +21,7 @@ def fixed_point(
 ) -> Array | None:
     """X with X = F + T(X) up to ``tolerance`` ‖F‖, by restarted GMRES; ``None`` if that fails."""
     target = tolerance * _norm(F)
-    X: Array = np.zeros_like(F) if guess is None else guess
+    X = np.zeros_like(F) if guess is None else guess
     for cycle in range(cycles):
         residual = F if guess is None and cycle == 0 else F + T(X) - X
         size = _norm(residual)
@@ -50,7 +50,7 @@ def fixed_point(
         except np.linalg.LinAlgError:
             return None
         if left <= target:
-            return X
+            return np.asarray(X)
     return None
 
 
