@@ -164,6 +164,19 @@ def _additive(problem: Problem, drifts: Sequence[Drift]) -> Discretisation:
     )
 
 
+def _typical_deviation(flow: Flow, kicks: Array, steps: int) -> Array:
+    """Σ ± e^{Ahk} · kicks over about ``steps`` steps, with the signs of a Rudin–Shapiro sequence.
+
+    Its spectrum is flat, like that of white noise, and it grows by doubling.
+    """
+    first, second, power = kicks, kicks, flow.propagator()
+    for _ in range(int(np.log2(steps))):
+        checkpoint()
+        later = power @ second
+        first, second, power = first + later, first - later, power @ power
+    return first
+
+
 class _Trial:
     """The scheme at one number of substeps, and the ``error`` of holding N x fixed over each."""
 
@@ -178,11 +191,12 @@ class _Trial:
         # The probes sit where the mean is large, which for a short pulse is a short time.
         energy = np.cumsum(np.einsum("kc,kc->k", midpoints, midpoints))
         times = np.searchsorted(energy, energy[-1] * (np.arange(_PROBES) + 0.5) / _PROBES)
-        self.functions = step_functions(
-            self.flows,
-            [c.probes(m.midpoints[times].T) for c, m in zip(couplings, self.means, strict=True)],
-        )
         lags = min(problem.steps * substeps, _PROBE_LAGS)
+        states = [mean.midpoints[times].T for mean in self.means]
+        kicks = step_functions(self.flows, list(map(Coupling.probes, couplings, states))).integrals
+        for x, flow, Z, columns in zip(states, self.flows, kicks, wanted, strict=True):
+            x += finite(_typical_deviation(flow, Z.sum(axis=2), lags))[columns]
+        self.functions = step_functions(self.flows, list(map(Coupling.probes, couplings, states)))
         outputs, errors = _responses(problem, self.flows, self.functions, lags)
         self.kept, self.lost = essential_terms(outputs, errors, _MULTIPLICATIVE_TERMS, early=False)
         self.error = self._feedback(outputs[0]) + self._drift_of_mean(times)

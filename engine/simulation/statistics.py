@@ -128,6 +128,15 @@ def _sampling_warnings(preparation: Preparation, tally: Tally, outputs: Outputs)
     warnings = []
     if tally.paths == 1 and preparation.plan.noise.L.size:
         warnings.append("One path says nothing of the spread: standard errors are shown as 0.")
+    if outputs.exact_std is not None:
+        sampled, exact = (np.linalg.norm(std, axis=0) for std in (outputs.std, outputs.exact_std))
+        seen = exact > 1e-6 * exact.max()
+        misfit = np.abs(sampled[seen] / exact[seen] - 1).max(initial=0)
+        if misfit > 0.05 + 8 / np.sqrt(tally.paths):
+            warnings.append(
+                f"A sampled standard deviation differs from the exact one by {100 * misfit:.0f} %: "
+                "rare, large paths dominate it, or the step is too coarse. Use more paths or steps."
+            )
     if (chance := outputs.exceedance) is not None:
         # On a rough path, the exits missed between steps shrink like √h.
         missed = (tally.exits[0, :, -1].sum() - tally.coarse_exits) / (np.sqrt(2) - 1)

@@ -87,7 +87,10 @@ class _Trial:
             return additive_directions(model, self.problem.noise.L)
         coupling, t_end = Coupling(model, self.problem.noise.L), self.problem.control.t_end
         sizes = np.abs(self.w).mean(axis=0) * t_end
-        x = solver(model, t_end)(sources @ np.append(sizes, 1)[: sources.shape[1], None])
+        settle = solver(model, t_end)
+        x = settle(sources @ np.append(sizes, 1)[: sources.shape[1], None])
+        # A sustained push of size v/√T leaves about the deviation that noise along v would.
+        x = x + np.sqrt(t_end) * settle(coupling.probes(x[coupling.columns]))
         once = coupling.probes(x[coupling.columns])
         kick = np.sqrt(self.h) * solver(model, self.h)(once)
         return np.hstack([once, coupling.probes(kick[coupling.columns], additive=False)])

@@ -228,3 +228,18 @@ def test_a_large_sparse_model_takes_the_paths_of_the_small_one_it_copies(kind):
     assert study.scheme == "trapezoidal"
     assert study.outputs.std[-1].min() > 0.1
     assert study.comparisons[0].worst_mean_error < 1e-11
+
+
+def test_noise_that_reaches_a_stiff_pole_only_through_a_slow_deviation(scheme):
+    # The mean is zero, so nothing but the slow state's own noise drives the fast one.
+    model = Model(np.diag([-1, -1e4]), C=[0.05, 1], B2=[1, 0], N=[[[0, 0], [140, 0]]])
+    study = engine.simulate(model, t_end=3, steps=150, paths=10_000, exact=False, jobs=1)
+    truth = brute_force(model, model, study.t)
+    assert not study.warnings
+    assert_allclose(study.outputs.std[50::50], truth.std[50::50], rtol=0.06)
+
+
+def test_a_sampled_spread_far_from_the_exact_one_gets_a_warning():
+    wild = Model(-4, C=1, N=[3.0], x0=1)
+    (warning,) = engine.simulate(wild, t_end=5, steps=5000, paths=1000).warnings
+    assert "differs from the exact one" in warning
