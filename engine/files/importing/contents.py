@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from engine.monitor import report
 Source = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 _MOST_LAYERS = 1000
+_CONTAINERS = (".mat", ".npz", ".op4")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +36,16 @@ class Contents:
         names = [path.resolve().name if path.is_dir() else path.name for path in self.paths]
         return ", ".join(names[:4]) + (", …" if len(names) > 4 else "")
 
-    @property
+    @cached_property
     def matrices(self) -> list[Variable]:
         return [v for v in self.variables if len(v.shape) == 2 and 0 not in v.shape]
+
+    @cached_property
+    def largest_squares(self) -> list[Variable]:
+        """Scalars do not count."""
+        squares = [v for v in self.matrices if v.shape[0] == v.shape[1] > 1]
+        largest = max((variable.shape for variable in squares), default=())
+        return [variable for variable in squares if variable.shape == largest]
 
     def is_lower_case(self, variable: Variable) -> bool:
         """Whether its name spells a role in small letters. A file's name never counts as such."""
@@ -56,7 +65,10 @@ def paths_of(source: Source) -> tuple[Path, ...]:
 
 
 def read_contents(source: Source) -> Contents:
-    """In a folder, a file that cannot be read matters only if the model turns out to need it."""
+    """In a folder, a file that cannot be read matters only if it may be part of the model.
+
+    Its name shows that later on, unless it is a container, which could hold any variable.
+    """
     paths = paths_of(source)
     files = {file: file != path for path in paths for file in _files_in(path)}
     budget = Budget()
@@ -71,7 +83,7 @@ def read_contents(source: Source) -> Contents:
         except InputError as error:
             if isinstance(error, AmbiguousCommaError) and not again:
                 queue.append((file, True))  # its neighbours may show what a comma means
-            elif files[file]:
+            elif files[file] and file.suffix.lower() not in _CONTAINERS:
                 found[file] = [Variable(note="unreadable", problem=str(error))]
             else:
                 raise

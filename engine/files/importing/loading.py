@@ -59,6 +59,12 @@ def load_model(
     contents = source if isinstance(source, Contents) else read_contents(source)
     roles = assign_roles(contents, map)
     if "M" in roles:
+        if drop_rigid_modes and roles.keys() & {"x0", "N1"}:
+            raise InputError(
+                "Dropping the rigid-body modes changes the states to which x0 and the N_i refer. "
+                "Leave those out with the map, or fix supports instead.",
+                "drop_rigid_modes",
+            )
         structure = assembly.structure_of(contents, roles)
         model = assembly.finished(structural_model(structure, **structural), contents, roles)
     else:

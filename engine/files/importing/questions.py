@@ -35,8 +35,7 @@ class MappingNeededError(InputError):
 
 
 def listing(contents: Contents) -> str:
-    matrices = contents.matrices
-    shown = [*matrices, *(v for v in contents.variables if v not in set(matrices))][:_MOST_LISTED]
+    shown = list(dict.fromkeys([*contents.matrices, *contents.variables]))[:_MOST_LISTED]
     if not shown:
         return "It holds no variables."
     width = min(40, max(len(variable.name) for variable in shown))
@@ -74,54 +73,40 @@ def fits(variable: Variable, role: str, roles: dict[str, Variable], second: bool
 def suggest(contents: Contents, roles: dict[str, Variable], second: bool) -> dict[str, str | None]:
     """The roles so far, and the likeliest variable for each further one that a model needs."""
     roles = dict(roles)
-    letters = {_own(contents, v)[:1].upper() for v in _largest_squares(contents)}
-    second = second or ("A" not in roles and "A" not in letters and {"M", "K"} <= letters)
-    needed = ("M", "K") if second else ("A", "B1", "C")
-    for role in (*needed, *(("D", "B1", "C") if second else ("E", "D"))):
-        if role in roles:
-            continue
+    squares = contents.largest_squares
+    letters = {_own(contents, v)[:1].upper() for v in squares}
+    may_be_a_pair = not second and "A" not in roles and "A" not in letters and len(squares) > 1
+    second = second or (may_be_a_pair and {"M", "K"} <= letters)
+    needed, optional = (("M", "K"), ("D", "B1", "C")) if second else (("A", "B1", "C"), ("E", "D"))
+    for role in (*needed, *optional):
         main = roles.get(needed[0])
+        if role in roles or (main is None and role != needed[0]):
+            continue
         taken = {variable.name for variable in roles.values()}
-        spare = [
-            v for v in contents.matrices if v.name not in taken and fits(v, role, roles, second)
-        ]
-        if main is None:
-            ranked = sorted(
-                spare,
-                key=lambda v: (
-                    v.shape == (1, 1),
-                    _own(contents, v)[:1].upper() != role,
-                    -v.shape[0],
-                ),
-            )
-        else:
-            twin = role[0] + _own(contents, main)[1:].upper()
-            family = split_name(main.name)[0]
-            twins = [v for v in spare if _own(contents, v).upper() in (twin, role)]
-            twins.sort(key=lambda v: split_name(v.name)[0] != family)
-            others = sorted(
-                (v for v in spare if role in needed),
-                key=lambda v: (_own(contents, v)[:1].upper() != role[0], v.shape == main.shape),
-            )
-            ranked = twins + others
-        if not ranked and main is None:
-            break
-        if ranked:
+        spare = [v for v in contents.matrices if v.name not in taken]
+        spare = [v for v in spare if fits(v, role, roles, second)]
+        if ranked := _ranked(contents, spare, role, main, needed=role in needed):
             roles[role] = ranked[0]
-    if (
-        not second
-        and "C" not in roles
-        and len(squares := _largest_squares(contents)) > 1
-        and not letters & {"A"}
-    ):
+    if may_be_a_pair and not second and "C" not in roles:
         return {"M": squares[0].name, "K": squares[1].name}
     return {role: variable.name for role, variable in roles.items()}
 
 
-def _largest_squares(contents: Contents) -> list[Variable]:
-    squares = [v for v in contents.matrices if v.shape[0] == v.shape[1] > 1]
-    largest = max((variable.shape for variable in squares), default=())
-    return [variable for variable in squares if variable.shape == largest]
+def _ranked(
+    contents: Contents, spare: list[Variable], role: str, main: Variable | None, *, needed: bool
+) -> list[Variable]:
+    """Likeliest first: Bf goes with Af. An optional role takes only such a twin."""
+
+    def other_letter(variable: Variable) -> bool:
+        return _own(contents, variable)[:1].upper() != role[0]
+
+    if main is None:
+        return sorted(spare, key=lambda v: (v.shape == (1, 1), other_letter(v), -v.shape[0]))
+    twin, family = role[0] + _own(contents, main)[1:].upper(), split_name(main.name)[0]
+    twins = [v for v in spare if _own(contents, v).upper() in (twin, role)]
+    twins.sort(key=lambda v: split_name(v.name)[0] != family)
+    others = sorted(spare, key=lambda v: (other_letter(v), v.shape == main.shape))
+    return twins + others if needed else twins
 
 
 def _own(contents: Contents, variable: Variable) -> str:

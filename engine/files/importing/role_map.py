@@ -39,7 +39,7 @@ def chosen_variables(contents: Contents, mapping: RoleMap | str) -> dict[str, Va
             raise InputError(f"The map {cause}. The roles are {roles}, N, N1, N2, …", "map")
         cells = [v for v in contents.variables if v.name.rpartition("{")[0] == (name or None)]
         if str(key).upper() == "N" and cells:
-            chosen |= {f"N{i + 1}": cell for i, cell in enumerate(cells)}
+            chosen |= {f"N{i + 1}": cell for i, cell in enumerate([*cells, None])}
         else:
             chosen[role] = _look_up(contents, str(name)) if name else None
     return chosen

@@ -28,12 +28,14 @@ def assign_roles(contents: Contents, mapping: RoleMap | str | None) -> dict[str,
         if chosen[role] and role not in _known(second) and not role.startswith("N"):
             kind = "second-order model (one with M)" if second else "first-order model (one with A)"
             raise InputError(f"The map names {role}, which a {kind} does not have.", "map")
-    roles, doubts = _by_name(contents, chosen, second)
+    roles, contested = _by_name(contents, chosen, second)
     for variable in roles.values():
         if variable.problem:
             raise InputError(variable.problem)
+    doubts = [f"{role} could be {' or '.join(names[:4])}" for role, names in contested.items()]
     hints: dict[str, str | None] = {}
     if ("M" if second else "A") in roles:
+        hints |= {role: names[0] for role, names in contested.items()}
         for doubt, hint in open_points(contents, roles, chosen, claims, second):
             doubts.append(doubt)
             hints |= hint
@@ -81,30 +83,30 @@ def _is_second_order(
 
 
 def _is_stray(contents: Contents, variable: Variable) -> bool:
-    return variable.shape == (1, 1) and any(v.shape[0] == v.shape[1] > 1 for v in contents.matrices)
+    return variable.shape == (1, 1) and bool(contents.largest_squares)
 
 
 def _by_name(
     contents: Contents, chosen: dict[str, Variable | None], second: bool
-) -> tuple[dict[str, Variable], list[str]]:
-    """The chosen roles and those that one name claims, and what several claim."""
+) -> tuple[dict[str, Variable], dict[str, list[str]]]:
+    """The roles that are chosen or that one name claims, and the rivals for those that more do."""
     claims = _claims(contents, chosen)
     roles = {role: variable for role, variable in chosen.items() if variable}
-    doubts = []
+    contested = {}
     main, covariance = ("M", "cov") if second else ("A", "K")
     noise = sorted((role for role in claims if role.startswith("N")), key=lambda r: int(r[1:]))
-    if any(role.startswith("N") for role in chosen):
-        noise = []
+    ends = [int(role[1:]) for role in chosen if role.startswith("N") and chosen[role] is None]
+    noise = [role for role in noise if all(int(role[1:]) < end for end in ends)]
     # The order is that in which each shape can be judged from those before it.
     for role in [*(r for r in _known(second) if r != covariance), *noise, covariance]:
         if role not in chosen and (main in roles or role == main):
             rivals = [v for v in claims.get(role, ()) if _counts(contents, v, role, roles, second)]
             rivals = _closest(contents, rivals, role, roles.get(main))
             if len(rivals) > 1:
-                doubts.append(f"{role} could be {' or '.join(v.name for v in rivals[:4])}")
+                contested[role] = [variable.name for variable in rivals]
             elif rivals:
                 roles[role] = rivals[0]
-    return roles, doubts
+    return roles, contested
 
 
 def _counts(
@@ -180,7 +182,7 @@ def _require(
         r: v.name for r, v in _by_name(contents, answer, second)[0].items() if r not in answer
     }
     settled = {r: v.name for r, v in roles.items() if r not in chosen and r not in hints}
-    left_out = {role: None for role, variable in chosen.items() if variable is None}
+    left_out = {role: None for role in chosen if chosen[role] is None}
     raise MappingNeededError(
         contents, doubts, left_out | suggestion | following, settled | following
     )

@@ -15,19 +15,19 @@ _MOST_DIRECTIONS = 40
 def as_entry_list(table: Table, budget: Budget, *, expected: bool) -> Variable | None:
     """The matrix that the table lists, or ``None`` if the table is itself the matrix.
 
-    A list gives positions in whole numbers, each once, and most of a diagonal. A table as short
-    as it is wide could be either, and is a list only if the file's name makes that ``expected``.
+    A list gives positions in whole numbers, each once, and most of a diagonal. A table no longer
+    than it is wide could be either, and is a list only if the file's name makes that ``expected``.
     """
     count, width = table.values.shape
     places, values = table.values[:, :-1], table.values[:, -1]
-    if width not in (3, 5) or (count == width or count == 1) > expected:
+    if width not in (3, 5) or (count <= width and not expected):
         return None
     if not np.all((places == np.floor(places)) & (np.abs(places) < 2**47)):
         return None
     if width == 3 and values[0] == count - 1 > 2 and np.all((places >= 1) & (places <= places[0])):
         # Matrix Market that has lost its banner: the first line gives the size.
-        shape = places[0].astype(int).tolist()
         if expected:
+            shape = places[0].astype(int).tolist()
             raise InputError(
                 f"Line {table.lines[0]} is ambiguous: it may be an entry, or the size line of a "
                 f"{shape[0]} × {shape[1]} Matrix Market file. Add the banner “%%MatrixMarket "

@@ -103,6 +103,7 @@ def test_second_order_names(load):
         ({"p": PLAIN, "q": PLAIN}, "A could be p.A or q.A", "A=p.A,B1=p.B,C=p.C"),
         (PLAIN | {"B1": 2 * B}, "B1 could be B or B1", "B1=B"),
         (PLAIN | {"M": 2 * np.eye(3)}, "M may be the matrix E", "E=M"),
+        (PLAIN | {"N": A, "N1": A}, "N1 could be N or N1", "N1=N"),
         (PLAIN | {"N": 3}, "N is named like the matrix N1", "N1="),
         (PLAIN | {"K": np.ones((2, 3))}, "K is named like a covariance", "K="),
         (PLAIN | {"B2": B[:, :1], "k": 4.0}, "the scalar k may be", "K=k"),
@@ -140,6 +141,12 @@ def test_the_map_overrides_leaves_out_and_transposes(load):
     assert_array_equal(model.B1, B)
     assert_array_equal(model.C, B.T)
     assert (model.E, model.noises) == (None, 2)
+
+
+def test_mapping_one_noise_matrix_keeps_the_others_and_an_empty_one_ends_them(load):
+    content = PLAIN | {"other": -A, "N1": A, "N2": 2 * A}
+    assert_array_equal(load(content, map="N1=other").N, [-A, 2 * A])
+    assert [load(content, map=text).noises for text in ("N=", "N2=")] == [0, 1]
 
 
 def test_mapping_a_struct_brings_its_own_fields(load):
@@ -235,6 +242,30 @@ def test_a_damaged_optional_matrix_in_a_folder_is_not_skipped(tmp_path):
     text(tmp_path / "E.txt", "1 0 0\n0 1 0\n0 0")
     with pytest.raises(InputError, match=r"E\.txt: Line 3"):
         engine.load_model(tmp_path)
+
+
+def test_a_damaged_container_in_a_folder_is_not_skipped(tmp_path):
+    writing.mat(tmp_path / "plant.mat", **PLAIN)
+    noise = writing.mat(tmp_path / "noise.mat", N1=A)
+    assert engine.load_model(tmp_path).noises == 1
+    noise.write_bytes(noise.read_bytes()[:-9])
+    with pytest.raises(InputError, match=r"noise\.mat: N1 is truncated"):
+        engine.load_model(tmp_path)
+
+
+def test_a_lumped_mass_takes_its_unknowns_from_the_stiffness(tmp_path):
+    labels = [(1, 2), (1, 6), (7, 2), (7, 6)]
+    M = np.diag([2.0, 0, 3, 0])
+    text(tmp_path / "job_MASS1.mtx", writing.abaqus(M, labels))
+    text(tmp_path / "job_STIF1.mtx", writing.abaqus(SYMMETRIC, labels))
+    structure = engine.load_structure(engine.read_contents(tmp_path), None)
+    assert_array_equal(dense(structure.M), M)
+    assert_array_equal(dense(structure.K), SYMMETRIC)
+
+
+def test_states_from_the_file_do_not_outlast_dropped_modes(load):
+    with pytest.raises(InputError, match="changes the states"):
+        load(SECOND | {"x0": np.ones(8)}, drop_rigid_modes=True)
 
 
 def test_a_spare_square_file_is_asked_about(tmp_path):

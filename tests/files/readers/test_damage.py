@@ -119,7 +119,7 @@ HUGE = {
     "octave": lambda p: text(
         p, f"# name: A\n# type: matrix\n# rows: {10**12}\n# columns: 2\n1 2\n"
     ),
-    "abaqus": lambda p: text(p, f"1 1 1.5\n{10**12} {10**12} 2.5\n"),
+    "abaqus": lambda p: text(p, f"1 1 1.5\n2 2 1\n3 3 1\n{10**12} {10**12} 2.5\n"),
     "harwell": lambda p: text(p, f"K\n3 1 1 1 0\nRSA {10**12} {10**12} 1 0\n(I8) (I8) (D25.15)\n"),
     "op4": lambda p: text(p, "99999999-9999999       6       2KAA     1P,3E23.16\n 1 1 1\n"),
     "npy": lambda p: p.write_bytes(huge_npy((10**12,))),

@@ -169,7 +169,9 @@ def test_abaqus(tmp_path):
     assert variables(path)[""].labels == ("-1:1", "2:1", "2:6", "10:2")
 
 
-@pytest.mark.parametrize("X", [np.ones((6, 3)), np.array([[1, 1, 2], [2, 2, 3], [3, 3, 4]])])
+@pytest.mark.parametrize(
+    "X", [np.ones((6, 3)), [[1, 1, 0], [2, 2, 1]], np.array([[1, 1, 2], [2, 2, 3], [3, 3, 4]])]
+)
 def test_a_matrix_of_whole_numbers_is_no_list_of_entries(tmp_path, X):
     assert_array_equal(matrix(text(tmp_path / "B.csv", writing.rows(X, ","))), X)
 
