@@ -133,14 +133,26 @@ def _width(dialect: Dialect, line: str) -> int:
 def _skip_titles(lines: Lines, dialect: Dialect, width: int) -> tuple[str, ...]:
     """Take the lines above the numbers, and return the captions if one of them has them."""
     header: tuple[str, ...] = ()
+    above = ""
+    filled = width + dialect.skipped
     while True:
         line = "".join(lines.ahead(1))
         cells = dialect.cells(line.lstrip("#%! "))
         if line and not is_comment(line) and _is_data(dialect, line, width):
-            return header
-        lines.pop("its first row of numbers")
-        if len(cells) == width + dialect.skipped and not header:
+            break
+        above = lines.pop("its first row of numbers")
+        if len(cells) == filled and not header:
             header = tuple(cells[dialect.skipped :])
+    # A row may end in a separator, unless that leaves a captioned column empty.
+    end = line.rstrip(" ")[-1]
+    captions = Dialect(end).cells(above) if end in _SEPARATORS else []
+    if filled == len(cells) < len(captions) <= line.count(end) + 1:
+        lines.pop("")
+        raise InputError(
+            f"Line {lines.number}, column {filled + 1}: the cell under {quoted(captions[filled])} is "
+            "empty."
+        )
+    return header
 
 
 def _is_data(dialect: Dialect, line: str, width: int) -> bool:

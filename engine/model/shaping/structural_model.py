@@ -204,8 +204,9 @@ def _with_sensors(
 def _check_complete(
     structure: Structure, rayleigh: bool, supports: Positions | None, drop_rigid_modes: bool
 ) -> None:
+    damping = "damping (its damping matrix is zero)" if structure.D_given else "damping"
     needs = {
-        "rayleigh": ("damping", "--rayleigh F1,F2,RATIO", structure.damped or rayleigh),
+        "rayleigh": (damping, "--rayleigh F1,F2,RATIO", structure.damped or rayleigh),
         "loads": ("loads", "--loads UNKNOWNS", structure.loaded),
         "sensors": ("sensors", "--sensors UNKNOWNS", structure.observed),
     }

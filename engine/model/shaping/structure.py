@@ -28,6 +28,7 @@ class Structure:
     Cv: Array
     labels: tuple[str, ...] = ()
     """``node:direction`` for each unknown, if the files give them."""
+    D_given: bool = False
 
     @classmethod
     def checked(cls, X: Mapping[str, Any], labels: tuple[str, ...] = ()) -> Self:
@@ -47,7 +48,7 @@ class Structure:
         )
         if len(C) and len(Cv) and len(C) != len(Cv):
             raise InputError(f"Cv has {len(Cv)} rows, but needs the {len(C)} of C.", "Cv")
-        return cls(M, D, K, B1, B2, C, Cv, labels)
+        return cls(M, D, K, B1, B2, C, Cv, labels, "D" in X)
 
     @property
     def unknowns(self) -> int:

@@ -124,11 +124,10 @@ def test_published_frequencies(public_models):
 
 
 def test_the_title_marks_c_as_damping_and_the_mapping_file_names_nodes(public_models):
-    structure = engine.load_structure(
-        engine.read_contents(public_models / "structures/ansys_hb"), None
-    )
-    assert not structure.observed
-    assert structure.labels[:2] == ("1:ROTZ", "2:UY")
-    assert_array_equal(
-        dense(structure.D), matrix(public_models / "structures/ansys_hb/CMatrix.matrix")
-    )
+    contents = engine.read_contents(public_models / "structures/ansys_hb")
+    assert engine.likely_map(contents) == {
+        role: f"{name}Matrix.matrix" for role, name in ("MM", "KK", "DC")
+    }
+    assert engine.load_structure(contents, None).labels[:2] == ("1:ROTZ", "2:UY")
+    with pytest.raises(engine.InputError, match="its damping matrix is zero"):
+        engine.load_model(contents, loads="51:UY", sensors="51:UY")

@@ -102,6 +102,8 @@ def test_a_caller_that_needs_two_columns_settles_it_too(tmp_path):
         ("1,2,3\n4,5\n7,8,9\n", "Line 2 has 2 numbers where 3 belong"),
         ("1,2\n4,5,6\n7,8,9\n", "Line 1 has 2 numbers where 3 belong"),
         ("1,2,3\n4,,6\n7,8,9\n", "Line 2, column 2: the cell is empty"),
+        ("t,u,v\n0,0,\n0.25,1.25,\n", "Line 2, column 3: the cell under “v” is empty"),
+        ("t;u\n0.5;\n1.5;\n", "Line 2, column 2: the cell under “u” is empty"),
         ("1,2,x\n4,5,6\n7,8,9\n", "Line 1, column 3: “x” is not a number"),
         ("1.O\n2\n3\n", "Line 1, column 1: “1.O” is not a number"),
         ("(1.5)\n2\n3\n", "Line 1, column 1"),
