@@ -7,7 +7,6 @@ import os
 import tempfile
 
 from PySide6.QtCore import QEventLoop
-from PySide6.QtGui import QFont
 from PySide6.QtWidgets import QApplication
 
 from stochmor_gui import demo, theme
@@ -30,9 +29,6 @@ def photograph(window, name):
 def main():
     app = QApplication()
     MainThreadCollector(app)
-    font = app.font()
-    font.setStyleStrategy(QFont.StyleStrategy.NoSubpixelAntialias)  # no colour fringes when scaled
-    app.setFont(font)
     theme.choose(app, "light")
     window = open_window(app)
     window.resize(1280, 720)

@@ -81,8 +81,9 @@ def open_window(app: QApplication) -> MainWindow:
     from stochmor_gui import theme
     from stochmor_gui.frame.window import MainWindow
 
-    theme.install(app)
+    # In this order, because a style sheet goes over each widget again whenever it gets a parent.
     window = MainWindow()
+    theme.install(app)
     window.show()
     QTimer.singleShot(30, window, window.load_engine)
     return window

@@ -25,6 +25,8 @@ POLL_MILLISECONDS = 20
 # Painting a plot takes the GIL back hundreds of times, and waits this long for a busy worker each
 # time. Python's default of 5 ms would add up to a frozen window.
 SWITCH_SECONDS = 1e-4
+# Starting a job rearranges the window, which takes twice as long against a worker.
+HEAD_START_SECONDS = 0.05
 
 
 @dataclass(eq=False)
@@ -47,6 +49,7 @@ class Job:
 
     def __post_init__(self) -> None:
         self.monitor = engine.Monitor(self._reports.append)
+        self.not_before = time.monotonic() + HEAD_START_SECONDS
 
     @property
     def seconds_left(self) -> float | None:
@@ -215,6 +218,7 @@ def _serve(
 
 
 def _run(job: Job) -> tuple[Job, Any, BaseException | None]:
+    time.sleep(max(0.0, job.not_before - time.monotonic()))
     if job.monitor.cancelled:
         return job, None, engine.CancelledError()
     try:

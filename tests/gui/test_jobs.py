@@ -55,7 +55,7 @@ def test_cancel_frees_the_window_before_the_work_stops_and_keeps_its_result(qtbo
 def test_a_superseded_result_never_lands(qtbot, jobs, finished_first):
     results = []
     jobs.start("a", "A", (lambda: "old") if finished_first else until_cancelled, results.append)
-    time.sleep(0.05)
+    time.sleep(0.15)
     jobs.start("a", "A", lambda: "new", results.append)
     qtbot.waitUntil(lambda: jobs.idle)
     assert results == ["new"]
