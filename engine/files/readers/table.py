@@ -149,8 +149,8 @@ def _skip_titles(lines: Lines, dialect: Dialect, width: int) -> tuple[str, ...]:
     if filled == len(cells) < len(captions) <= line.count(end) + 1:
         lines.pop("")
         raise InputError(
-            f"Line {lines.number}, column {filled + 1}: the cell under {quoted(captions[filled])} is "
-            "empty."
+            f"Line {lines.number}, column {filled + 1}: the cell under "
+            f"{quoted(captions[filled])} is empty."
         )
     return header
 
