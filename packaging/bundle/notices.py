@@ -1,0 +1,102 @@
+"""The third-party notices of a bundle, from the files that are in it.
+
+Each file is traced to a Python package, to Python or to a system package. One that cannot be
+traced, or whose owner has no licence text, stops the build.
+"""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from fnmatch import fnmatch
+from importlib import metadata
+from pathlib import Path
+
+TEXTS = Path(__file__).with_name("licences")
+LICENCE_FILE = re.compile(r"\.dist-info/licenses/|(^|/)(LICEN[CS]E|COPYING)[^/]*(?<!\.py)$")
+
+# Wheels that come without their licence, and libraries that wheels carry without theirs.
+QT_WHEELS = ("pyside6_essentials", "shiboken6")
+LIBRARIES = {
+    "*Qt*Core*": ("Qt, PySide6 and Shiboken", ["Qt.txt", "LGPL-3.0.txt", "GPL-3.0.txt"]),
+    "*icuuc*": ("ICU, which comes with Qt", ["ICU.txt"]),
+    "*aec[-.]*": ("libaec and libsz, which come with h5py", ["libaec.txt"]),
+    "libquadmath*": ("libquadmath, which comes with NumPy and SciPy", ["LGPL-2.1.txt"]),
+}
+
+
+def compose(sources, ours):
+    """The notices for the files ``sources``, leaving out those in the folders ``ours``."""
+    # A namespace package has "-" for its source.
+    files = {Path(source).resolve() for source in sources if source not in (None, "-")}
+    files = {file for file in files if not any(file.is_relative_to(f.resolve()) for f in ours)}
+    sections = {f"Python {platform.python_version()}": [python_licence()]}
+    for pattern, (title, names) in LIBRARIES.items():
+        if any(fnmatch(file.name, pattern) for file in files):
+            sections[title] = [TEXTS / name for name in names]
+    for package in metadata.distributions():
+        own = {Path(file.locate()).resolve() for file in package.files or ()}
+        if own & files and package.name != "stochmor":
+            sections[f"{package.name} {package.version}"] = package_licences(package)
+        files -= own
+    for file in files:
+        if not is_part_of_python(file):
+            title, licence = system_licence(file)
+            sections[title] = [licence]
+    return render(sections)
+
+
+def python_licence():
+    for folder in (sysconfig.get_path("stdlib"), sys.base_prefix):
+        if (path := Path(folder, "LICENSE.txt")).exists():
+            return path
+    sys.exit("This Python has no LICENSE.txt to ship.")
+
+
+def is_part_of_python(file):
+    prefix = Path(sys.base_prefix).resolve()
+    home = Path(sysconfig.get_path("stdlib")) if prefix == Path("/usr") else prefix
+    installed = "site-packages" in file.parts
+    return (file.is_relative_to(home) and not installed) or file.name.startswith("libpython3")
+
+
+def package_licences(package):
+    if package.name.lower().replace("-", "_") in QT_WHEELS:
+        return ["Under the GNU LGPL, version 3: see “Qt, PySide6 and Shiboken”."]
+    texts = [file.locate() for file in package.files if LICENCE_FILE.search(file.as_posix())]
+    if not texts:
+        sys.exit(f"{package.name} is in the bundle, but comes without its licence.")
+    return sorted(
+        map(Path, texts), key=lambda path: (".dist-info" not in str(path), len(path.parts))
+    )
+
+
+def system_licence(file):
+    if shutil.which("dpkg-query"):
+        # dpkg may know a file in /usr/lib by its name in /lib.
+        pattern = f"*{os.fspath(file).removeprefix('/usr')}"
+        found = subprocess.run(["dpkg-query", "--search", pattern], capture_output=True, text=True)
+        package = found.stdout.partition(":")[0]
+        if package and (path := Path("/usr/share/doc", package, "copyright")).exists():
+            return f"{package}, from the system that built this app", path
+    sys.exit(f"{file} is in the bundle, but its licence cannot be found.")
+
+
+def render(sections):
+    titles = sorted(sections, key=str.lower)
+    parts = [
+        "StochMOR is under the MIT licence. It ships with the software below, each under its own "
+        "terms.",
+        "\n".join(f"  {title}" for title in titles),
+    ]
+    for title in titles:
+        parts.append(f"{'=' * 79}\n{title}\n{'=' * 79}")
+        texts = [
+            text if isinstance(text, str) else text.read_text(encoding="utf-8", errors="replace")
+            for text in sections[title]
+        ]
+        parts.append(f"\n\n{'-' * 79}\n\n".join(text.strip("\n") for text in texts))
+    return "\n\n".join(parts) + "\n"

@@ -1,0 +1,149 @@
+"""Try an installed StochMOR from outside the checkout. This needs a display.
+
+Without options it tries the package that is installed in this Python's own environment.
+"""
+
+import argparse
+import json
+import math
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+from bootstrap import ROOT
+from PySide6.QtGui import QImage
+
+import engine
+import stochmor_gui
+
+
+class Installation:
+    """The two programs in ``programs``, run in ``scratch``, and inside ``root`` if that is set."""
+
+    def __init__(self, programs, scratch, root):
+        self.programs, self.scratch = programs, scratch
+        self.prefix = []
+        if root:
+            self.prefix = ["chroot", root, "env", f"--chdir=/{scratch.relative_to(root)}"]
+
+    def run(self, program, *words, status=0):
+        print(" ", program, *words, flush=True)
+        result = subprocess.run(
+            [*self.prefix, self.programs / program, *words],
+            cwd=self.scratch,
+            env=os.environ | {"STOCHMOR_HOME": "home"},
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=600,
+        )
+        text = result.stdout + result.stderr
+        assert result.returncode == status, f"exit status {result.returncode}:\n{text}"
+        assert "Traceback" not in text, text
+        return result
+
+    def cli(self, line):
+        return json.loads(self.run("stochmor-cli", *line.split(), "--json", "--quiet").stdout)
+
+
+def check_files(package):
+    for source in (*ROOT.glob("resources/**/*.*"), *ROOT.glob("docs/**/*.*")):
+        copy = package / source.relative_to(ROOT)
+        assert copy.exists(), f"{copy} is missing"
+        assert copy.read_bytes() == source.read_bytes(), f"{copy} is out of date"
+
+
+def check_reading(app, package):
+    # dx = -2 x dt + 3 u dt, y = 4 x has the norm 3 * 4 / sqrt(2 * 2).
+    with h5py.File(app.scratch / "v73.mat", "w", userblock_size=512) as file:
+        for name, value in {"A": -2.0, "B": 3.0, "C": 4.0}.items():
+            file.create_dataset(name, data=[[value]]).attrs["MATLAB_class"] = np.bytes_("double")
+    with (app.scratch / "v73.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    assert math.isclose(app.cli("info v73.mat")["norm"], 6.0)
+
+    shutil.copytree(package / "resources" / "samples", app.scratch / "samples")
+    assert app.cli("info samples/rlc_ladder.mat --noise-inputs 2")["noise"] == "additive"
+    beam = "samples/beam --supports 1:* --rayleigh 17,300,0.02 --loads 21:2 --sensors 21:2"
+    assert app.cli(f"info {beam} --fluctuation 1e-4")["noise"] == "multiplicative"
+
+
+def check_computing(app):
+    app.cli("example wave-multiplicative --size 60 -o wave.mat")
+    reduction = app.cli("reduce wave.mat --order 6 -o rom --save-project wave.stochmor")
+    model, rom = (engine.load_model(app.scratch / name) for name in ("wave.mat", "rom"))
+    assert math.isclose(reduction["error"], engine.measure_error(model, rom).error, rel_tol=1e-6)
+
+    study = app.cli("simulate wave.stochmor rom --paths 600 --steps 200 --jobs 2 --exact")
+    serial = engine.simulate(model, rom, paths=600, steps=200, jobs=1, exact=False)
+    np.testing.assert_allclose(study["output_mean"], serial.outputs.mean, atol=1e-10)
+    assert 0 < study["worst_mean_error"] < study["bound"]
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        words = ["simulate", "wave.mat", "--scheduler", "tcp://{}:{}".format(*server.getsockname())]
+        assert "needs Dask" in app.run("stochmor-cli", *words, status=2).stderr
+
+
+def check_window(app, subject, keep):
+    """With ``--screenshot``, the exit status is 1 if the work failed or a message was shown."""
+    result = app.run("stochmor", subject, "--screenshot", "window.png")
+    assert "svg" not in result.stderr.lower(), result.stderr
+    image = QImage(str(app.scratch / "window.png")).convertToFormat(QImage.Format.Format_RGBX8888)
+    pixels = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), image.width(), 4)
+    plots = pixels[image.height() // 5 : -image.height() // 4, image.width() // 3 :].astype(int)
+    assert np.sum(plots[..., 2] - plots[..., 0] > 80) > 200, "the plots show no curves"
+    if keep:
+        shutil.copyfile(app.scratch / "window.png", keep)
+
+
+def check_package(package):
+    """What only a wheel has, and the help and icons as the installed code finds them."""
+    from PySide6.QtWidgets import QApplication, QWidget
+
+    from stochmor_gui import theme
+    from stochmor_gui.frame.help import HelpWindow
+
+    assert package.is_relative_to(sys.prefix), f"{package} is not an installed package"
+    assert (package / "py.typed").exists()
+    assert (package.parent / "engine" / "py.typed").exists()
+    _application, parent = QApplication(), QWidget()
+    assert not theme.icon("stochmor").pixmap(64).isNull()
+    manual = HelpWindow(parent)
+    manual.show_page("installing")
+    assert manual.browser.toPlainText().startswith("Installing")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--app", type=Path, help="try the frozen app in this folder instead")
+    parser.add_argument("--root", type=Path, help="try the .deb that is installed in this root")
+    parser.add_argument("--picture", type=Path, help="keep the window's picture here")
+    args = parser.parse_args()
+    if args.root:
+        programs, package = Path("/usr/bin"), args.root / "usr/lib/stochmor/_internal/stochmor_gui"
+    elif args.app:
+        programs = args.app.resolve()
+        inside = "../Resources" if sys.platform == "darwin" else "_internal"
+        package = programs / inside / "stochmor_gui"
+    else:
+        programs, package = Path(sysconfig.get_path("scripts")), Path(stochmor_gui.__file__).parent
+        check_package(package)
+    check_files(package)
+    with tempfile.TemporaryDirectory(dir=args.root and args.root / "tmp") as scratch:
+        app = Installation(programs, Path(scratch), args.root)
+        for program in ("stochmor", "stochmor-cli"):
+            assert app.run(program, "--version").stdout.split()[-1] == engine.__version__
+        check_reading(app, package)
+        check_computing(app)
+        check_window(app, "--demo" if args.root or args.app else "wave.stochmor", args.picture)
+
+
+if __name__ == "__main__":
+    main()
