@@ -141,7 +141,7 @@ class Panel(QWidget):
         if model is not None and (opened or changed):
             self.failure = ""
             if opened:
-                self.board.reset_views()
+                self.board.start_over()
                 for form in self.forms:
                     form.reset()
             self.adopt(model, opened=opened)

@@ -9,7 +9,7 @@ from PySide6.QtCore import (
     QSignalBlocker,
     Qt,
 )
-from PySide6.QtGui import QAction, QColor, QIcon, QKeySequence, QPainter, QPixmap
+from PySide6.QtGui import QAction, QColor, QIcon, QKeySequence, QPainter, QPalette, QPixmap
 from PySide6.QtWidgets import (
     QPushButton,
     QStyledItemDelegate,
@@ -39,24 +39,19 @@ COLUMNS = {
 }
 NUMERIC = (2, 3, 4, 6)
 STATUS = 5
+STATUS_COLOURS = {
+    **dict.fromkeys(("converged", "at round-off"), "good"),
+    **dict.fromkeys(("stale", "cancelled", "not converged"), "warning"),
+    "unstable": "error",
+}
 BESIDE_COLUMNS = 90
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
 def status(entry: engine.ReducedEntry) -> tuple[str, str]:
     """The word for the table, and the theme's colour for it."""
-    result = entry.reduction
-    if entry.stale:
-        return "Stale", "warning"
-    if not result.stable:
-        return "Unstable", "error"
-    if result.converged or result.below_floor:
-        return "Converged" if result.converged else "At round-off", "good"
-    if result.cancelled:
-        return "Cancelled", "warning"
-    if {"bt", "given"} & {result.method, result.noise_method}:
-        return "Stable", "ink"
-    return "Not converged", "warning"
+    word = "stale" if entry.stale else entry.reduction.status
+    return word.capitalize(), STATUS_COLOURS.get(word, "ink")
 
 
 def cells(entry: engine.ReducedEntry) -> list[str]:
@@ -87,7 +82,15 @@ def _dot(colour: QColor | None) -> QIcon:
     return icon
 
 
-class _NamesOnly(QStyledItemDelegate):
+class _Cells(QStyledItemDelegate):
+    """Only names can be edited, and a selected row keeps its colours."""
+
+    def initStyleOption(
+        self, option: QStyleOptionViewItem, index: QModelIndex | QPersistentModelIndex
+    ) -> None:
+        super().initStyleOption(option, index)
+        option.palette.setBrush(QPalette.ColorRole.HighlightedText, option.palette.text())
+
     def createEditor(
         self,
         parent: QWidget,
@@ -111,7 +114,7 @@ class ResultsTable(QWidget):
         tree.setAllColumnsShowFocus(True)
         tree.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         tree.setEditTriggers(QTreeWidget.EditTrigger.DoubleClicked)
-        tree.setItemDelegate(_NamesOnly(tree))
+        tree.setItemDelegate(_Cells(tree))
         tree.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         tree.setMinimumHeight(70)
         tree.header().setMinimumSectionSize(20)

@@ -75,7 +75,7 @@ class ModelPanel(Panel):
         self.notes.textChanged.connect(lambda: document.edit(notes=self.notes.toPlainText()))
         self.check_button.clicked.connect(analyst.check)
         self.matrix.changed.connect(self._read_pattern)
-        self.channels.changed.connect(lambda: self.board.refresh("response"))
+        self.channels.changed.connect(lambda: self.board.start_over("response"))
         self.board.plots["hankel"].picked.connect(self.order_picked)
         analyst.changed.connect(self.board.refresh_blank)
         for signal in (

@@ -75,10 +75,12 @@ class Board(QWidget):
             if plot.blank:
                 self.refresh(name)
 
-    def reset_views(self) -> None:
-        for plot in self.plots.values():
-            if plot.canvas is not None:
-                plot.canvas.zoomed = False
+    def start_over(self, *names: str) -> None:
+        """Refresh for other data, which the user's zoom would not suit."""
+        for name in names or self.plots:
+            if (canvas := self.plots[name].canvas) is not None:
+                canvas.zoomed = False
+        self.refresh(*names)
 
     def reveal(self, name: str) -> None:
         """Turn to a page that shows this plot."""

@@ -68,7 +68,7 @@ class ReductionPanel(Panel):
         self.advanced = Section("Advanced", self.controls.advanced, expanded=False)
         self.assemble([self.controls.basic, self.advanced, self._details], [], self.channels)
         self.simulate_button.clicked.connect(self.advance)
-        self.channels.changed.connect(lambda: self.board.refresh("response"))
+        self.channels.changed.connect(lambda: self.board.start_over("response"))
         self.controls.start.changed.connect(self._ask_for_start)
         self.board.plots["orders"].picked.connect(document.pick)
 

@@ -22,7 +22,8 @@ def outcome(
         start = f"Over {paths}, the worst mean error" if noisy else "The worst error"
         figures, held = _against_the_bound(comparison)
         parts = [f"{start} of {subject} is {figures}."]
-        if comparison.speed_up >= 1.5:
+        # With additive noise a path costs the same for any size, so there is little to tell.
+        if comparison.speed_up >= 3:
             factor = number(comparison.speed_up, 2)
             parts.append(f"It ran {factor} times as fast as the full model.")
     if (limit := study.outputs.exceedance) and noisy:

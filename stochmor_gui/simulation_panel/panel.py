@@ -65,7 +65,7 @@ class SimulationPanel(Panel):
         self.machines = Section("Seed and workers", controls.machines, expanded=False)
         side = [controls.drive, self.preview, controls.noise, controls.grid]
         self.assemble([*side, self.limits, self.machines], [], self.channels)
-        self.channels.changed.connect(self.board.refresh)
+        self.channels.changed.connect(lambda: self.board.start_over())
         self._preview_timer.timeout.connect(self._preview)
         controls.source.changed.connect(self._ask_for_signal)
         self.board.plots["worst"].picked.connect(self._pick)
@@ -88,6 +88,9 @@ class SimulationPanel(Panel):
         self.controls.show_relevant(model, self._signal)
         if opened:
             self.controls.input.set_value(model.default_input or "1")
+        if self.document.settings(self.key).get("scheduler"):
+            # A project from elsewhere must not send its model to a cluster unseen.
+            self.machines.set_expanded(True)
         self.preview.setVisible(model.inputs > 0)
         self.preview.refresh()
 
@@ -215,7 +218,7 @@ class SimulationPanel(Panel):
             on_progress=watch,
             lane=MODEL_LANE,
         )
-        self.board.refresh()
+        self.board.start_over()
 
     def fail(self, error: engine.StochMORError) -> None:
         self.controls.locate(error)

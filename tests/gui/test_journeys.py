@@ -146,7 +146,11 @@ def mark_as_noise(user, row):
     user.settle()
 
 
-def reduce_and_simulate(user):
+def reduce_and_simulate(user, order=None):
+    if order is not None:
+        user.step(2)
+        user.fill(goal="Order", order=order)
+        user.step(1)
     user.click(user.model.run_button.button)
     user.settle()
     user.press("Check by simulation")
@@ -164,7 +168,7 @@ def test_an_imported_file_gets_noise_and_is_reduced(user):
     mark_as_noise(user, 1)
     assert user.model.overview.facts["Noise"].text() == "1 additive"
     assert np.array_equal(user.document.model.B2[:, 0], engine.load_model(path).B1[:, 1])
-    reduce_and_simulate(user)
+    reduce_and_simulate(user, order=12)
     assert user.document.selected.reduction.noise_error > 0
 
 
@@ -195,9 +199,6 @@ def test_the_space_station_with_one_input_as_noise(user, public_models):
     user.name_files(public_models / "slicot" / "iss.mat")
     user.wait(lambda: user.document.model is not None)
     mark_as_noise(user, 2)
-    user.step(2)
-    user.fill(goal="Order", order=10)
-    user.step(1)
-    reduce_and_simulate(user)
+    reduce_and_simulate(user, order=10)
     # With K = 1, one-step reduction is the classical problem for all three inputs.
     assert user.rows()[0][4] == "23.2 %"

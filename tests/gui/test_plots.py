@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QImage
+from PySide6.QtCore import QPoint, QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QWheelEvent
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
 
 import engine
 from stochmor_gui import theme
@@ -83,6 +84,18 @@ def test_the_readout_gives_true_values_on_a_log_axis_and_a_click_picks(qtbot, pl
     with qtbot.waitSignal(plot.picked) as picked:
         QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=at)
     assert picked.args == ["c"]
+
+
+def test_the_wheel_zooms_a_redraw_keeps_the_zoom_and_a_double_click_resets_it(qtbot, plot):
+    canvas, viewport = plot.canvas, plot.canvas.viewport()
+    whole, at = canvas.box.viewRect(), QPointF(viewport.rect().center())
+    keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+    turn = QPoint(), QPoint(0, 240), *keys, Qt.ScrollPhase.NoScrollPhase, False
+    QApplication.sendEvent(viewport, QWheelEvent(at, viewport.mapToGlobal(at), *turn))
+    plot.redraw()
+    assert canvas.box.viewRect().width() < 0.8 * whole.width()
+    QTest.mouseDClick(plot.windowHandle(), Qt.MouseButton.LeftButton, pos=plot.rect().center())
+    assert canvas.box.viewRect() == whole
 
 
 def test_the_keyboard_picks_too(qtbot, plot):
