@@ -7,6 +7,7 @@ X server runs outside, so that the app has only the libraries that it declares.
 import argparse
 import os
 import platform
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -31,7 +32,7 @@ class Root:
         return output(shutil.which("chroot"), self.folder, *command, env=clean)
 
     def apt(self, *words):
-        self.run("apt-get", "-qq", "--yes", "--no-install-recommends", *words)
+        self.run("apt-get", "-qq", "-oDpkg::Use-Pty=0", "--no-install-recommends", *words)
 
     def files(self):
         names = (path.relative_to(self.folder).as_posix() for path in self.folder.rglob("*"))
@@ -78,8 +79,8 @@ def install_and_try(root):
     # A plug-in that lacks a library is passed over in silence, so no run would show it.
     app = root.folder / deb.APP
     binaries = [f"/{path.relative_to(root.folder)}" for path in deb.binaries(app)]
-    needs = {line.split()[0] for line in root.run("ldd", *binaries).splitlines() if "not f" in line}
-    missing = needs - {path.name for path in app.rglob("*")}
+    missing = set(re.findall(r"(\S+) => not found", root.run("ldd", *binaries)))
+    missing -= {path.name for path in app.rglob("*")}
     require(not missing, f"The package does not declare what provides {missing}.")
 
     announce("Trying it")

@@ -15,6 +15,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
+import deb
 import h5py
 import numpy as np
 from bootstrap import ROOT
@@ -93,8 +94,7 @@ def check_computing(app):
 
 def check_window(app, subject, keep):
     """With ``--screenshot``, the exit status is 1 if the work failed or a message was shown."""
-    result = app.run("stochmor", subject, "--screenshot", "window.png")
-    assert "svg" not in result.stderr.lower(), result.stderr
+    app.run("stochmor", subject, "--screenshot", "window.png")
     image = QImage(str(app.scratch / "window.png")).convertToFormat(QImage.Format.Format_RGBX8888)
     pixels = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), image.width(), 4)
     plots = pixels[image.height() // 5 : -image.height() // 4, image.width() // 3 :].astype(int)
@@ -120,18 +120,24 @@ def check_package(package):
     assert manual.browser.toPlainText().startswith("Installing")
 
 
+def check_bundle(folder):
+    """Without these plug-ins, Qt leaves the icons blank and says nothing."""
+    names = {path.stem.removeprefix("lib") for path in folder.rglob("*qsvg*")}
+    assert names >= {"qsvg", "qsvgicon"}, names
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--app", type=Path, help="try the frozen app in this folder instead")
     parser.add_argument("--root", type=Path, help="try the .deb that is installed in this root")
     parser.add_argument("--picture", type=Path, help="keep the window's picture here")
     args = parser.parse_args()
-    if args.root:
-        programs, package = Path("/usr/bin"), args.root / "usr/lib/stochmor/_internal/stochmor_gui"
-    elif args.app:
-        programs = args.app.resolve()
-        inside = "../Resources" if sys.platform == "darwin" else "_internal"
-        package = programs / inside / "stochmor_gui"
+    if frozen := args.app or args.root:
+        folder = args.root / deb.APP if args.root else args.app.resolve()
+        programs = Path("/usr/bin") if args.root else folder
+        inside = folder.parent / "Frameworks" if sys.platform == "darwin" else folder / "_internal"
+        package = inside / "stochmor_gui"
+        check_bundle(inside)
     else:
         programs, package = Path(sysconfig.get_path("scripts")), Path(stochmor_gui.__file__).parent
         check_package(package)
@@ -142,7 +148,7 @@ def main():
             assert app.run(program, "--version").stdout.split()[-1] == engine.__version__
         check_reading(app, package)
         check_computing(app)
-        check_window(app, "--demo" if args.root or args.app else "wave.stochmor", args.picture)
+        check_window(app, "--demo" if frozen else "wave.stochmor", args.picture)
 
 
 if __name__ == "__main__":
