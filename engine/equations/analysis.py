@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from engine.equations.compression.levels import unsettled
 from engine.equations.realisation import Compressed, Exact, Realisation, realise
 from engine.equations.results import Analysis
 from engine.equations.stability import UnstableError
@@ -25,9 +26,9 @@ def analyse(model: Model) -> Analysis:
         verdict = _verdict(found)
         accuracy = None
         if isinstance(found, Compressed):
-            level, before = found.level(found.base_change)
-            moved = abs(1 - before.system.norm / system.norm) if system.norm else 0.0
-            accuracy = max(moved, min(level.change, 1) ** 2, 1e-12)
+            levels = found.levels(found.base_change)
+            moved = unsettled([level.system.norm for level in levels]) if system.norm else 0.0
+            accuracy = max(moved, min(levels[-1].change, 1) ** 2, 1e-12)
         if system.is_silent:
             return Analysis(True, verdict, 0.0, found.radius, accuracy, system.poles, np.zeros(0))
         report("Computing the Hankel singular values")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.equations.columns import Columns, Weights
+from engine.equations.compression.levels import Level, unsettled
 from engine.equations.distance import distance
 from engine.equations.realisation import Compressed, Realisation, realise
 from engine.equations.results import Errors
@@ -70,25 +71,28 @@ def measure(found: Realisation, rom: SmallSystem, columns: Columns, change: floa
     """
     if not isinstance(found, Compressed):
         return _errors(found.system, found.columns, rom, columns)
-    change = min(change, found.base_change)
-    level, before = found.level(change)
-    while True:
-        new, old = (_errors(x.system, found.columns, rom, columns) for x in (level, before))
-        accuracy = 1e-9
-        parts = ("initial_error", "control_error", "noise_error")
-        for part, group in zip(parts, found.columns.groups, strict=True):
-            if error := getattr(new, part):
-                # What the projection lacks is nearly orthogonal to the error, so squares add.
-                lacking = min(level.change, 1) * np.sqrt(level.system.column_energies[group].sum())
-                moved = abs(getattr(old, part) / error - 1)
-                accuracy = max(accuracy, moved + (lacking / error) ** 2 / 2)
-        if accuracy > WANTED_ACCURACY and not new.below_floor:
-            with suppress(CancelledError):
-                finer, coarser = found.level(level.change * (1 - 1e-9))
-                if finer.basis.size > level.basis.size:
-                    level, before = finer, coarser
-                    continue
-        return replace(new, accuracy=float(accuracy))
+    levels = found.levels(min(change, found.base_change))
+    history = [_errors(level.system, found.columns, rom, columns) for level in levels[-3:]]
+    with suppress(CancelledError):
+        while _accuracy(history, levels[-1], found) > WANTED_ACCURACY:
+            finer = levels if history[-1].below_floor else found.levels(np.inf, len(levels) + 1)
+            if len(finer) == len(levels):
+                break
+            levels = finer
+            history.append(_errors(levels[-1].system, found.columns, rom, columns))
+    return replace(history[-1], accuracy=_accuracy(history, levels[-1], found))
+
+
+def _accuracy(history: list[Errors], level: Level, found: Compressed) -> float:
+    """The worst of the three parts' relative uncertainties."""
+    parts = np.array([(e.initial_error, e.control_error, e.noise_error) for e in history]).T
+    accuracy = 1e-9
+    for errors, group in zip(parts, found.columns.groups, strict=True):
+        if errors[-1]:
+            # What the projection lacks is nearly orthogonal to the error, so the squares add.
+            lacking = min(level.change, 1) ** 2 * level.system.column_energies[group].sum()
+            accuracy = max(accuracy, unsettled(list(errors)) + lacking / errors[-1] ** 2 / 2)
+    return float(accuracy)
 
 
 @uninterrupted()

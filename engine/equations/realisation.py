@@ -1,6 +1,7 @@
 """What is computed once for a model, and kept as long as the model lives."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -13,7 +14,13 @@ from engine.equations.compression.modal import ModeRanking
 from engine.equations.compression.source import SparseSource
 from engine.equations.generalised import noise_radius
 from engine.equations.memory import check_dense_fits, dense_bytes, physical_memory
-from engine.equations.stability import check_noise, check_poles, marginal_error, noise_error
+from engine.equations.stability import (
+    UnstableError,
+    check_noise,
+    check_poles,
+    marginal_error,
+    noise_error,
+)
 from engine.equations.standard_form import block_form, dense_form
 from engine.equations.structure import diagonal_blocks, is_sparse
 from engine.equations.system import StandardSystem
@@ -26,6 +33,7 @@ from engine.threads import side_by_side
 _LARGEST_MODAL = 4000, 3000
 _LARGEST_SPARSE = 1200, 800
 _LARGEST_UNPROVEN = 2500, 1200
+_LARGEST_INCOMPRESSIBLE = 4000, 2000
 
 
 class Realisation(ABC):
@@ -92,20 +100,33 @@ class Compressed(Realisation):
         self._levels = Levels(source, columns.groups, modes)
         self.base_change = 1e-2 if source.N else 1e-3 if modes else 1e-4
 
-    def level(self, change: float) -> tuple[Level, Level]:
-        """The first level that has settled to ``change``, or the last; and the one before."""
+    def levels(self, change: float, least: int = 1) -> list[Level]:
+        """At least ``least`` levels, and on to one that has settled to ``change``, if any does."""
         seen: list[Level] = []
         with self.source.factors() as factors:
             for level in self._levels.walk(factors):
                 seen.append(level)
-                if level.change <= change:
+                if level.change <= change and len(seen) >= least:
                     break
-        return seen[-1], seen[max(len(seen) - 2, 0)]
+        return seen
+
+    def level(self, change: float) -> Level:
+        return self.levels(change)[-1]
+
+    def settles_within(self, directions: int) -> bool:
+        """Whether compression pays. An unstable model needs nothing more, so it counts."""
+        with suppress(UnstableError), self.source.factors() as factors:
+            self._checked_poles  # noqa: B018
+            for level in self._levels.walk(factors):
+                if level.change <= self.base_change or level.basis.size > directions:
+                    break
+            return level.change <= self.base_change
+        return True
 
     @cached_property
     def poles(self) -> Array:
         self._checked_poles  # noqa: B018
-        return self.level(np.inf)[0].system.poles
+        return self.level(np.inf).system.poles
 
     @cached_property
     def proven_stable(self) -> bool:
@@ -118,13 +139,13 @@ class Compressed(Realisation):
         if not self.source.N:
             return 0.0
         with self.source.factors() as factors:
-            return sparse_stability.estimated_radius(self.level(np.inf)[0].basis, factors)
+            return sparse_stability.estimated_radius(self.level(np.inf).basis, factors)
 
     @cached_property
     def system(self) -> StandardSystem:
         if not self.proven_stable and self.radius >= 1:
             raise noise_error(self.radius)
-        system = self.level(self.base_change)[0].system
+        system = self.level(self.base_change).system
         _check_resolved(system)
         return system
 
@@ -161,7 +182,10 @@ def _realisation(model: Model) -> Realisation:
     sparse = is_sparse(model.A) and (model.E is None or is_sparse(model.E))
     if sparse and n > _LARGEST_SPARSE[bool(N)]:
         compressed = Compressed(columns, SparseSource(*terms))
-        if compressed.proven_poles or n > _LARGEST_UNPROVEN[bool(N)]:
+        if not fits or n > _LARGEST_INCOMPRESSIBLE[bool(N)]:
+            return compressed
+        trusted = compressed.proven_poles or n > _LARGEST_UNPROVEN[bool(N)]
+        if trusted and compressed.settles_within(n // 3):
             return compressed
     check_dense_fits(n, len(N))
     return Exact(columns, dense_form(*terms)[0])

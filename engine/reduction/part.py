@@ -32,7 +32,7 @@ class Part:
         """Make sure that a compressed model is fine enough to stand in at this error."""
         if isinstance(self._found, Compressed):
             self.change = min(self.change, _COMPRESSION_SHARE * relative_error)
-            self._use(self._found.level(self.change)[0].system)
+            self._use(self._found.level(self.change).system)
 
     def resolve_order(self, order: int) -> None:
         """A finer level may show a larger error, or a smaller one; so look twice."""
@@ -63,7 +63,7 @@ class Part:
     def checked(self, fit: Fit) -> Fit:
         if not isinstance(self._found, Compressed) or not fit.stable:
             return fit
-        basis = self._found.level(self.change)[0].basis
+        basis = self._found.level(self.change).basis
         tolerance = self.options.convergence_tolerance
         return checked_on_full_model(fit, basis, self.columns, tolerance, self._resume)
 

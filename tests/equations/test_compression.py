@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 import engine
 from engine.equations import realisation
+from engine.equations.compression import levels
 
 
 def uncompressed(model, monkeypatch):
@@ -23,7 +24,7 @@ def uncompressed(model, monkeypatch):
 
 @pytest.fixture
 def compress_all(monkeypatch):
-    for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE", "_LARGEST_UNPROVEN"):
+    for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE", "_LARGEST_INCOMPRESSIBLE"):
         monkeypatch.setattr(realisation, limit, (0, 0))
 
 
@@ -84,6 +85,19 @@ def test_multiplicative_noise_at_two_thousand_states(monkeypatch):
     assert truth.accuracy is None
     assert abs(result.error / truth.error - 1) <= result.accuracy < 0.01
     assert "compressed" in result.summary
+
+
+def test_a_model_that_will_not_compress_is_solved_in_full(monkeypatch):
+    monkeypatch.setattr(realisation, "_LARGEST_SPARSE", (0, 0))
+    K = 1e4 * sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(150, 150))
+    mass, point = sp.eye_array(150), np.eye(150)[40]
+    ringing = engine.second_order_model(mass, 0.1 * mass, K, point, C_velocity=point)
+    assert engine.analyse(ringing).accuracy is None
+    assert engine.analyse(engine.example("plate", size=600)).accuracy is not None
+
+    monkeypatch.setattr(realisation, "_LARGEST_INCOMPRESSIBLE", (0, 0))
+    monkeypatch.setattr(levels, "_MOST_DIRECTIONS", (100, 100))
+    assert "only an estimate" in engine.reduce(replace(ringing), 4, effort="quick").warnings[-1]
 
 
 def test_no_dense_square_matrix_is_made():

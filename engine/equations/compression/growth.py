@@ -44,12 +44,15 @@ def grow(
     # The output error at s is about the product of both residuals over Re s, on a band that wide.
     scores = sizes.prod(axis=0) / np.sqrt(shifts.real)
     least, start = 1e-3 * scores.max(), basis.size
-    for _ in range(12):
+    # With noise the factors are kept, and every band of rates feeds every other: spread wider.
+    fewest, width = (4, _MOST_DIRECTIONS // 2) if system.noise else (1, _MOST_DIRECTIONS)
+    for used in range(1, 13):
         s = complex(shifts[scores.argmax()])
-        _add_moments(basis, factors, s, [side.worst_inputs(s, poles) for side in sides])
+        _add_moments(basis, factors, s, [side.worst_inputs(s, poles, width) for side in sides])
         for zero in {s, s.conjugate()}:
             scores *= np.abs((shifts - zero) / (shifts + zero.conjugate())) ** 2
-        if basis.size >= max(1.25 * start, start + 30) or not scores.max() > least:
+        enough = basis.size >= max(1.25 * start, start + 30) or not scores.max() > least
+        if enough and used >= fewest:
             break
 
 
@@ -94,11 +97,11 @@ class _Side:
         response = (shift * self.sketched_E - self.sketched_A) / (shift - poles)
         return np.asarray(self.sketched_inputs - response @ self.modal_inputs)
 
-    def worst_inputs(self, s: complex, poles: Array) -> Array:
+    def worst_inputs(self, s: complex, poles: Array, most: int) -> Array:
         """The combinations of the inputs, as long vectors, that are served worst at s."""
         R = self.residual(s, poles)
         _, values, rows = np.linalg.svd(R if s.imag else R.real, full_matrices=False)
-        mix = rows[values >= 0.02 * values[0]][:_MOST_DIRECTIONS].conj().T
+        mix = rows[values >= 0.02 * values[0]][:most].conj().T
         m, width = self.G.shape[1], self.Z.shape[1]
         total = self.G @ mix[:m]
         for k, N in enumerate(self.basis.source.N):

@@ -20,6 +20,9 @@ from engine.equations.system import StandardSystem
 from engine.model.arrays import Array, dense
 from engine.monitor import report
 
+_MOST_DIRECTIONS = 1200, 800  # without noise terms, and with them
+_MOST_MODAL = 3000
+
 
 @dataclass(frozen=True, eq=False)
 class Level:
@@ -48,7 +51,9 @@ class Levels:
         suited = modes is not None and not source.N and 2 * modes.ringing > source.states
         self._modes = modes if suited else None
         self._known: dict[int, Level] = {}
-        self._largest = min(800 if source.N else 3000 if suited else 1200, source.states)
+        self._largest = min(
+            _MOST_MODAL if suited else _MOST_DIRECTIONS[bool(source.N)], source.states
+        )
 
     def walk(self, factors: ShiftedFactors) -> Iterator[Level]:
         """The levels in order, until nothing changes or they grow too large."""
@@ -115,3 +120,12 @@ def _distance(new: StandardSystem, old: StandardSystem) -> float:
     N = old.noise.times(np.eye(old.states))
     P2 = solve_sylvester(new.backend, new.noise, dense(old.A), N, new.G @ old.G.T)
     return float(np.sqrt(abs(new.norm**2 + old.norm**2 - 2 * np.vdot(new.C @ P2, old.C))))
+
+
+def unsettled(values: Sequence[float]) -> float:
+    """The relative uncertainty of the last of a quantity's values on successive levels.
+
+    One level can stall by chance, so the move over two levels counts as well, in part.
+    """
+    moves = (abs(value / values[-1] - 1) for value in values[-2::-1])
+    return max((share * move for share, move in zip((1, 0.3), moves, strict=False)), default=0.0)
