@@ -27,7 +27,9 @@ def analyse(model: Model) -> Analysis:
         accuracy = None
         if isinstance(found, Compressed):
             levels = found.levels(found.base_change)
-            moved = unsettled([level.system.norm for level in levels]) if system.norm else 0.0
+            moved = (
+                unsettled([level.system.norm for level in levels], levels) if system.norm else 0.0
+            )
             accuracy = max(moved, min(levels[-1].change, 1) ** 2, 1e-12)
         if system.is_silent:
             return Analysis(True, verdict, 0.0, found.radius, accuracy, system.poles, np.zeros(0))

@@ -74,24 +74,26 @@ def measure(found: Realisation, rom: SmallSystem, columns: Columns, change: floa
     levels = found.levels(min(change, found.base_change))
     history = [_errors(level.system, found.columns, rom, columns) for level in levels[-3:]]
     with suppress(CancelledError):
-        while _accuracy(history, levels[-1], found) > WANTED_ACCURACY:
+        while _accuracy(history, levels, found) > WANTED_ACCURACY:
             finer = levels if history[-1].below_floor else found.levels(np.inf, len(levels) + 1)
             if len(finer) == len(levels):
                 break
             levels = finer
             history.append(_errors(levels[-1].system, found.columns, rom, columns))
-    return replace(history[-1], accuracy=_accuracy(history, levels[-1], found))
+    return replace(history[-1], accuracy=_accuracy(history, levels, found))
 
 
-def _accuracy(history: list[Errors], level: Level, found: Compressed) -> float:
+def _accuracy(history: list[Errors], levels: list[Level], found: Compressed) -> float:
     """The worst of the three parts' relative uncertainties."""
     parts = np.array([(e.initial_error, e.control_error, e.noise_error) for e in history]).T
-    accuracy = 1e-9
+    accuracy, level = 1e-9, levels[-1]
     for errors, group in zip(parts, found.columns.groups, strict=True):
         if errors[-1]:
             # What the projection lacks is nearly orthogonal to the error, so the squares add.
             lacking = min(level.change, 1) ** 2 * level.system.column_energies[group].sum()
-            accuracy = max(accuracy, unsettled(list(errors)) + lacking / errors[-1] ** 2 / 2)
+            accuracy = max(
+                accuracy, unsettled(list(errors), levels) + lacking / errors[-1] ** 2 / 2
+            )
     return float(accuracy)
 
 

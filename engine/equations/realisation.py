@@ -145,9 +145,12 @@ class Compressed(Realisation):
     def system(self) -> StandardSystem:
         if not self.proven_stable and self.radius >= 1:
             raise noise_error(self.radius)
-        system = self.level(self.base_change).system
-        _check_resolved(system)
-        return system
+        level = self.level(self.base_change)
+        if not self.proven_poles:
+            with self.source.factors() as factors:
+                sparse_stability.confirm_unstable(self.source, factors, np.array(level.dropped))
+        _check_resolved(level.system)
+        return level.system
 
     @cached_property
     def gain(self) -> Array:

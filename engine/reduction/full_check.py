@@ -45,7 +45,7 @@ def checked_on_full_model(
                 if not misled or corrections == _MOST_CORRECTIONS:
                     return replace(fit, residuals=iterate.residuals)
                 basis.add(np.hstack([iterate.V, iterate.W]))
-                system = stable_projection(basis, factors)[0]
+                system = stable_projection(basis).system
                 fit = resume(system.with_inputs(system.G[:, columns]), fit)
     except CancelledError:
         pass

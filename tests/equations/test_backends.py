@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from engine.equations.backends.sparse import ShiftedFactors, SparseBackend
 from engine.equations.lapack import gramian_factor, schur
-from engine.equations.lu import is_positive_definite
+from engine.equations.lu import factorise, is_positive_definite
 from engine.equations.standard_form import block_form, dense_form
 from engine.equations.structure import diagonal_blocks
 from tests.brute_force import full
@@ -90,6 +90,15 @@ def test_a_large_schur_form_is_right_and_lets_other_threads_run():
     assert la.norm(U @ T @ U.T - A) < 1e-13 * la.norm(A)
     assert not np.tril(T, -2).any()
     assert turns > 10
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_reused_ordering_gives_the_same_right_solution(transposed):
+    line = sp.diags_array([-1.3, 2.1, -0.7], offsets=[-1, 0, 1], shape=(150, 150))
+    X, F = sp.kronsum(line, line), np.random.default_rng(0).standard_normal((150**2, 2))
+    first, second = (factorise(X).solve(F, transposed) for _ in range(2))
+    assert np.array_equal(first, second)
+    assert la.norm((X.T if transposed else X) @ first - F) < 1e-12 * la.norm(F)
 
 
 def test_a_gramian_factor_keeps_states_in_small_units():

@@ -9,7 +9,9 @@ import scipy.sparse as sp
 
 import engine
 from engine.equations import realisation
+from engine.equations.columns import Columns
 from engine.equations.compression import levels
+from engine.equations.compression.source import SparseSource
 
 
 def uncompressed(model, monkeypatch):
@@ -128,6 +130,18 @@ def test_an_unstable_pole_is_found(growth):
 def test_an_unproven_verdict_is_called_an_estimate():
     assert "not a proof" in engine.analyse(transport()).verdict
     assert "not a proof" not in engine.analyse(engine.example("plate", size=300)).verdict
+
+
+@pytest.mark.usefixtures("compress_all")
+def test_one_barely_unstable_resonance_among_many_is_found():
+    k = 200
+    K = k**2 * sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(k, k))
+    shape = np.sin(7 * np.pi * np.arange(1, k + 1) / (k + 1)) * np.sqrt(2 / (k + 1))
+    D = 1e-3 * K + 0.1 * sp.eye_array(k) - 0.6 * np.outer(shape, shape)
+    model = engine.second_order_model(sp.eye_array(k), D, K, np.eye(k)[10], np.eye(k)[50])
+    source = SparseSource(model.A, model.E, model.B1, model.C, [])
+    with pytest.raises(engine.InputError, match=r"eigenvalue at \+0.0.* ± 21.8"):
+        _ = realisation.Compressed(Columns.of(model), source).system
 
 
 def test_an_insulated_plate_is_marginally_stable():

@@ -1,12 +1,11 @@
 """The back end for a large sparse (E, A): one sparse LU for each shift."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from engine.equations.lapack import schur_poles
-from engine.equations.lu import factorise
+from engine.equations.lu import Factors, factorise
 from engine.errors import NoResultError
 from engine.model.arrays import Array, Matrix
 from engine.monitor import checkpoint
@@ -18,7 +17,7 @@ class ShiftedFactors:
     def __init__(self, A: Matrix, E: Matrix, symmetric: bool, budget: int) -> None:
         self.A, self.E = A, E
         self._symmetric, self._budget = symmetric, budget
-        self._kept: dict[complex, Any] = {}
+        self._kept: dict[complex, Factors] = {}
 
     def solve(self, shift: complex, F: Array, transposed: bool = False) -> Array:
         """(A + shift E)⁻¹ F, or the same with the transposed matrices."""
@@ -34,13 +33,13 @@ class ShiftedFactors:
         self._kept[shift] = lu
         checkpoint()
         # SuperLU's transposed solve is the slower one.
-        return np.asarray(lu.solve(F, "T" if transposed and not self._symmetric else "N"))
+        return lu.solve(F, transposed and not self._symmetric)
 
     def release(self) -> None:
         self._kept.clear()
 
     def _bytes(self) -> int:
-        return sum(lu.nnz * (20 if shift.imag else 12) for shift, lu in self._kept.items())
+        return sum(kept.lu.nnz * (20 if s.imag else 12) for s, kept in self._kept.items())
 
 
 class SparseBackend:

@@ -1,7 +1,7 @@
 """Ever finer projections of a sparse system, each with its distance from the one before."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -11,9 +11,8 @@ from engine.equations.compression.basis import Basis
 from engine.equations.compression.growth import first_basis, grow
 from engine.equations.compression.modal import ModeRanking
 from engine.equations.compression.source import SparseSource
-from engine.equations.compression.stability import confirm_unstable
 from engine.equations.generalised import solve_sylvester
-from engine.equations.stability import check_noise
+from engine.equations.stability import check_noise, pole_error
 from engine.equations.standard_form import block_form, dense_form
 from engine.equations.structure import diagonal_blocks
 from engine.equations.system import StandardSystem
@@ -35,7 +34,9 @@ class Level:
     basis: Basis
     system: StandardSystem
     maps: tuple[Array, Array] | None
-    change: float
+    change: float = np.inf
+    dropped: tuple[complex, ...] = ()
+    """The unstable poles that were taken out."""
 
 
 class Levels:
@@ -64,7 +65,8 @@ class Levels:
                 self._known[i] = self._next(self._known.get(i - 1), factors)
             level = self._known[i]
             yield level
-            if level.change < 2e-7 or level.basis.size >= self._largest:
+            stalled = i > 0 and level.basis.size == self._known[i - 1].basis.size
+            if stalled or level.change < 2e-7 or level.basis.size >= self._largest:
                 return
 
     def _chosen(self, modes: ModeRanking, size: int) -> Level:
@@ -81,8 +83,7 @@ class Levels:
             report("Compressing the model")
             basis = Basis(self.source, self.source.appended)
             first_basis(basis, factors)
-            system, V, W = stable_projection(basis, factors)
-            return Level(basis, system, (V, W), np.inf)
+            return stable_projection(basis)
         assert last.maps is not None
         report(f"Compressing the model: {last.basis.size} directions")
         check_noise(last.system.backend, last.system.noise)
@@ -92,19 +93,23 @@ class Levels:
         old = last.system.with_inputs(last.system.G * scale)
         basis = last.basis.copy()
         grow(basis, factors, old, *last.maps, scale)
-        system, V, W = stable_projection(basis, factors)
+        if basis.size == last.basis.size and last.dropped:
+            return last  # what it lacks lies in the part that was dropped
+        level = stable_projection(basis)
+        system = level.system
         check_noise(system.backend, system.noise)
-        return Level(basis, system, (V, W), _distance(system.with_inputs(system.G * scale), old))
+        return replace(level, change=_distance(system.with_inputs(system.G * scale), old))
 
 
-def stable_projection(basis: Basis, factors: ShiftedFactors) -> tuple[StandardSystem, Array, Array]:
-    """The projection on ``basis``, less any unstable poles that are only its artefacts."""
+def stable_projection(basis: Basis) -> Level:
+    """The projection on ``basis`` without its unstable poles, which may be mere artefacts."""
     system, V, W = basis.system()
     if system.poles.real.max() < 0:
-        return system, V, W
-    confirm_unstable(basis.source, factors, system.poles)
+        return Level(basis, system, (V, W))
     poles, X = np.linalg.eig(dense(system.A))
     unstable = poles.real >= 0
+    if unstable.all():
+        raise pole_error(poles[poles.real.argmax()], 0)
 
     def complement(vectors: Array) -> Array:
         real = np.hstack([vectors.real, vectors.imag])
@@ -113,7 +118,7 @@ def stable_projection(basis: Basis, factors: ShiftedFactors) -> tuple[StandardSy
     right, left = complement(np.linalg.inv(X)[unstable].T), complement(X[:, unstable])
     part = system.projected(right, left)
     system, V2, W2 = dense_form(part.A, left.T @ right, part.G, part.C, list(part.N))
-    return system, V @ right @ V2, W @ left @ W2
+    return Level(basis, system, (V @ right @ V2, W @ left @ W2), dropped=tuple(poles[unstable]))
 
 
 def _distance(new: StandardSystem, old: StandardSystem) -> float:
@@ -122,10 +127,12 @@ def _distance(new: StandardSystem, old: StandardSystem) -> float:
     return float(np.sqrt(abs(new.norm**2 + old.norm**2 - 2 * np.vdot(new.C @ P2, old.C))))
 
 
-def unsettled(values: Sequence[float]) -> float:
-    """The relative uncertainty of the last of a quantity's values on successive levels.
+def unsettled(values: Sequence[float], levels: Sequence[Level]) -> float:
+    """The relative uncertainty of the last of a quantity's values on the last few levels.
 
-    One level can stall by chance, so the move over two levels counts as well, in part.
+    One level can stall by chance, so the move over two levels counts as well, in part: the less,
+    the faster the levels converge.
     """
+    shares = [1.0, min(0.3, 3 * levels[-1].change / levels[-2].change) if len(levels) > 2 else 0]
     moves = (abs(value / values[-1] - 1) for value in values[-2::-1])
-    return max((share * move for share, move in zip((1, 0.3), moves, strict=False)), default=0.0)
+    return max((share * move for share, move in zip(shares, moves, strict=False)), default=0.0)

@@ -46,7 +46,7 @@ def search_poles(source: SparseSource, factors: ShiftedFactors) -> None:
     A Cayley transform puts the unstable poles outside the unit circle, where Arnoldi's method
     finds them first. One transform is used for each decade.
     """
-    check_near(source, factors, 0)
+    check_near(source, factors, 0, restarts=20)
     slow, fast = source.slowest_rate(factors), source.fastest_rate
     start = np.random.default_rng(0).standard_normal(source.states)
     for s in np.geomspace(slow, fast, 2 + round(np.log10(fast / slow))):
@@ -60,14 +60,16 @@ def search_poles(source: SparseSource, factors: ShiftedFactors) -> None:
             check_near(source, factors, complex(s * (largest + 1) / (largest - 1)))
 
 
-def check_near(source: SparseSource, factors: ShiftedFactors, guess: complex) -> None:
+def check_near(
+    source: SparseSource, factors: ShiftedFactors, guess: complex, restarts: int = 2
+) -> None:
     """Raise ``UnstableError`` if one of the poles nearest to ``guess`` is not stable."""
     n, kind = source.states, complex if guess.imag else float
     inverse = LinearOperator((n, n), lambda x: factors.solve(-guess, source.E @ x), dtype=kind)
     start = np.random.default_rng(0).standard_normal(n).astype(kind)
     round_off = 1e-15 * source.fastest_rate
     try:
-        values = eigs(inverse, 3, v0=start, tol=1e-10, maxiter=20, return_eigenvectors=False)
+        values = eigs(inverse, 3, v0=start, tol=1e-9, maxiter=restarts, return_eigenvectors=False)
     except ArpackNoConvergence as partial:
         values = partial.eigenvalues
     except NoResultError:  # the shift itself is a pole
@@ -108,8 +110,8 @@ def estimated_radius(start: Basis, factors: ShiftedFactors) -> float:
 
 def confirm_unstable(source: SparseSource, factors: ShiftedFactors, poles: Array) -> None:
     """A projection may have unstable poles that the system lacks: raise only for true ones."""
-    suspects = poles[(poles.real >= 0) & (poles.imag >= 0)]
-    for pole in suspects[np.argsort(np.abs(suspects))][:2]:
+    suspects = poles[poles.imag >= 0]
+    for pole in suspects[np.argsort(np.abs(suspects))][:6]:
         check_near(source, factors, complex(pole))
 
 
