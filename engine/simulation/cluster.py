@@ -1,5 +1,6 @@
 """Running the batches on a Dask cluster, through joblib."""
 
+import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
@@ -29,9 +30,10 @@ def connect(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
+        lack = "the installer leaves out" if getattr(sys, "frozen", False) else "is not installed"
         raise InputError(
-            "A scheduler needs Dask, which is not installed. Install StochMOR with its cluster "
-            "extra, stochmor[cluster], or leave the scheduler out.",
+            f"A scheduler needs Dask, which {lack}. Install StochMOR's Python package with its "
+            "cluster extra, stochmor[cluster], or leave the scheduler out.",
             "scheduler",
         ) from None
     try:
