@@ -101,7 +101,7 @@ def pack_linux(version, quick):
     python = [*app.glob("_internal/libpython*"), *app.glob("_internal/**/lib-dynload/*.so")]
     run(["strip", "--strip-unneeded", *python], "strip failed, for the reason above.")
     archive = DIST / f"stochmor-{version}-linux-{platform.machine()}.tar.gz"
-    with tarfile.open(archive, "w:gz", compresslevel=1 if quick else 9) as tar:
+    with tarfile.open(archive, "w:gz", compresslevel=1 if quick else 6) as tar:
         tar.add(app, f"stochmor-{version}", filter=for_everyone)
     if not shutil.which("dpkg-deb"):
         print("There is no .deb: only Debian and its relatives can build one.")
