@@ -8,6 +8,7 @@ import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -48,7 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(words: list[str]) -> int:
     args = _parser(words).parse_args(_with_signed_values(words))
     try:
-        with watched(quiet=args.quiet) as monitor:
+        with watched(quiet=args.quiet) as monitor, warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", str(message))
             outcome = args.run(args)
     except engine.InputError as error:
         _tell("error", str(error))

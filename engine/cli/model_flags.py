@@ -21,6 +21,14 @@ _NOISE = (
 )
 
 
+class _Gather(argparse.Action):
+    """A list that is given in several flags counts in full."""
+
+    def __call__(self, _: object, args: argparse.Namespace, text: Any, *__: object) -> None:
+        earlier = getattr(args, self.dest)
+        setattr(args, self.dest, text if earlier is None else f"{earlier},{text}")
+
+
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model", metavar="MODEL", help="a model file, a folder of matrix files, or a project"
@@ -51,22 +59,31 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="F1,F2,RATIO",
         help="add Rayleigh damping with this ratio at two frequencies in Hz, as in 10,200,0.02",
     )
-    pair.add_argument("--supports", metavar="UNKNOWNS", help="fix these degrees of freedom")
+    pair.add_argument(
+        "--supports", action=_Gather, metavar="UNKNOWNS", help="fix these degrees of freedom"
+    )
     pair.add_argument(
         "--drop-rigid-modes",
         action="store_const",
         const=True,
         help="keep only the elastic motion of a free structure",
     )
-    pair.add_argument("--loads", metavar="UNKNOWNS", help="an input force at each of these")
-    pair.add_argument("--sensors", metavar="UNKNOWNS", help="an output at each of these")
+    pair.add_argument(
+        "--loads", action=_Gather, metavar="UNKNOWNS", help="an input force at each of these"
+    )
+    pair.add_argument(
+        "--sensors", action=_Gather, metavar="UNKNOWNS", help="an output at each of these"
+    )
     pair.add_argument(
         "--sensor-type", choices=SENSOR_TYPES, help="what the sensors read (default: displacement)"
     )
 
     noise = parser.add_argument_group("adding noise")
     noise.add_argument(
-        "--noise-inputs", metavar="INPUTS", help="turn these inputs, such as 2,3, into noise"
+        "--noise-inputs",
+        action=_Gather,
+        metavar="INPUTS",
+        help="turn these inputs, such as 2,3, into noise",
     )
     noise.add_argument(
         "--noise-matrices",

@@ -28,14 +28,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    if args.output and is_same_file(args.output, args.model):
+    sources = [args.model, *args.further_files, *(args.noise_matrices or ())]
+    if args.output and any(is_same_file(args.output, source) for source in sources):
         raise engine.InputError(
             f"-o {args.output} would overwrite the full model. Give the reduced one another name."
         )
     model, recipe = open_model(args)
     options = flags.method_options(args, "order", "tolerance", "relative_tolerance", "noise_order")
     if args.start is not None:
-        options["start"] = engine.load_model(args.start)
+        options["start"] = engine.load_reduced(args.start)
     result = engine.reduce(model, **options)
     if args.output:
         engine.save_model(result.model, args.output)
@@ -46,17 +47,11 @@ def run(args: argparse.Namespace) -> Outcome:
 
 
 def _text(model: engine.Model, result: engine.Reduction) -> str:
-    parts = [
-        ("  initial state, E0", result.initial_error, model.x0 is not None),
-        ("  inputs, E1", result.control_error, model.inputs > 0),
-        ("  additive noise, E2", result.noise_error, model.B2 is not None),
-    ]
-    present = [(caption, value) for caption, value, has in parts if has]
     rows = [
         ("Order", f"{flags.order_text(result)}, from {model.states}"),
         ("Norm", result.norm),
         ("Error", flags.error_text(result, result.error)),
-        *(present if len(present) > 1 else []),
+        *((f"  {of}, {symbol}", value) for of, symbol, value in flags.error_parts(model, result)),
         ("Relative error", flags.error_text(result, result.relative_error)),
         *accuracy_rows(result.accuracy),
         ("Steady-state gain error", result.gain_error),

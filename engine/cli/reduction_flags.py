@@ -90,3 +90,13 @@ def order_text(result: engine.Reduction) -> str:
 
 def error_text(result: engine.Reduction, value: float) -> str | float:
     return f"under {value:.3g}" if result.below_floor else value
+
+
+def error_parts(model: engine.Model, result: engine.Reduction) -> list[tuple[str, str, float]]:
+    """The source, symbol and value of each part of the error, if the model has several."""
+    parts = [
+        *[("initial state", "E0", result.initial_error)] * (model.x0 is not None),
+        *[("inputs", "E1", result.control_error)] * (model.inputs > 0),
+        *[("additive noise", "E2", result.noise_error)] * (model.B2 is not None),
+    ]
+    return parts if len(parts) > 1 else []

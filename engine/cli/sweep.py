@@ -38,16 +38,16 @@ def run(args: argparse.Namespace) -> Outcome:
         )
         save_project(args, engine.Project(model, recipe, reduced=entries))
     warnings = [warning for result in results for warning in result.warnings]
-    rows = [_row(result, both=model.inputs > 0 and model.B2 is not None) for result in results]
+    rows = [_row(model, result) for result in results]
     text = table(list(rows[0]), [list(row.values()) for row in rows])
     return Outcome({"results": [flags.as_data(result) for result in results]}, text, warnings)
 
 
-def _row(result: engine.Reduction, *, both: bool) -> dict[str, Any]:
+def _row(model: engine.Model, result: engine.Reduction) -> dict[str, Any]:
     return {
         "Order": flags.order_text(result),
         "Error": flags.error_text(result, result.error),
-        **({"E1": result.control_error, "E2": result.noise_error} if both else {}),
+        **{symbol: value for _, symbol, value in flags.error_parts(model, result)},
         "Relative error": flags.error_text(result, result.relative_error),
         "Status": result.status + ", estimated" * (result.accuracy is not None),
         "Seconds": f"{result.seconds:.3g}",

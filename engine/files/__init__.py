@@ -7,6 +7,7 @@ from engine.files.importing.loading import (
     fluctuation_limit,
     is_one_project,
     load_model,
+    load_reduced,
     load_structure,
     loading_step,
 )
@@ -38,6 +39,7 @@ __all__ = [
     "likely_map",
     "load_model",
     "load_project",
+    "load_reduced",
     "load_structure",
     "loading_step",
     "read_contents",

@@ -59,7 +59,7 @@ def test_a_bare_pair_says_what_it_has_and_lacks(cli):
 
 def test_the_recipe_repeats_the_flags_and_a_project_takes_more_noise(cli, tmp_path):
     path = tmp_path / "p.stochmor"
-    flags = [*BEAM, "--loads", "21:2,11:2", "--noise-inputs", "2", "--save-project", path]
+    flags = [*BEAM, "--loads", "11:2", "--noise-inputs", "2", "--save-project", path]
     assert cli("reduce", SAMPLES / "beam", "--order", "2", *flags).status == 0
     project = engine.load_project(path)
     load, noise = project.recipe
@@ -106,3 +106,33 @@ def test_public_models_that_cannot_be_reduced(cli, public_models, name, flags, c
     run = cli("reduce", public_models / "refused" / name, "--order", "4", *flags)
     assert run.status == 2
     assert re.search(cause, run.err), run.err
+
+
+def test_a_list_in_several_flags_counts_in_full(cli, scalar):
+    run = cli("info", scalar, "--noise-inputs", "1", "--noise-inputs", "3", "--json")
+    assert (run.json["inputs"], run.json["noises"]) == (1, 2)
+    run = cli("info", SAMPLES / "beam", *BEAM, "--loads", "11:2", "--sensors", "11:2", "--json")
+    assert (run.json["inputs"], run.json["outputs"]) == (2, 2)
+
+
+def test_a_variable_that_the_map_passes_over_gets_a_warning(cli, tmp_path):
+    path = mat(tmp_path / "m.mat", Af=-2.0, Bf=1.0, Cf=4.0, Ef=3.0)
+    run = cli("info", path, "--map", "A=Af,B1=Bf,C=Cf", "--json")
+    assert run.json["norm"] == pytest.approx(2)
+    assert run.err.startswith("warning: Ef in m.mat is not used")
+
+
+def test_the_result_replaces_no_file_of_the_model(cli, scalar, tmp_path):
+    further = mat(tmp_path / "more.mat", E=2.0)
+    run = cli("reduce", scalar, "--with", further, "--order", 1, "-o", further)
+    assert (run.status, "overwrite" in run.err) == (2, True)
+
+
+def test_a_project_as_a_reduced_model_gives_its_reduction(cli):
+    cli("example", "wave-additive", "--size", 20, "-o", "wave.mat")
+    cli("reduce", "wave.mat", "--order", 2, "--save-project", "p.stochmor")
+    assert engine.load_reduced("p.stochmor").states == 2
+    assert cli("reduce", "wave.mat", "--order", 2, "--start", "p.stochmor").status == 0
+    cli("reduce", "p.stochmor", "--order", 4, "--save-project", "p.stochmor")
+    run = cli("reduce", "wave.mat", "--order", 2, "--start", "p.stochmor")
+    assert (run.status, "(Order 2, Order 4)" in run.err) == (2, True)

@@ -49,7 +49,13 @@ def finished(model: Model, contents: Contents, roles: dict[str, Variable]) -> Mo
             details.pop(key, None)  # the signals were picked since, and have their own names
     with _blaming(contents, {**roles, "K": roles["cov"]} if "cov" in roles else roles):
         details |= {"N": _noise_matrices(roles), "K": X.get("cov"), "x0": X.get("x0")}
-        return replace(model, **details)
+        try:
+            return replace(model, **details)
+        except InputError as error:
+            if not (error.field or "").startswith(("N", "x0")):
+                raise
+            cause = str(error).replace(" like A", "")
+            raise InputError(f"{cause} It refers to the state (q, q′).", error.field) from None
 
 
 def _noise_matrices(roles: dict[str, Variable]) -> list[Matrix]:

@@ -1,7 +1,7 @@
 """Where a name allows a reading without settling it."""
 
 from engine.files.importing.contents import Contents
-from engine.files.importing.questions import fits
+from engine.files.importing.questions import fits, own_name
 from engine.files.readers.variable import Variable
 from engine.model.arrays import Matrix
 
@@ -41,12 +41,29 @@ def open_points(
         elif spare:
             doubt = f"{spare[0].name} may be {meaning} (if it is not, leave {free} empty)"
             doubts.append((doubt, {free: spare[0].name}))
+    doubts += _counted_from_zero(contents, roles, chosen, second)
     covariance = "cov" if second else "K"
     noisy = "B2" in roles or any(role.startswith("N") for role in roles)
     if covariance in roles and covariance not in chosen and not noisy:
         doubt = f"{roles[covariance].name} is named like a covariance, but there is no B2 or N"
+        doubt += " (for noise that you add, give the covariance with that noise)"
         doubts.append((doubt, {covariance: None}))
     return doubts
+
+
+def _counted_from_zero(
+    contents: Contents, roles: dict[str, Variable], chosen: dict[str, Variable | None], second: bool
+) -> list[tuple[str, dict[str, str | None]]]:
+    if any(role.startswith("N") for role in chosen):
+        return []
+    for zeroth in contents.matrices:
+        named = own_name(contents, zeroth).upper() in ("N0", "N_0")
+        if named and zeroth.shape != (1, 1) and fits(zeroth, "N1", roles, second):
+            others = sorted((int(r[1:]), v.name) for r, v in roles.items() if r.startswith("N"))
+            names = [zeroth.name, *(name for _, name in others)]
+            doubt = f"the N_i count from 1, but there is an {zeroth.name}"
+            return [(doubt, {f"N{i}": name for i, name in enumerate(names, 1)})]
+    return []
 
 
 def _is_misfit_scalar(

@@ -1,5 +1,6 @@
 """The public ways to get a model from files and to give it noise."""
 
+import warnings
 from collections.abc import Sequence
 from os import PathLike
 from typing import Any
@@ -10,7 +11,8 @@ from engine.files.importing import assembly
 from engine.files.importing.contents import Contents, Source, paths_of, read_contents
 from engine.files.importing.names import role_of
 from engine.files.importing.questions import listing
-from engine.files.importing.role_map import RoleMap
+from engine.files.importing.remarks import remarks
+from engine.files.importing.role_map import RoleMap, chosen_variables
 from engine.files.importing.roles import assign_roles
 from engine.files.project.archive import is_project, load_project
 from engine.files.project.value import Step
@@ -42,7 +44,8 @@ def load_model(
     both. ``supports``, ``loads`` and ``sensors`` are unknowns counted from 1, as a list or as text
     like ``"1-6, 12:UY"``. ``sensor_type`` is ``displacement`` (default), ``velocity`` or ``both``.
 
-    Any other keyword is one of ``add_noise``.
+    Any other keyword is one of ``add_noise``. A ``UserWarning`` tells of what the files hold that
+    may have been meant otherwise, such as an unused ``Ef`` beside a mapped ``Af``.
     """
     structural: dict[str, Any] = {
         "rayleigh": rayleigh,
@@ -58,6 +61,8 @@ def load_model(
         return add_noise(load_project(paths_of(source)[0]).model, **noise_options)
     contents = source if isinstance(source, Contents) else read_contents(source)
     roles = assign_roles(contents, map)
+    for remark in remarks(contents, roles, chosen_variables(contents, map or {})):
+        warnings.warn(remark, stacklevel=2)
     if "M" in roles:
         if drop_rigid_modes and roles.keys() & {"x0", "N1"}:
             raise InputError(
@@ -71,6 +76,22 @@ def load_model(
         _refuse(structural, f"{contents.title} holds a first-order model")
         model = assembly.first_order_model(contents, roles)
     return add_noise(model, **noise_options)
+
+
+def load_reduced(path: str | PathLike[str]) -> Model:
+    """The reduced model in a file. Of a project that is its one reduction, not its full model."""
+    if not is_one_project(path):
+        return load_model(path)
+    project = load_project(path)
+    current = [entry for entry in project.reduced if not entry.stale]
+    if len(current) != 1:
+        names = ", ".join(entry.name for entry in current)
+        held = f"{len(current)} reduced models ({names})" if current else "no current reduced model"
+        raise InputError(
+            f"The project {paths_of(path)[0].name} holds {held}, and exactly one is needed here. "
+            "Give a model file, as reduce -o or File ▸ Export saves it."
+        )
+    return current[0].reduction.model
 
 
 def add_noise(

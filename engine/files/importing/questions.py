@@ -74,7 +74,7 @@ def suggest(contents: Contents, roles: dict[str, Variable], second: bool) -> dic
     """The roles so far, and the likeliest variable for each further one that a model needs."""
     roles = dict(roles)
     squares = contents.largest_squares
-    letters = {_own(contents, v)[:1].upper() for v in squares}
+    letters = {own_name(contents, v)[:1].upper() for v in squares}
     may_be_a_pair = not second and "A" not in roles and "A" not in letters and len(squares) > 1
     second = second or (may_be_a_pair and {"M", "K"} <= letters)
     needed, optional = (("M", "K"), ("D", "B1", "C")) if second else (("A", "B1", "C"), ("E", "D"))
@@ -98,18 +98,18 @@ def _ranked(
     """Likeliest first: Bf goes with Af. An optional role takes only such a twin."""
 
     def other_letter(variable: Variable) -> bool:
-        return _own(contents, variable)[:1].upper() != role[0]
+        return own_name(contents, variable)[:1].upper() != role[0]
 
     if main is None:
         return sorted(spare, key=lambda v: (v.shape == (1, 1), other_letter(v), -v.shape[0]))
-    twin, family = role[0] + _own(contents, main)[1:].upper(), split_name(main.name)[0]
-    twins = [v for v in spare if _own(contents, v).upper() in (twin, role)]
+    twin, family = role[0] + own_name(contents, main)[1:].upper(), split_name(main.name)[0]
+    twins = [v for v in spare if own_name(contents, v).upper() in (twin, role)]
     twins.sort(key=lambda v: split_name(v.name)[0] != family)
     others = sorted(spare, key=lambda v: (other_letter(v), v.shape == main.shape))
     return twins + others if needed else twins
 
 
-def _own(contents: Contents, variable: Variable) -> str:
+def own_name(contents: Contents, variable: Variable) -> str:
     if variable.name in contents.words:
         return contents.words[variable.name]
     owner, own = split_name(variable.name)

@@ -174,7 +174,14 @@ def _require(
         second, missing = True, ["M", "K"]
     if not doubts:
         refuse_if_hopeless(contents, roles, missing, suggestion)
-    unnamed = [role for role in missing if not any(d.startswith(f"{role} could") for d in doubts)]
+    claims = _claims(contents, chosen)
+    contested = any(d.startswith(f"{needed[0]} could") for d in doubts)
+    unnamed = [
+        role
+        for role in missing
+        if not any(d.startswith(f"{role} could") for d in doubts)
+        and not (contested and role in claims)
+    ]
     if unnamed:
         doubts.append(f"no variable is named {' or '.join(unnamed)}")
     answer = chosen | {role: contents.named(name or "") for role, name in suggestion.items()}

@@ -17,6 +17,7 @@ from engine.model.arrays import Array
 
 _SEPARATORS = (None, "\t", ";", ",", "|")
 _LIKE_A_NUMBER = re.compile(r"[-+.#]?\d|#")
+_COMMON_FACTOR = re.compile(r"(?i)\s*(?:[\d.]+e[-+]?\d+\s*\*|common scale factor is \S+)\s*")
 _DAMAGED_NUMBER = re.compile(r"(?i)\W*\d\S*|#\S+|n/a|null|none")
 
 
@@ -141,6 +142,12 @@ def _skip_titles(lines: Lines, dialect: Dialect, width: int) -> tuple[str, ...]:
         if line and not is_comment(line) and _is_data(dialect, line, width):
             break
         above = lines.pop("its first row of numbers")
+        if _COMMON_FACTOR.fullmatch(above):
+            raise InputError(
+                f"Line {lines.number}: {quoted(above.strip())} is a factor for all entries, as "
+                "MATLAB and Octave display it beside rounded numbers. Save the matrix itself, "
+                "with save or writematrix."
+            )
         if len(cells) == filled and not header:
             header = tuple(cells[dialect.skipped :])
     # A row may end in a separator, unless that leaves a captioned column empty.

@@ -48,7 +48,7 @@ def save_script(project: Project, path: PathLike) -> None:
         source = f"Path(__file__).with_name({data_file.name!r})"
         head = ["from pathlib import Path", "", *head, "", f"data = engine.load_project({source})"]
     title = [f'"""Repeats a project. Written by StochMOR {engine.__version__}."""']
-    text = "\n\n".join("\n".join(lines) for lines in (title, head, *sections) if lines)
+    text = "\n\n".join("\n".join(lines) for lines in (title, head, *sections))
     save_bytes(path, f"{text}\n".encode())
 
 
@@ -88,7 +88,7 @@ class _Script:
             "for name, result in reductions.items():",
             '    print(f"{name}: {result.summary}")',
         ]
-        return lines if self._project.reduced else []
+        return lines if self._project.reduced else lines[:1]
 
     def studies(self) -> list[str]:
         lines = ["studies = []"]
@@ -100,7 +100,7 @@ class _Script:
             "    for c in study.comparisons:",
             '        print(f"Worst mean error at order {c.outputs.states}:", c.worst_mean_error)',
         ]
-        return lines if self._project.studies else []
+        return lines if self._project.studies else lines[:1]
 
     def _reduction(self, entries: list[ReducedEntry]) -> Iterator[str]:
         first = entries[0]

@@ -31,7 +31,7 @@ class Survey:
     """Of the lowest elastic modes, in Hz; none if M or K is not symmetric."""
 
     def __str__(self) -> str:
-        parts = [f"{self.unknowns:,} unknowns"]
+        parts = [f"{self.unknowns:,} unknown{'s' * (self.unknowns > 1)}"]
         if self.massless:
             parts.append(f"{self.massless:,} of them without mass (these are condensed)")
         if self.rigid_modes:

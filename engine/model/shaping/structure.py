@@ -41,11 +41,15 @@ class Structure:
                 raise InputError(
                     f"The {name} {role} is {size} × {size}, but the mass M is {n} × {n}.", role
                 )
-        B1, B2 = (_columns(X.get(role, np.zeros((n, 0))), role, n) for role in ("B1", "B2"))
-        C, Cv = (
-            _columns(X.get(role, np.zeros((0, n))), role, n, transposed=True).T
-            for role in ("C", "Cv")
-        )
+        try:
+            B1, B2 = (_columns(X.get(role, np.zeros((n, 0))), role, n) for role in ("B1", "B2"))
+            C, Cv = (
+                _columns(X.get(role, np.zeros((0, n))), role, n, transposed=True).T
+                for role in ("C", "Cv")
+            )
+        except InputError as error:
+            cause = str(error).replace(f"the {n} states", f"the {n} unknowns of M and K")
+            raise InputError(cause, error.field) from None
         if len(C) and len(Cv) and len(C) != len(Cv):
             raise InputError(f"Cv has {len(Cv)} rows, but needs the {len(C)} of C.", "Cv")
         return cls(M, D, K, B1, B2, C, Cv, labels, "D" in X)

@@ -123,3 +123,8 @@ def test_the_name_of_an_option_is_no_code(run):
     recipe = (engine.Step("example", ("tower",), {"size=1/0, damping": 1}),)
     with pytest.raises(engine.InputError, match="no parameter"):
         run(engine.Project(full_model(), recipe))
+
+
+def test_a_project_without_results_leaves_them_empty(run):
+    names = run(engine.Project(full_model()))
+    assert (names["reductions"], names["studies"]) == ({}, [])
