@@ -1,6 +1,7 @@
 """What a reduction returns, and what it reports while it runs."""
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 
 from engine.model.arrays import Array
 from engine.model.system import Model
@@ -87,7 +88,7 @@ class Reduction:
         if self.method == "given":
             return "given", "it was made elsewhere, so its optimality was not checked"
         if self.converged:
-            return "converged", "it has converged, and meets the optimality conditions"
+            return "converged", "the iteration converged"
         if self.below_floor:
             return "at round-off", "the error is down to round-off"
         if self.cancelled:
@@ -104,8 +105,8 @@ class Reduction:
         if self.error == float("inf"):
             return f"The error of this model of order {self.order} could not be measured."
         size = " + ".join(map(str, self.orders))
-        terms = [f"{self.control_error:.3g} × ‖u‖"] if self.control_error else []
-        terms += [f"{self.noise_error:.3g}"] if self.noise_error else []
+        terms = [f"{_rounded_up(self.control_error)} × ‖u‖"] if self.control_error else []
+        terms += [_rounded_up(self.noise_error)] if self.noise_error else []
         output = "weighted output" if self.weighted else "output"
         if terms:
             rest = "from rest, " if self.initial_error else ""
@@ -117,3 +118,8 @@ class Reduction:
         state = self._outcome[1]
         states = "state" if size == "1" else "states"
         return f"With {size} {states}, {claim} (relative error {share}{basis}); {state}."
+
+
+def _rounded_up(bound: float) -> str:
+    """To three digits, without promising more than was computed."""
+    return f"{float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(str(bound))):g}"

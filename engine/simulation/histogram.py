@@ -4,6 +4,8 @@ A deviation d from the mean is binned by d/(2σ + |d|), so the bins are narrow i
 outer ones reach to infinity. σ need only be roughly right.
 """
 
+import math
+
 import numpy as np
 from scipy.special import betainc
 
@@ -35,8 +37,8 @@ class Binning:
         np.divide(deviations, position, out=position)
         cells = deviations.shape[:2]
         position *= BINS / 2 - 1e-6
-        position += (BINS * (np.arange(np.prod(cells)) + 0.5)).reshape(*cells, 1)
-        counts = np.bincount(position.astype(np.intp).ravel(), minlength=BINS * np.prod(cells))
+        position += (BINS * (np.arange(math.prod(cells)) + 0.5)).reshape(*cells, 1)
+        counts = np.bincount(position.astype(np.intp).ravel(), minlength=BINS * math.prod(cells))
         return counts.reshape(*cells, BINS)
 
     def quantiles(

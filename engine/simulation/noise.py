@@ -135,10 +135,11 @@ def _normals(rng: np.random.Generator, shape: Shape) -> Array:
     radius *= -2
     np.sqrt(radius, out=radius)
     angle *= 2 * np.pi * 2.0**-32
-    values = np.empty((2, len(radius)))
-    np.multiply(radius, np.cos(angle), out=values[0])
-    np.multiply(radius, np.sin(angle), out=values[1])
-    return values.ravel()[:size].reshape(shape)
+    values = np.empty((2, len(radius)), np.float32)
+    np.cos(angle, out=values[0])
+    np.sin(angle, out=values[1])
+    values *= radius
+    return values.astype(float).ravel()[:size].reshape(shape)
 
 
 def make_noise(

@@ -80,10 +80,11 @@ class _Fused:
     def start(self, paths: int) -> Advance:
         (rows, fixed), count, n = self.matrix.shape, self.drives.shape[3], self.states
         matrix = np.pad(self.matrix, [(0, 0), (0, count)])
-        # Each product writes the top of one stack from the bottom of the other.
+        # Each product writes the top of one stack from the bottom of the other. The spare columns
+        # keep the rows from lying a power of two apart, where they would share cache sets.
         stacks = [
             (X[rows - n :], X[rows:-count].reshape(count, n, paths), X[:rows])
-            for X in np.zeros((2, rows - n + fixed + count, paths))
+            for X in np.zeros((2, rows - n + fixed + count, paths + 8))[..., :paths]
         ]
 
         def advance(step: int, noise: Array, out: Array) -> None:

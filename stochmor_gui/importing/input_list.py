@@ -44,6 +44,8 @@ class InputList(QListWidget):
         item = self.itemAt(event.position().toPoint())
         before = item.checkState() if item else None
         super().mouseReleaseEvent(event)
+        if item:
+            self.setCurrentItem(item)
         if item and item.checkState() == before and event.button() == Qt.MouseButton.LeftButton:
             ticked = before == Qt.CheckState.Checked
             item.setCheckState(Qt.CheckState.Unchecked if ticked else Qt.CheckState.Checked)

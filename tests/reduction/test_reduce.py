@@ -125,6 +125,12 @@ def test_a_tolerance_gives_the_smallest_order(relative, method):
         assert engine.reduce(model, order, method=method).relative_error > relative
 
 
+def test_the_summary_rounds_its_bound_up():
+    result = engine.reduce(random_model(0, "additive"), 2)
+    summary = replace(result, control_error=1.2301e-5, noise_error=0.25).summary
+    assert "never exceeds 1.24e-05 × ‖u‖ + 0.25 " in summary
+
+
 def test_the_same_input_gives_the_same_result():
     first, second = (engine.reduce(random_model(0, "mixed", 12), 5) for _ in range(2))
     assert np.array_equal(first.model.A, second.model.A)
