@@ -29,6 +29,9 @@ DONE, BAD_INPUT, NO_RESULT, INTERRUPTED = 0, 2, 3, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``stochmor-cli`` and return its exit status."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the caller
+            setattr(sys, name, io.StringIO())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A legacy code page lacks our mathematical symbols.
@@ -40,9 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (KeyboardInterrupt, engine.CancelledError):
         _tell("error", "Interrupted before there was a result.")
         return INTERRUPTED
-    except BrokenPipeError:
-        # The reader has all that it wants; keep the flush at exit from failing too.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # the reader has all that it wants
+        _discard_output()
         return DONE
 
 
@@ -66,8 +68,20 @@ def _run(words: list[str]) -> int:
         _tell("warning", "Interrupted: this is what had been found so far.")
     for warning in dict.fromkeys(outcome.warnings):
         _tell("warning", warning)
-    print(as_json(outcome.data) if args.json else printable(outcome.text), flush=True)
+    try:
+        print(as_json(outcome.data) if args.json else printable(outcome.text), flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _discard_output()
+        _tell("error", f"Cannot write the results to standard output: {error.strerror}.")
+        return BAD_INPUT
     return DONE
+
+
+def _discard_output() -> None:
+    """Keeps the flush at exit from failing too."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _with_signed_values(words: list[str]) -> list[str]:

@@ -79,7 +79,7 @@ def _limit(text: str) -> list[float | None]:
 
 def run(args: argparse.Namespace) -> Outcome:
     model, recipe = open_model(args)
-    roms = [engine.load_model(path) for path in args.roms]
+    roms = [engine.load_reduced(path) for path in args.roms]
     names = _distinct([Path(path).stem for path in args.roms])
     settings = {
         "input": args.input if args.input_file is None else engine.read_signal(args.input_file),

@@ -100,3 +100,14 @@ def test_a_real_process_loads_no_qt_and_copes_with_an_ascii_terminal(model):
     assert "Relative error" in done.stdout
     assert "scipy" in done.stderr
     assert "PySide6" not in done.stderr
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a POSIX shell and /dev/full")
+@pytest.mark.parametrize(("redirection", "status"), [("2>&-", 0), (">&-", 0), (">/dev/full", 2)])
+def test_a_stream_that_is_closed_or_full(model, redirection, status):
+    words = [sys.executable, "-m", "engine.cli", "info", model]
+    run = subprocess.run(
+        ["sh", "-c", f'"$@" {redirection}', "sh", *words], capture_output=True, text=True
+    )
+    assert run.returncode == status
+    assert run.stderr.startswith("error: Cannot write") if status else not run.stderr

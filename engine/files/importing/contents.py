@@ -51,6 +51,10 @@ class Contents:
         """Whether its name spells a role in small letters. A file's name never counts as such."""
         return self.words.get(variable.name, "").islower() and variable.name != variable.file
 
+    def other_models(self, main: Variable) -> set[str]:
+        """The files that hold an A of their own, such as a reduced model beside the full one."""
+        return {v.file for v in self.matrices if self.words.get(v.name) == "A"} - {main.file}
+
     def named(self, name: str) -> Variable | None:
         return next((v for v in self.variables if v.name == name), None)
 
@@ -103,7 +107,9 @@ def _files_in(path: Path) -> list[Path]:
         files = sorted(
             file
             for file in path.iterdir()
-            if file.is_file() and not file.name.startswith((".", "~$")) and file.name[-1] != "~"
+            if file.is_file()
+            and not file.name.startswith((".", "~$"))
+            and not file.name.endswith(("~", ".stochmor"))
         )
         if not files:
             raise InputError("This folder holds no files.")
@@ -132,27 +138,7 @@ def _named(paths: tuple[Path, ...], found: dict[Path, list[Variable]]) -> Conten
             variables[name] = replace(variable, name=name, file=label)
             if word:
                 words[name] = word
-    return Contents(paths, _without_column_numbers(variables, words), words)
-
-
-def starts_by_counting(variable: Variable) -> bool:
-    """Whether it is a whole file with 0, 1, 2, … above further rows, as pandas writes a header."""
-    X = variable.matrix
-    if variable.name != variable.file or not isinstance(X, np.ndarray) or X.ndim != 2:
-        return False
-    return len(X) > 1 and np.array_equal(X[0], np.arange(X.shape[1]))
-
-
-def _without_column_numbers(
-    variables: dict[str, Variable], words: dict[str, str]
-) -> tuple[Variable, ...]:
-    """Such a row is a header if all the files have it, and a square matrix has a row too many."""
-    named = [variables[name] for name in words]
-    if all(map(starts_by_counting, named)) and any(
-        words[v.name] in ("A", "M") and v.shape[0] == v.shape[1] + 1 for v in named
-    ):
-        variables = variables | {v.name: replace(v, matrix=np.asarray(v.matrix)[1:]) for v in named}
-    return tuple(variables.values())
+    return Contents(paths, tuple(variables.values()), words)
 
 
 def _unpacked(file: Path, variables: list[Variable]) -> list[Variable]:

@@ -83,7 +83,8 @@ def suggest(contents: Contents, roles: dict[str, Variable], second: bool) -> dic
         if role in roles or (main is None and role != needed[0]):
             continue
         taken = {variable.name for variable in roles.values()}
-        spare = [v for v in contents.matrices if v.name not in taken]
+        foreign = contents.other_models(main) if main else ()
+        spare = [v for v in contents.matrices if v.name not in taken and v.file not in foreign]
         spare = [v for v in spare if fits(v, role, roles, second)]
         if ranked := _ranked(contents, spare, role, main, needed=role in needed):
             roles[role] = ranked[0]

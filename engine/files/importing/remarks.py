@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from engine.files.importing.contents import Contents, starts_by_counting
+from engine.files.importing.contents import Contents
 from engine.files.importing.names import split_name
 from engine.files.importing.questions import fits, own_name
 from engine.files.readers.variable import Variable
@@ -18,7 +18,7 @@ _SECOND_ORDER_HINTS = {"D": ("D", "C")}
 
 def remarks(contents: Contents, roles: dict[str, Variable], mapped: Collection[str]) -> list[str]:
     """``mapped`` are the roles that the user has filled or left empty."""
-    return [*_passed_over(contents, roles, mapped), *_sample_time(contents), *_odd_matrices(roles)]
+    return [*_passed_over(contents, roles, mapped), *_sample_time(contents), *_triangles(roles)]
 
 
 def _passed_over(
@@ -26,11 +26,13 @@ def _passed_over(
 ) -> Iterator[str]:
     second = "M" in roles
     used = {variable.name.removesuffix("'") for variable in roles.values()}
-    home = split_name(roles["M" if second else "A"].name)[0]
+    main = roles["M" if second else "A"]
+    home, foreign = split_name(main.name)[0], contents.other_models(main)
     spare = [
         v
         for v in contents.matrices
         if v.name not in used
+        and v.file not in foreign
         and (v.name == v.file or split_name(v.name)[0] == home)
         and (v.shape != (1, 1) or not own_name(contents, v).islower())
     ]
@@ -57,13 +59,8 @@ def _sample_time(contents: Contents) -> Iterator[str]:
             )
 
 
-def _odd_matrices(roles: dict[str, Variable]) -> Iterator[str]:
+def _triangles(roles: dict[str, Variable]) -> Iterator[str]:
     for role, v in roles.items():
-        if role == "C" and starts_by_counting(v) and v.shape[1] > 2:
-            yield (
-                f"The first row of {v.origin} is 0, 1, 2, … and is taken as an output. Remove it "
-                "if it only numbers the columns."
-            )
         if "M" in roles and role in ("M", "K", "D") and _is_one_triangle(v):
             yield (
                 f"{v.origin} has entries on only one side of its diagonal. If it is one triangle "

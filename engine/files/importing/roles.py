@@ -130,6 +130,8 @@ def _closest(
     def owner(variable: Variable) -> str:
         return "" if variable.name == variable.file else split_name(variable.name)[0]
 
+    foreign = contents.other_models(main) if main else ()
+    rivals = [v for v in rivals if v.file not in foreign]
     if main is None:
         rivals = [v for v in rivals if not owner(v)] or rivals
     elif home := owner(main):

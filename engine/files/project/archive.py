@@ -15,6 +15,7 @@ import engine
 from engine.equations.memory import physical_memory
 from engine.errors import InputError
 from engine.files.atomic import PathLike, atomic_file
+from engine.files.kinds import check_kind
 from engine.files.project import migrations
 from engine.files.project.codec import NUMERIC_KINDS, decode, encode
 from engine.files.project.value import Project
@@ -46,6 +47,7 @@ class _NotOpenedError(Exception):
 
 def save_project(project: Project, path: PathLike) -> None:
     """Write ``project`` to ``path``. If that fails, an earlier file there stays as it was."""
+    check_kind(project, Project, "project")
     arrays: dict[int, tuple[str, Array]] = {}
 
     def store(array: Array) -> str:

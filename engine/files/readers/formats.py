@@ -78,7 +78,7 @@ def _plain_matrix(table: Table) -> Variable:
         what = "NaN" if np.isnan(values[row, column]) else "infinite"
         raise InputError(f"Line {table.lines[row]}, column {column + 1}: the entry is {what}.")
     count = np.arange(values.shape[1])
-    if len(count) > 3 and not table.header and np.array_equal(values[0], count) and len(values) > 1:
+    if len(count) > 2 and not table.header and np.array_equal(values[0], count) and len(values) > 1:
         raise InputError(
             f"Line {table.lines[0]} is ambiguous: 0, 1, 2, … may be a row of the matrix or the "
             "numbers of its columns. Delete the line, or put captions in words above it."

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.files.atomic import PathLike, atomic_file, atomic_folder, check_destination
+from engine.files.kinds import check_kind
 from engine.model.arrays import Matrix
 from engine.model.system import Model
 
@@ -26,6 +27,7 @@ def save_model(model: Model, path: PathLike) -> None:
     ``.mat`` is MATLAB v5 and ``.npz`` is NumPy. ``.mtx``, or no extension, is a folder with one
     Matrix Market file for each matrix. If saving fails, what was at ``path`` stays as it was.
     """
+    check_kind(model, Model, "model")
     writers = {".mat": _write_mat, ".npz": _write_npz, ".mtx": _write_matrix_market}
     writers[model_format(path)](model, path)
 

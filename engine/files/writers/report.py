@@ -10,6 +10,7 @@ from typing import Any
 
 import engine
 from engine.files.atomic import PathLike, save_bytes
+from engine.files.kinds import check_kind
 from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
 from engine.model.system import Model
 from engine.reduction.result import Reduction
@@ -59,6 +60,7 @@ class Figure:
 
 def save_report(project: Project, path: PathLike, figures: Iterable[Figure] = ()) -> None:
     """Write the model, its reduced models with their errors and checks, and the plots."""
+    check_kind(project, Project, "project")
     title = f"Model reduction: {project.model.name}" if project.model.name else "Model reduction"
     plots = [_figure(figure) for figure in figures]
     parts = [

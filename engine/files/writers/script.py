@@ -17,6 +17,7 @@ import numpy as np
 import engine
 from engine.errors import InputError
 from engine.files.atomic import PathLike, check_destination, save_bytes
+from engine.files.kinds import check_kind
 from engine.files.project.archive import load_project, save_project
 from engine.files.project.value import Project, ReducedEntry, Step, StudyEntry
 from engine.model.system import Model
@@ -32,6 +33,7 @@ def save_script(project: Project, path: PathLike) -> None:
     What has no place in a script (a large array, a model whose files are gone) is saved beside
     it, in ``<name>-data.stochmor``.
     """
+    check_kind(project, Project, "project")
     check_destination(path)
     data_file = Path(path).with_name(f"{Path(path).stem}-data.stochmor")
     script = _Script(project)

@@ -57,28 +57,35 @@ def test_noise_matrices_counted_from_zero_are_asked_about(tmp_path):
     assert_array_equal(model.N, [0.1 * A, 0.2 * A])
 
 
-def write_tables(folder, numbered):
+def write_tables(folder):
     for name, X in PLAIN.items():
-        header = [np.arange(X.shape[1])] * (name in numbered)
-        text(folder / f"{name}.csv", rows(np.vstack([*header, X]), ", "))
+        text(folder / f"{name}.csv", rows(X, ", "))
 
 
-def test_column_numbers_above_every_table_are_a_header(tmp_path):
-    write_tables(tmp_path, "ABC")
-    model = engine.load_model(tmp_path)
-    for found, expected in ((model.A, A), (model.B1, B), (model.C, C)):
-        assert_array_equal(found, expected)
+def test_column_numbers_are_not_taken_for_an_output(tmp_path):
+    write_tables(tmp_path)
+    text(tmp_path / "C.csv", f"0, 1, 2\n{rows(C, ', ')}")
+    with pytest.raises(engine.InputError, match="Line 1 is ambiguous"):
+        engine.load_model(tmp_path)
 
 
-def test_column_numbers_above_the_outputs_alone_get_a_warning(tmp_path):
-    write_tables(tmp_path, "C")
-    with pytest.warns(UserWarning, match="numbers the columns"):
-        assert engine.load_model(tmp_path).outputs == len(C) + 1
+def test_results_saved_in_the_folder_do_not_mix_with_its_model(tmp_path):
+    write_tables(tmp_path)
+    other = engine.Model(2 * A, B, C, D=C @ B, B2=B)
+    engine.save_project(engine.Project(other), tmp_path / "p.stochmor")
+    assert engine.read_contents(tmp_path).words.keys() == {"A.csv", "B.csv", "C.csv"}
+    engine.save_model(other, tmp_path / "rom.mat")
+    with pytest.raises(MappingNeededError) as question:
+        engine.load_model(tmp_path)
+    for mapping in ("A=A.csv", question.value.suggestion):
+        model = engine.load_model(tmp_path, map=mapping)
+        assert_array_equal(model.A, A)
+        assert (model.D, model.B2) == (None, None)
 
 
 @pytest.mark.parametrize("factor", ["   1.0e+03 *", "Common scale factor is 1000"])
 def test_a_displayed_common_factor_is_no_title(tmp_path, factor):
-    write_tables(tmp_path, "")
+    write_tables(tmp_path)
     text(tmp_path / "A.csv", f"A =\n\n{factor}\n\n{rows(A)}")
     with pytest.raises(engine.InputError, match=r"Line 3: .* is a factor"):
         engine.load_model(tmp_path)
