@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from engine.errors import InputError
-from engine.model.arrays import Matrix
 from engine.model.shaping.modes import Modes, pencil_modes
 from engine.model.shaping.structure import Structure
 from engine.monitor import checkpoint, report
@@ -62,32 +62,27 @@ def _in_elastic_modes(structure: Structure, modes: Modes) -> Structure:
 
 
 def _with_inertia_relief(structure: Structure, modes: Modes) -> Structure:
-    """The same response from sparse matrices.
+    """The same response from sparse matrices, in the coordinates of q = Z w + Φ η.
 
-    With each load balanced by its inertia forces, the rigid coordinates η = ΦᵀMq stay zero, and as
-    many equations as there are rigid modes follow from the others. Those make way for
-    η'' + ω η' + ω² η = 0, which keeps η at zero and has stable poles that no input reaches.
+    Z leaves out one unknown for each rigid mode in Φ, so the stiffness is diag(ZᵀKZ, 0) whatever
+    the round-off in KΦ. The last equations read ξ'' = Φᵀ f for the rigid motion ξ = ΦᵀMq, which
+    stays zero once each load is balanced by its inertia forces. Adding ω ξ' + ω² ξ to them
+    therefore changes no response, and gives stable poles that no input reaches.
     """
     n, r = structure.unknowns, modes.rigid
     rigid = modes.shapes[:, :r]
     inertia = structure.M @ rigid
-    spare = scipy.linalg.qr(rigid.T, mode="r", pivoting=True)[1][:r]
-    kept = np.ones(n)
-    kept[spare] = 0
-    # These rows are dense. Small ones are chosen as pivots last, which keeps LU factors sparse.
-    rows = inertia.T / np.abs(inertia).max(axis=0)[:, None] * structure.M.diagonal()[spare, None]
-    eta = sp.csr_array((np.ones(r), (spare, np.arange(r))), shape=(n, r)) @ sp.csr_array(rows / n)
-    omega = 1.5 * np.sqrt(modes.values[r])
-
-    def equations(X: Matrix, factor: float) -> Matrix:
-        return sp.csr_array(sp.diags_array(kept) @ X + factor * eta)
-
-    B1, B2 = (kept[:, None] * (B - inertia @ (rigid.T @ B)) for B in (structure.B1, structure.B2))
+    kept = np.sort(scipy.linalg.qr(rigid.T, mode="r", pivoting=True)[1][r:])
+    B1, B2 = (B - inertia @ (rigid.T @ B) for B in (structure.B1, structure.B2))
+    T = sp.hstack([sp.eye_array(n, format="csc")[:, kept], sp.csc_array(rigid)], format="csc")
+    moved = replace(structure, B1=B1, B2=B2).projected(T)
+    held = moved.K[:-r, :-r]
+    # This ω is low enough for the symmetric part of the new stiffness to be positive definite.
+    flexibility = inertia[kept].T @ splu(sp.csc_array(held)).solve(inertia[kept])
+    omega = np.linalg.norm(flexibility, 2) ** -0.5
+    xi = sp.vstack([sp.csr_array((n - r, n)), moved.M[-r:]])
     return replace(
-        structure,
-        M=equations(structure.M, 1),
-        D=equations(structure.D, omega),
-        K=equations(structure.K, omega**2),
-        B1=B1,
-        B2=B2,
+        moved,
+        D=sp.csr_array(moved.D + omega * xi),
+        K=sp.csr_array(sp.block_diag([held, sp.csr_array((r, r))]) + omega**2 * xi),
     )

@@ -122,6 +122,15 @@ def test_a_large_free_structure_stays_sparse():
     assert gain.item() == pytest.approx(1 / 3, rel=2e-4)
 
 
+def test_a_finely_meshed_free_beam_has_the_norm_of_a_coarse_one():
+    def norm(elements):
+        free = structure(*beam(elements))
+        model = structural_model(free, rayleigh=RAYLEIGH, drop_rigid_modes=True, loads=1, sensors=1)
+        return engine.analyse(model).norm
+
+    assert norm(rigid.MOST_MODAL // 2 + 10) == pytest.approx(norm(60), rel=1e-3)
+
+
 @pytest.mark.parametrize("digits", [16, 11, 7])
 def test_rigid_modes_are_found_despite_rounding(digits):
     M, K = beam(7)
