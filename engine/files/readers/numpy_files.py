@@ -58,7 +58,9 @@ def _variable(file: IO[bytes], name: str, budget: Budget) -> Variable:
         read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
         if dtype.hasobject:
-            return Variable(name, note="a pickled Python object")
+            return Variable(
+                name, note="a pickled object (save a sparse matrix with scipy.io.savemat)"
+            )
         if dtype.kind not in "biufcUS":
             return Variable(name, note=f"an array of type {dtype.name}")
         if len(shape) == 1:  # may be the entries of a sparse matrix, which outnumber its rows

@@ -69,7 +69,7 @@ class _Reader:
             return (
                 [object_variable(name, header.get("classname", ""))] if kind == "class" else fields
             )
-        if not kind.endswith(("matrix", "scalar", "bool")) or "permutation" in kind:
+        if not kind.endswith(("matrix", "scalar", "bool", "range")) or "permutation" in kind:
             return [Variable(name, note=f"an Octave {kind}")]
         try:
             return [Variable(name, self._matrix(kind, header, name))]
@@ -78,6 +78,8 @@ class _Reader:
 
     def _matrix(self, kind: str, header: dict[str, str], name: str) -> Matrix:
         parts = 2 if "complex" in kind else 1
+        if kind.endswith("range"):
+            return self._range()
         if not kind.endswith("matrix"):
             return _joined(self._rows(1, parts, parts)[0], parts)
         shape = self._shape(header, name)
@@ -97,6 +99,17 @@ class _Reader:
             values = _joined(self._rows(math.prod(shape), parts, parts)[0], parts)
             return values.reshape(shape, order="F")
         return _joined(self._rows(shape[0], parts * shape[1], parts)[0], parts)
+
+    def _range(self) -> Array:
+        """A row such as 1:5, which Octave keeps as its base, limit and increment."""
+        self._lines.pop("the caption of the range")
+        base, limit, step = self._rows(1, 3, 1)[0][0]
+        last = (limit - base) / step if step else limit - 1  # a constant row stores its length
+        if not np.isfinite(last):
+            raise InputError(f"Line {self._lines.number}: the range has no end.")
+        count = max(0, math.floor(last * (1 + 1e-15)) + 1)
+        self._budget.dense((1, count), "It")
+        return np.asarray(base + step * np.arange(count))[None]
 
     def _rows(self, count: int, width: int, parts: int) -> tuple[Array, Array]:
         dialect = _Pairs() if parts == 2 else Dialect()

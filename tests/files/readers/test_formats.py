@@ -76,6 +76,15 @@ def test_octave(tmp_path):
     assert variables(path)["input_names"].text == ("heater",)
 
 
+@pytest.mark.parametrize(
+    ("kind", "line", "row"),
+    [("double_range", "0 0.3 0.1", [0, 0.1, 0.2, 0.3]), ("range", "5 0 -2", [5, 3, 1])],
+)
+def test_an_octave_range(tmp_path, kind, line, row):
+    content = f"# name: C\n# type: {kind}\n# base, limit, increment\n{line}\n"
+    assert matrix(text(tmp_path / "m.mat", content), "C") == pytest.approx(np.array([row]))
+
+
 def test_numpy(tmp_path):
     np.save(tmp_path / "B.npy", np.asfortranarray(B).astype(">f8"))
     assert_array_equal(matrix(tmp_path / "B.npy"), B)
