@@ -5,15 +5,16 @@ import numpy as np
 from engine.equations.compression.levels import unsettled
 from engine.equations.realisation import Compressed, Exact, Realisation, realise
 from engine.equations.results import Analysis
-from engine.equations.stability import UnstableError
+from engine.equations.stability import UnstableError, digits_apart_from_one
 from engine.model.arrays import Array
-from engine.model.system import Model
+from engine.model.system import Model, check_is_model
 from engine.monitor import report
 from engine.threads import blas_threads_for
 
 
 def analyse(model: Model) -> Analysis:
     """Check that ``model`` is mean-square stable, and measure it. Instability is no error here."""
+    check_is_model(model, "model")
     with blas_threads_for(model):
         found = None
         try:
@@ -56,9 +57,10 @@ def _verdict(found: Realisation) -> str:
     about = "about " if isinstance(found, Compressed) else ""
     verdict = f"Stable: the slowest pole decays at the rate {about}{decay:.3g}."
     if found.radius:
+        digits = digits_apart_from_one(found.radius, 3)
         verdict = (
             f"Mean-square stable: the noise may grow by a factor of {about}"
-            f"{found.radius**-0.5:.3g} (spectral radius {found.radius:.3g})."
+            f"{found.radius**-0.5:.{digits}g} (spectral radius {found.radius:.{digits}g})."
         )
     if isinstance(found, Compressed) and not found.proven_stable:
         verdict += " This is an estimate from a compressed model, not a proof."

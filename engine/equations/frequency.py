@@ -8,7 +8,7 @@ from engine.equations.realisation import Compressed, Exact, realise
 from engine.equations.results import FrequencyResponse
 from engine.errors import InputError
 from engine.model.arrays import Array, real_matrix
-from engine.model.system import Model
+from engine.model.system import Model, check_is_model
 from engine.monitor import checkpoint, report
 from engine.threads import blas_threads_for
 
@@ -20,6 +20,7 @@ def frequency_response(model: Model, omega: Any = None) -> FrequencyResponse:
 
     Where K is singular, the noise inputs are seen only in the combinations that K excites.
     """
+    check_is_model(model, "model")
     with blas_threads_for(model):
         found = realise(model)
         system = found.unchecked if isinstance(found, Exact) else found.system

@@ -15,7 +15,7 @@ from engine.equations.small import SmallSystem
 from engine.equations.system import StandardSystem
 from engine.errors import CancelledError, InputError
 from engine.model.arrays import Array, dense
-from engine.model.system import Model
+from engine.model.system import Model, check_is_model
 from engine.monitor import uninterrupted
 from engine.threads import blas_threads_for
 
@@ -41,6 +41,8 @@ def measure_error(
 
 
 def check_fit(model: Model, rom: Model, field: str) -> None:
+    check_is_model(model, "model")
+    check_is_model(rom, field)
     for what in ("inputs", "outputs", "noises"):
         ours, theirs = getattr(model, what), getattr(rom, what)
         if ours != theirs:

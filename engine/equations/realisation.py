@@ -22,9 +22,11 @@ from engine.equations.stability import (
     noise_error,
 )
 from engine.equations.standard_form import block_form, dense_form
+from engine.equations.structural_form import in_structural_form
 from engine.equations.structure import diagonal_blocks, is_sparse
 from engine.equations.system import StandardSystem
-from engine.model.arrays import Array
+from engine.errors import InputError, NoResultError
+from engine.model.arrays import Array, Matrix, nonzeros
 from engine.model.system import Model
 from engine.monitor import report
 from engine.threads import side_by_side
@@ -34,6 +36,8 @@ _LARGEST_MODAL = 4000, 3000
 _LARGEST_SPARSE = 1200, 800
 _LARGEST_UNPROVEN = 2500, 1200
 _LARGEST_INCOMPRESSIBLE = 4000, 2000
+
+_HOPELESS = 0.25  # of the norm, that the last compression may still lack
 
 
 class Realisation(ABC):
@@ -50,6 +54,13 @@ class Realisation(ABC):
     def radius(self) -> float:
         """The spectral radius of the noise map; the poles must be stable."""
 
+    @abstractmethod
+    def check_poles(self) -> None: ...
+
+    @abstractmethod
+    def check_stable(self) -> None:
+        """The checks that need no Gramians."""
+
     @property
     @abstractmethod
     def system(self) -> StandardSystem:
@@ -64,6 +75,7 @@ class Realisation(ABC):
 class Exact(Realisation):
     def __init__(self, columns: Columns, unchecked: StandardSystem) -> None:
         self.columns, self.unchecked = columns, unchecked
+        self._stable = False
 
     @property
     def poles(self) -> Array:
@@ -71,15 +83,23 @@ class Exact(Realisation):
 
     @cached_property
     def radius(self) -> float:
-        check_poles(self.poles, self.unchecked.perturbation)
+        self.check_poles()
         return noise_radius(self.unchecked.backend, self.unchecked.noise)[0]
+
+    def check_poles(self) -> None:
+        check_poles(self.poles, self.unchecked.perturbation)
+
+    def check_stable(self) -> None:
+        if not self._stable:
+            report("Checking stability")
+            self.check_poles()
+            check_noise(self.unchecked.backend, self.unchecked.noise)
+            self._stable = True
 
     @cached_property
     def system(self) -> StandardSystem:
+        self.check_stable()
         system = self.unchecked
-        report("Checking stability")
-        check_poles(self.poles, system.perturbation)
-        check_noise(system.backend, system.noise)
         report("Computing the Gramians")
         side_by_side([lambda: system.P, lambda: system.Q], system.states > 300)
         _check_resolved(system)
@@ -97,6 +117,7 @@ class Compressed(Realisation):
         self.columns, self.source = columns, source
         modes = ModeRanking.of(source, columns.groups)
         self.proven_poles = modes is not None or sparse_stability.is_dissipative(source)
+        self._searched = False
         self._levels = Levels(source, columns.groups, modes)
         self.base_change = 1e-2 if source.N else 1e-3 if modes else 1e-4
 
@@ -116,7 +137,7 @@ class Compressed(Realisation):
     def settles_within(self, directions: int) -> bool:
         """Whether compression pays. An unstable model needs nothing more, so it counts."""
         with suppress(UnstableError), self.source.factors() as factors:
-            self._checked_poles  # noqa: B018
+            self.check_poles()
             for level in self._levels.walk(factors):
                 if level.change <= self.base_change or level.basis.size > directions:
                     break
@@ -125,7 +146,7 @@ class Compressed(Realisation):
 
     @cached_property
     def poles(self) -> Array:
-        self._checked_poles  # noqa: B018
+        self.check_poles()
         return self.level(np.inf).system.poles
 
     @cached_property
@@ -135,20 +156,29 @@ class Compressed(Realisation):
 
     @cached_property
     def radius(self) -> float:
-        self._checked_poles  # noqa: B018
+        self.check_poles()
         if not self.source.N:
             return 0.0
         with self.source.factors() as factors:
             return sparse_stability.estimated_radius(self.level(np.inf).basis, factors)
 
-    @cached_property
-    def system(self) -> StandardSystem:
+    def check_stable(self) -> None:
         if not self.proven_stable and self.radius >= 1:
             raise noise_error(self.radius)
+
+    @cached_property
+    def system(self) -> StandardSystem:
+        self.check_stable()
         level = self.level(self.base_change)
         if not self.proven_poles:
             with self.source.factors() as factors:
-                sparse_stability.confirm_unstable(self.source, factors, np.array(level.dropped))
+                sparse_stability.confirm_unstable(self.source, factors, level.dropped)
+        if level.change > _HOPELESS:
+            raise NoResultError(
+                f"The model does not compress: after {level.basis.size:,} directions its response "
+                "is still unsettled. Keep only the modes that matter, use a coarser mesh, or add "
+                "damping for the high frequencies."
+            )
         _check_resolved(level.system)
         return level.system
 
@@ -157,12 +187,12 @@ class Compressed(Realisation):
         with self.source.factors() as factors:
             return np.asarray(-self.source.C @ factors.solve(0, self.source.G))
 
-    @cached_property
-    def _checked_poles(self) -> None:
-        if not self.proven_poles:
+    def check_poles(self) -> None:
+        if not self.proven_poles and not self._searched:
             report("Searching for unstable poles")
             with self.source.factors() as factors:
                 sparse_stability.search_poles(self.source, factors)
+            self._searched = True
 
 
 _known: WeakKeyDictionary[Model, Realisation] = WeakKeyDictionary()
@@ -176,13 +206,17 @@ def realise(model: Model) -> Realisation:
 
 
 def _realisation(model: Model) -> Realisation:
-    columns = Columns.of(model)
-    n, N = model.states, columns.channels(model)
-    terms = model.A, model.E, columns.inputs(model), model.C, N
-    fits = dense_bytes(n, len(N)) <= physical_memory()
-    if n <= _LARGEST_MODAL[bool(N)] and fits and (blocks := diagonal_blocks(model.A, model.E)):
-        return Exact(columns, block_form(*terms, blocks))
+    columns, n = Columns.of(model), model.states
     sparse = is_sparse(model.A) and (model.E is None or is_sparse(model.E))
+    blocks = diagonal_blocks(model.A, model.E)
+    if sparse and not blocks and not model.dofs:
+        model = in_structural_form(model)
+    N = columns.channels(model)
+    terms = model.A, model.E, columns.inputs(model), model.C, N
+    _check_magnitudes(model, terms[2], N)
+    fits = dense_bytes(n, len(N)) <= physical_memory()
+    if blocks and n <= _LARGEST_MODAL[bool(N)] and fits:
+        return Exact(columns, block_form(*terms, blocks))
     if sparse and n > _LARGEST_SPARSE[bool(N)]:
         compressed = Compressed(columns, SparseSource(*terms))
         if not fits or n > _LARGEST_INCOMPRESSIBLE[bool(N)]:
@@ -194,10 +228,29 @@ def _realisation(model: Model) -> Realisation:
     return Exact(columns, dense_form(*terms)[0])
 
 
+def _check_magnitudes(model: Model, G: Array, N: list[Matrix]) -> None:
+    """Gramians hold products of several matrices, which must neither overflow nor vanish."""
+    named = [("A", model.A), ("E", model.E), ("B1", G), ("C", model.C), *(("N", Nk) for Nk in N)]
+    for name, X in named:
+        size = max(X.max(), -X.min()) if X is not None and nonzeros(X) else 1
+        if size > 1e40 or (size < 1e-40 and name != "N"):
+            what = {"B1": "B1, B2 or x0", "N": "the noise terms"}.get(name, name)
+            raise InputError(
+                f"The largest entry of {what} is {size:.1e}, too far from 1 to compute with. "
+                "Change the units, so that it lies between 1e-40 and 1e40.",
+                name,
+            )
+
+
 def _check_resolved(system: StandardSystem) -> None:
     """A pole that round-off has nudged off the axis shows in a norm that round-off decides."""
     if system.relative_floor > 0.05:
         pole = system.poles[system.poles.real.argmax()]
+        if -pole.real > 1e4 * np.max(system.perturbation):
+            raise NoResultError(
+                "The model is too ill-conditioned: round-off decides its norm. Give the states "
+                "units in which they are of similar size, or use a coarser mesh."
+            )
         raise marginal_error(
             f"{pole.real:.3g}" + (f" ± {abs(pole.imag):.4g}i" if pole.imag else "")
         )

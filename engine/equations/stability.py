@@ -57,10 +57,16 @@ def check_noise(backend: Backend, noise: NoiseTerms) -> None:
 
 
 def noise_error(radius: float) -> UnstableError:
-    factor = np.sqrt(max(radius, 1))
+    radius = max(radius, 1)
+    digits = digits_apart_from_one(radius, 4)
     return UnstableError(
         f"The model is not mean-square stable: the multiplicative noise is too strong by a factor "
-        f"of {factor:.4g} (spectral radius {radius:.4g}). Divide the N_i by more than that, or K "
+        f"of {radius**0.5:.{digits}g} (spectral radius {radius:.{digits}g}). Divide the N_i by more than that, or K "
         "by its square, or add damping.",
         radius,
     )
+
+
+def digits_apart_from_one(radius: float, least: int) -> int:
+    """How many digits show on which side of 1 a radius lies."""
+    return max(least, int(2.5 - np.log10(max(abs(radius - 1), 1e-7))))

@@ -13,7 +13,7 @@ from engine.equations.krylov import ritz_values
 from engine.equations.lapack import balancing_scale, schur, schur_poles
 from engine.equations.noise_terms import NoiseTerms
 from engine.equations.small import SmallSystem
-from engine.equations.structure import gather_blocks, is_symmetric
+from engine.equations.structure import gather_blocks, is_symmetric, stiffness
 from engine.equations.system import StandardSystem
 from engine.errors import InputError
 from engine.model.arrays import Array, Matrix, dense
@@ -67,6 +67,9 @@ def dense_form(
     """For any (E, A). Also gives V and W, with Wᵀ E V = I, that project on the new form."""
     A = dense(A)
     V, W = _without_mass(None if E is None else dense(E))
+    K = stiffness(A, E)
+    if K is not None:
+        V, W = _in_energy_coordinates(K, *(np.eye(len(A)) if X is None else X for X in (V, W)))
     if V is not None:
         A = A @ V
     if W is not None:
@@ -142,6 +145,20 @@ def _without_mass(E: Array | None) -> tuple[Array | None, Array | None]:
         else:
             return V, V
     return None, inverse.T
+
+
+def _in_energy_coordinates(K: Array, V: Array, W: Array) -> tuple[Array, Array]:
+    """Measure a structure's displacements by their strain energy, so that no response grows.
+
+    In other coordinates the many overdamped modes of a fine mesh are far from orthogonal.
+    """
+    try:
+        L = np.linalg.cholesky((K + K.T) / 2)
+    except la.LinAlgError:
+        return V, W
+    V, W, k = V.copy(), W.copy(), len(K)
+    V[:k, :k], W[:k, :k] = np.linalg.inv(L).T, L
+    return V, W
 
 
 def _inverse(E: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from engine.model.arrays import Array, Matrix, nonzeros
+from engine.model.arrays import Array, Matrix, dense, nonzeros
 
 
 def diagonal_blocks(A: Matrix, E: Matrix | None = None, largest: int = 8) -> list[Array] | None:
@@ -49,3 +49,14 @@ def is_symmetric(X: Matrix) -> bool:
         skew = (X - X.T).tocoo()
         return bool(np.all(np.abs(skew.data) <= 1e-13 * scale[skew.row] * scale[skew.col]))
     return bool(np.all(np.abs(X - X.T) <= 1e-13 * np.outer(scale, scale)))
+
+
+def stiffness(A: Matrix, E: Matrix | None) -> Matrix | None:
+    """K, if the system begins as q' = v, M v' = −K q − D v."""
+    n = A.shape[0]
+    k = int(np.abs(dense(A[:1])).argmax())
+    if not 0 < 2 * k <= n or nonzeros(sp.csr_array(A[:k]) - sp.eye_array(k, n, k=k)):
+        return None
+    if E is not None and nonzeros(sp.csr_array(E[:k]) - sp.eye_array(k, n)) + nonzeros(E[k:, :k]):
+        return None
+    return -A[k : 2 * k, :k]

@@ -89,7 +89,7 @@ class StandardSystem(System):
     @cached_property
     def column_energies(self) -> Array:
         """The squared norm of the response to each column of G."""
-        return np.asarray(np.maximum(np.sum(self.G * (self.Q @ self.G), axis=0), 0))
+        return np.asarray(np.abs(np.sum(self.G * (self.Q @ self.G), axis=0)))
 
     @property
     def norm(self) -> float:

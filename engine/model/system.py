@@ -1,11 +1,10 @@
 """The linear stochastic system that everything else works on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.model.arrays import Array, Matrix, nonzeros, real_matrix, shape_text
@@ -51,7 +50,7 @@ class Model:
         E: Any = None,
         D: Any = None,
         B2: Any = None,
-        N: Sequence[Any] = (),
+        N: Iterable[Any] | None = (),
         K: Any = None,
         x0: Any = None,
         name: str = "",
@@ -69,7 +68,8 @@ class Model:
         B1 = _columns(np.zeros((n, 0)) if B1 is None else B1, "B1", n)
         B2 = None if B2 is None else _columns(B2, "B2", n)
         B2 = B2 if B2 is not None and B2.size else None
-        if sp.issparse(N) or (isinstance(N, np.ndarray) and N.ndim != 1):
+        N = () if N is None else N
+        if not isinstance(N, Iterable) or getattr(N, "ndim", 1) != 1:
             raise InputError("N must be a list of matrices, one for each noise channel.", "N")
         N = tuple(_square(Ni, f"N{i + 1}", n) for i, Ni in enumerate(N))
         if B2 is not None and N and B2.shape[1] != len(N):
@@ -133,6 +133,12 @@ class Model:
             f"Model({self.name!r}, states={self.states}, inputs={self.inputs}, "
             f"outputs={self.outputs}, noise={self.noise!r})"
         )
+
+
+def check_is_model(value: object, field: str) -> None:
+    if not isinstance(value, Model):
+        hint = "pass its .model" if hasattr(value, "model") else "load_model reads one from a file"
+        raise InputError(f"{field} must be a Model, not a {type(value).__name__}: {hint}.", field)
 
 
 def _square(value: Any, name: str, n: int | None = None) -> Matrix:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.equations.measure import check_fit
 from engine.errors import CancelledError, InputError, NoResultError
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
@@ -50,6 +51,7 @@ def reduce(
     options = Options(method, effort, convergence_tolerance, max_iterations)
     job = Job(model, options, two_step, noise_method, weight, output_weights)
     if start is not None:
+        check_fit(model, start, "start")
         if two_step or method == "bt" or (tolerance, relative_tolerance) != (None, None):
             raise InputError("A start needs a one-step optimal or irka, at an order.", "start")
         order = start.states if order is None else order

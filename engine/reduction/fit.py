@@ -16,6 +16,8 @@ class Fit:
     residuals: tuple[float, ...]
     trace: Trace
     warnings: tuple[str, ...] = ()
+    doubt: float = 0.0
+    """The share of ``error`` by which the full model contradicts its compression."""
 
     @classmethod
     def of(cls, iterate: Iterate, trace: Trace) -> "Fit":

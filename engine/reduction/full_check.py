@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from engine.equations.compression.basis import Basis
-from engine.equations.compression.levels import stable_projection
+from engine.equations.compression.levels import Level, stable_projection
 from engine.equations.compression.source import SparseSource
 from engine.equations.small import SmallSystem
 from engine.equations.system import StandardSystem, System
@@ -25,14 +24,14 @@ _MOST_CORRECTIONS = 4
 
 
 def checked_on_full_model(
-    fit: Fit, basis: Basis, columns: slice, tolerance: float, resume: Resume
+    fit: Fit, level: Level, columns: slice, tolerance: float, resume: Resume
 ) -> Fit:
     """``fit`` with the full model's optimality residuals.
 
     If it is optimal only for the compressed model, the full model's V and W join the basis, and
     the method resumes there.
     """
-    source, basis = basis.source, basis.copy()
+    source, basis = level.basis.source, level.basis.copy()
     try:
         with source.factors() as factors:
             full = source.system(source.G[:, columns], factors)
@@ -43,7 +42,8 @@ def checked_on_full_model(
                     break
                 misled = max(fit.residuals) < tolerance <= iterate.residual
                 if not misled or corrections == _MOST_CORRECTIONS:
-                    return replace(fit, residuals=iterate.residuals)
+                    doubt = _contradiction(iterate, level, columns)
+                    return replace(fit, residuals=iterate.residuals, doubt=doubt)
                 basis.add(np.hstack([iterate.V, iterate.W]))
                 system = stable_projection(basis).system
                 fit = resume(system.with_inputs(system.G[:, columns]), fit)
@@ -51,6 +51,23 @@ def checked_on_full_model(
         pass
     note = "The optimality residuals are those of the compressed model."
     return replace(fit, warnings=(*fit.warnings, note))
+
+
+def _contradiction(full: Iterate, level: Level, columns: slice) -> float:
+    """A check of the compression that does not rest on its own convergence.
+
+    C V is the part of a response that the reduced states can carry. Its difference between the
+    full and the compressed model is therefore a lower bound of their distance, and it adds to
+    the error in the square.
+    """
+    system = level.system.with_inputs(level.system.G[:, columns])
+    compressed = evaluate(system, full.rom)
+    if compressed is None:
+        return 0.0
+    difference = full.misfit.C - compressed.misfit.C
+    gap = np.sqrt(abs(np.vdot(difference, difference @ full.balancing.P)))
+    error = max(compressed.error, system.relative_floor * system.norm)
+    return float(gap / error) ** 2 / 2 if gap > level.change * system.norm else 0.0
 
 
 def _evaluated(source: SparseSource, full: System, rom: SmallSystem) -> Iterate | None:

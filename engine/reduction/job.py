@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from engine.equations.columns import Weights
-from engine.equations.measure import WANTED_ACCURACY, check_fit, measure, small_system
+from engine.equations.measure import WANTED_ACCURACY, measure, small_system
 from engine.equations.realisation import realise
 from engine.equations.results import Errors
 from engine.equations.small import SmallSystem
 from engine.errors import InputError
-from engine.model.system import Model
+from engine.model.system import Model, check_is_model
 from engine.monitor import is_cancelled, uninterrupted
 from engine.reduction.fit import Fit
 from engine.reduction.options import METHODS, Options, check_choice, check_count
@@ -35,8 +35,7 @@ class Job:
         output_weights: Any,
     ) -> None:
         self._clock = time.perf_counter()
-        if not isinstance(model, Model):
-            raise InputError("Give a Model, such as load_model or example returns.", "model")
+        check_is_model(model, "model")
         if noise_method is not None:
             check_choice(noise_method, METHODS, "noise_method")
             if not two_step:
@@ -78,7 +77,6 @@ class Job:
 
     def start(self, start: Model) -> SmallSystem:
         """The user's start, in the optimiser's coordinates."""
-        check_fit(self._model, start, "start")
         found = realise(self._weighted)
         if (start.x0 is not None and self._model.x0 is None) or start.noise != self._model.noise:
             raise InputError("The start must have the same kinds of terms as the model.", "start")
@@ -97,20 +95,25 @@ class Job:
         rom = small_system(weighted, columns)
         with uninterrupted():
             stable = all(fit.stable for fit in fits) and rom.is_stable
-        errors = Errors(found.system.norm, np.inf, np.inf, np.inf, np.inf, False, None)
+        failed = [np.inf if group.stop > group.start else 0.0 for group in columns.groups]
+        errors = Errors(found.system.norm, np.inf, failed[0], failed[1], failed[2], False, None)
         gain_error = relative_gain_error = None
         if stable:
             errors = measure(found, rom, columns, min(part.change for part in parts))
+            if errors.accuracy is not None:
+                errors = replace(errors, accuracy=max(errors.accuracy, *(f.doubt for f in fits)))
             gain_error, relative_gain_error = self._gain_errors(rom, parts[0])
         residuals = tuple(map(float, np.max([fit.residuals for fit in fits], axis=0)))
         tolerance = self._options.convergence_tolerance
         warnings = [note for fit in fits for note in fit.warnings]
         for part, fit in zip(parts, fits, strict=True):
             warnings += _verdict(part, fit, stable)
+        if rom.order > self._model.states:
+            warnings.append("Both parts together have more states than the full model.")
         if errors.accuracy is not None and errors.accuracy > 5 * WANTED_ACCURACY:
             warnings.append(
-                "This model compresses badly, so the error is only an estimate, to within about "
-                f"{100 * errors.accuracy:.2g} %."
+                "This model compresses badly, so the error and the bound are only estimates, to "
+                f"within about {100 * errors.accuracy:.0f} %."
             )
         seconds, self._clock = time.perf_counter() - self._clock, time.perf_counter()
         return Reduction(
@@ -169,5 +172,5 @@ def _verdict(part: Part, fit: Fit, stable: bool) -> list[str]:
     if method == "bt":
         what = f"Balanced truncation at {subject} is not optimal, so it counts as not converged"
     else:
-        what = f"The iteration at {subject} has not converged in {len(fit.trace) - 1} steps"
-    return [f"{what} (optimality residual {residual:.2g}). The error and the bound still hold."]
+        what = f"The iteration at {subject} has not converged by step {len(fit.trace) - 1}"
+    return [f"{what} (optimality residual {residual:.2g}). The bound does not depend on that."]

@@ -47,14 +47,13 @@ class Part:
             if fit is not None:
                 break
         else:
-            raise InputError("The model is too ill-conditioned to reduce: rescale its states.")
-        if fit.rom.order < order:
-            note = (
-                f"Order {fit.rom.order} is the minimal one{self.label}, to working precision, so "
-                f"that model is returned in place of order {order}."
-            )
-            return replace(fit, warnings=(note,))
-        return fit
+            return self._nothing(order)
+        if fit.rom.order == order:
+            return fit
+        minimal = fit.rom.order >= self._enough(order)
+        reason = "is the minimal one, to working precision" if minimal else "did best"
+        note = f"Order {fit.rom.order}{self.label} {reason}, so it stands in for order {order}."
+        return replace(fit, warnings=(note,))
 
     def improved(self, fit: Fit, above: Fit) -> Fit:
         """``fit``, or a better one cut from a result of higher order."""
@@ -63,9 +62,9 @@ class Part:
     def checked(self, fit: Fit) -> Fit:
         if not isinstance(self._found, Compressed) or not fit.stable:
             return fit
-        basis = self._found.level(self.change).basis
+        level = self._found.level(self.change)
         tolerance = self.options.convergence_tolerance
-        return checked_on_full_model(fit, basis, self.columns, tolerance, self._resume)
+        return checked_on_full_model(fit, level, self.columns, tolerance, self._resume)
 
     @property
     def label(self) -> str:
@@ -111,6 +110,17 @@ class Part:
         if self.options.method == "irka":
             return irka(self.system, rom, trace, self.options)
         return as_it_is(self.system, rom, trace)
+
+    def _nothing(self, order: int) -> Fit:
+        """The model without output, for when so few states can carry none of the response."""
+        one = self.system.balanced.restricted(slice(1))
+        rate = np.abs(self.system.poles).min()
+        silent = SmallSystem(np.array([[-rate]]), 0 * one.G, 0 * one.C, 0 * one.N)
+        note = (
+            f"No model of order {order}{self.label} was found that captures any of the response, "
+            "as happens where only the noise leads from input to output. Try a higher order."
+        )
+        return replace(as_it_is(self.system, silent, Trace(self.name, "zero")), warnings=(note,))
 
     def _resume(self, system: StandardSystem, fit: Fit) -> Fit:
         trace = fit.trace.continued()

@@ -105,7 +105,8 @@ class Reduction:
         if self.error == float("inf"):
             return f"The error of this model of order {self.order} could not be measured."
         size = " + ".join(map(str, self.orders))
-        terms = [f"{_rounded_up(self.control_error)} × ‖u‖"] if self.control_error else []
+        norm = "‖W⁻¹u‖" if self.weighted else "‖u‖"
+        terms = [f"{_rounded_up(self.control_error)} × {norm}"] if self.control_error else []
         terms += [_rounded_up(self.noise_error)] if self.noise_error else []
         output = "weighted output" if self.weighted else "output"
         if terms:
@@ -115,6 +116,8 @@ class Reduction:
             claim = f"the free response has the L² error {self.initial_error:.3g}"
         share = f"{'under ' if self.below_floor else ''}{100 * self.relative_error:.3g} %"
         basis = "" if self.accuracy is None else ", estimated on a compressed model"
+        if self.accuracy is not None and self.accuracy > 0.01:
+            claim = claim.replace("never exceeds", "should stay near or under")
         state = self._outcome[1]
         states = "state" if size == "1" else "states"
         return f"With {size} {states}, {claim} (relative error {share}{basis}); {state}."

@@ -89,6 +89,8 @@ def output_limits(limits: tuple[Limit, Limit] | None, outputs: int) -> Array | N
     if not isinstance(limits, Sequence | np.ndarray) or len(limits) != 2:
         raise InputError("The limits must be a pair (lower, upper); None means no limit.", "limits")
     bounds = np.array([_side(limits[0], -np.inf, outputs), _side(limits[1], np.inf, outputs)])
+    if np.isnan(bounds).any():
+        raise InputError("A limit must be a number, not NaN.", "limits")
     if not np.all(bounds[0] < bounds[1]):
         raise InputError("Each lower limit must be a number below its upper limit.", "limits")
     return bounds if np.isfinite(bounds).any() else None

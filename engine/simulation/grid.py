@@ -3,6 +3,7 @@
 import numpy as np
 
 from engine.equations.analysis import poles
+from engine.equations.realisation import realise
 from engine.equations.stability import UnstableError
 from engine.model.arrays import Array
 from engine.model.system import Model
@@ -36,7 +37,8 @@ def default_grid(
         t_end = input.duration if isinstance(input, Signal) else model.default_t_end
     if t_end is None:
         size = np.abs(values).max(initial=0)
-        moving = values[np.abs(values) > 1e-14 * size]
+        # A pole at zero, which round-off may have moved, sets no time scale.
+        moving = values if _decays(model) else values[np.abs(values) > 1e-14 * size]
         rates = np.maximum(
             np.abs(moving.real) / _TIME_CONSTANTS, np.abs(moving) / (2 * np.pi * _PERIODS)
         )
@@ -48,3 +50,11 @@ def default_grid(
     if isinstance(input, Signal):
         needed = max(needed, np.searchsorted(input.t - input.t[0], t_end))
     return t_end, 1000 * int(np.ceil(np.clip(needed, *_STEPS) / 1000))
+
+
+def _decays(model: Model) -> bool:
+    try:
+        realise(model).check_poles()
+    except UnstableError:
+        return False
+    return True

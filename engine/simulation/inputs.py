@@ -57,10 +57,12 @@ class Control:
     def __init__(self, model: Model, input: str | Signal | None, t_end: float) -> None:
         if isinstance(input, int | float):
             input = repr(float(input))
-        if input is None:
-            input = model.default_input or "1"
         self.t_end = t_end
         self.warnings: list[str] = []
+        if input is None:
+            input = model.default_input or "1"
+        elif not model.inputs and input != (model.default_input or "1"):
+            self.warnings.append("The model has no control inputs, so the input has no effect.")
         self._least_pieces = _LEAST_PIECES
         self._functions = self._measured(input) if isinstance(input, Signal) else _formulas(input)
         count = len(self._functions)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from engine.equations.realisation import realise
+from engine.equations.stability import UnstableError
 from engine.equations.structure import is_sparse
 from engine.model.arrays import Array
 from engine.monitor import report
@@ -73,6 +75,11 @@ def prepare(
         warnings.append("The exact moments are out of reach for this model and step.")
     if not problem.noise.L.size:
         warnings.append("The model has no noise, so all paths are the same.")
+    if len(means) == 1:  # beside a reduced model, the missing bound says it
+        try:
+            realise(problem.given[0]).check_stable()
+        except UnstableError as error:
+            warnings.append(f"The statistics may grow without limit. {error}")
     return Preparation(
         problem,
         Plan(scheme.sampler, problem.noise, problem.t, means, Binning(spread), limits, seed, paths),

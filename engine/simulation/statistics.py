@@ -132,7 +132,7 @@ def _sampling_warnings(preparation: Preparation, tally: Tally, outputs: Outputs)
         sampled, exact = (np.linalg.norm(std, axis=0) for std in (outputs.std, outputs.exact_std))
         seen = exact > 1e-6 * exact.max()
         misfit = np.abs(sampled[seen] / exact[seen] - 1).max(initial=0)
-        if misfit > 0.05 + 8 / np.sqrt(tally.paths):
+        if misfit > min(0.05 + 8 / np.sqrt(tally.paths), 0.9 if tally.paths >= 10 else np.inf):
             warnings.append(
                 f"A sampled standard deviation differs from the exact one by {100 * misfit:.0f} %: "
                 "rare, large paths dominate it, or the step is too coarse. Use more paths or steps."

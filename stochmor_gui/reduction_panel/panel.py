@@ -204,7 +204,7 @@ class ReductionPanel(Panel):
                 self.enter({"start": FILE})
 
             self.jobs.start(
-                "start", "Reading the start", lambda: engine.load_model(paths[0]), loaded
+                "start", "Reading the start", lambda: engine.load_reduced(paths[0]), loaded
             )
 
         if self.controls.start.value() == ASK_FOR_FILE:

@@ -40,7 +40,8 @@ def test_the_stability_verdict_on_both_sides_of_the_limit(seed, strength):
     assert analysis.spectral_radius == pytest.approx(strength, rel=1e-6)
     if strength > 1:
         assert analysis.norm is None
-        assert f"factor of {np.sqrt(strength):.4g}" in analysis.verdict
+        factor = float(analysis.verdict.split("factor of ")[1].split()[0])
+        assert factor - 1 == pytest.approx(np.sqrt(strength) - 1, rel=0.01)
 
 
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
@@ -108,6 +109,38 @@ def test_a_stiff_beam_against_its_exact_modes():
     products = (d + di) / ((k - ki) ** 2 + (d + di) * (d * ki + di * k))
     analysis = engine.analyse(engine.second_order_model(np.eye(n), beta * K, K, load, load))
     assert analysis.norm == pytest.approx(np.sqrt(weights @ products @ weights), rel=1e-8)
+
+
+@pytest.mark.parametrize("form", ["second order", "explicit", "reordered"])
+def test_a_fine_beam_mesh_in_any_first_order_form(form):
+    """A cantilever whose tip deflection has long converged, so 20 elements give the answer."""
+
+    def cantilever(elements):
+        h = 2 / elements
+        units = np.outer([1, h, 1, h], [1, h, 1, h])
+        stiffness = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]] * units
+        mass = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]] * units
+        M, K = np.zeros((2, 2 * elements + 2, 2 * elements + 2))
+        for first in range(0, 2 * elements, 2):
+            K[first : first + 4, first : first + 4] += 2e4 / h**3 * stiffness
+            M[first : first + 4, first : first + 4] += 5 * h / 420 * mass
+        M, K, tip = M[2:, 2:], K[2:, 2:], np.eye(2 * elements)[-2]
+        return engine.second_order_model(M, 4.8 * M + 1.5e-5 * K, K, tip, tip)
+
+    model = cantilever(230)
+    A, E = model.A.toarray(), model.E.toarray()
+    if form == "explicit":
+        model = engine.Model(np.linalg.solve(E, A), np.linalg.solve(E, model.B1), model.C)
+    elif form == "reordered":
+        model = engine.Model(A[::-1, ::-1], model.B1[::-1], model.C[:, ::-1], E=E[::-1, ::-1])
+    assert engine.analyse(model).norm == pytest.approx(engine.analyse(cantilever(20)).norm, 1e-5)
+
+
+@pytest.mark.parametrize(("name", "size"), [("B1", 1e160), ("C", 1e-170), ("A", -1e90)])
+def test_entries_that_would_overflow_are_refused(name, size):
+    with pytest.raises(engine.InputError, match="Change the units") as caught:
+        engine.analyse(engine.Model(**{"A": -1, "B1": 1, "C": 1, name: size}))
+    assert caught.value.field == name
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
 import engine
@@ -12,6 +13,7 @@ from engine.equations import realisation
 from engine.equations.columns import Columns
 from engine.equations.compression import levels
 from engine.equations.compression.source import SparseSource
+from tests import brute_force
 
 
 def uncompressed(model, monkeypatch):
@@ -49,6 +51,13 @@ def tower_with_unsteady_stiffness():
     return replace(tower, B2=None, K=None, N=[N])
 
 
+def tower_with_a_follower_force():
+    tower = engine.example("tower", size=300)
+    A = tower.A.tolil()
+    A[-1, 140] += 1e-4 * A[-1, 149]
+    return replace(tower, A=A)
+
+
 def tower_in_coloured_wind():
     tower = engine.example("tower", size=300)
     A = sp.block_array([[tower.A, sp.csr_array(tower.B1)], [None, sp.csr_array([[-0.5]])]])
@@ -60,6 +69,7 @@ MODELS = {
     "transport": transport,
     "tower": lambda: engine.example("tower", size=400),
     "unsteady stiffness": tower_with_unsteady_stiffness,
+    "follower force": tower_with_a_follower_force,
     "coloured wind": tower_in_coloured_wind,
     "modes": lambda: engine.example("wave-additive", size=1200),
 }
@@ -99,7 +109,60 @@ def test_a_model_that_will_not_compress_is_solved_in_full(monkeypatch):
 
     monkeypatch.setattr(realisation, "_LARGEST_INCOMPRESSIBLE", (0, 0))
     monkeypatch.setattr(levels, "_MOST_DIRECTIONS", (100, 100))
-    assert "only an estimate" in engine.reduce(replace(ringing), 4, effort="quick").warnings[-1]
+    with pytest.raises(engine.NoResultError, match="does not compress"):
+        engine.reduce(replace(ringing), 4)
+    ringing = engine.second_order_model(mass, 0.1 * mass + 3e-4 * K, K, point, point)
+    assert "only estimates" in engine.reduce(ringing, 4, effort="quick").warnings[-1]
+
+
+def chain_in(form):
+    """One chain of unequal masses, as people write it in first order."""
+    k, random = 120, np.random.default_rng(0)
+    masses = random.uniform(1, 3, k)
+    M, Mi, unit = sp.diags_array(masses), sp.diags_array(1 / masses), sp.eye_array(k)
+    K = 1e4 * sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(k, k))
+    D, b, c, z = 0.2 * M + 1e-2 * K, np.eye(k)[30], np.eye(k)[70], np.zeros(k)
+    q, v = np.linspace(0, 1e-2, k) ** 2, 0.01 * np.sin(np.arange(k) / 40)
+    A, E, B, C, x0 = {
+        "standard": ([[None, unit], [-K, -D]], [[unit, None], [None, M]], [z, b], [c, c], [q, v]),
+        "explicit": ([[None, unit], [-Mi @ K, -Mi @ D]], None, [z, Mi @ b], [c, c], [q, v]),
+        "velocity first": (
+            [[-D, -K], [unit, None]],
+            [[M, None], [None, unit]],
+            [b, z],
+            [c, c],
+            [v, q],
+        ),
+        "symmetric": ([[-K, None], [None, M]], [[D, M], [M, None]], [b, z], [c, c], [q, v]),
+        "energy": ([[None, K], [-K, -D]], [[K, None], [None, M]], [z, b], [c, c], [q, v]),
+        "momentum": ([[None, Mi], [-K, -D @ Mi]], None, [z, b], [c, Mi @ c], [q, M @ v]),
+    }[form]
+    B, C, x0 = map(np.concatenate, (B, C, x0))
+    return engine.Model(sp.block_array(A), B, C, E=E and sp.block_array(E), x0=x0)
+
+
+@pytest.mark.usefixtures("compress_all")
+@pytest.mark.parametrize(
+    "form", ["standard", "explicit", "velocity first", "symmetric", "energy", "momentum"]
+)
+def test_a_structure_is_recognised_in_any_first_order_form(form):
+    model = chain_in(form)
+    A, _, parts = brute_force.explicit(model)
+    G = np.hstack(parts)
+    P = scipy.linalg.solve_continuous_lyapunov(A, -G @ G.T)
+    analysis = engine.analyse(model)
+    assert analysis.norm**2 == pytest.approx(np.trace(model.C @ P @ model.C.T), rel=1e-6)
+    assert analysis.accuracy is not None
+    assert "not a proof" not in analysis.verdict
+
+
+def test_the_full_model_exposes_a_compression_that_only_seems_settled(monkeypatch):
+    monkeypatch.setattr(realisation, "_LARGEST_SPARSE", (0, 0))
+    monkeypatch.setattr(levels, "grow", lambda *_: None)
+    monkeypatch.setattr("engine.reduction.full_check._MOST_CORRECTIONS", 0)
+    result = engine.reduce(chain_in("standard"), 8, effort="quick")
+    assert result.accuracy > 0.01
+    assert "never exceeds" not in result.summary
 
 
 def test_no_dense_square_matrix_is_made():

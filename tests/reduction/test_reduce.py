@@ -63,6 +63,7 @@ def test_weights_are_optimised_for_and_then_taken_out():
     full, small = (replace(m, B1=m.B1 @ W, C=w[:, None] * m.C) for m in (model, result.model))
     assert result.error == pytest.approx(la.norm(brute_force.errors(full, small)), rel=1e-8)
     assert brute_force.optimality_misfit(full, small) < 1e-4
+    assert "‖W⁻¹u‖" in result.summary
     assert np.array_equal(result.model.D, model.D)
     full_gain, gain = (m.D - m.C @ la.solve(m.A, m.B1) for m in (model, result.model))
     assert result.gain_error == pytest.approx(la.norm(full_gain - gain))
@@ -187,6 +188,30 @@ def test_a_bad_setting_is_named(settings, field, words):
     with pytest.raises(engine.InputError, match=words) as caught:
         engine.reduce(random_model(0, "none"), **settings)
     assert caught.value.field == field
+
+
+def test_an_output_that_only_the_noise_reaches():
+    identity = np.eye(4)
+    model = engine.Model(
+        -np.diag([1, 2, 3, 4]), identity[0], identity[1], N=[np.roll(identity, 1, 0)]
+    )
+    useless, useful = engine.reduce(model, 1), engine.reduce(model, 2)
+    assert useless.error == pytest.approx(brute_force.norm(model))
+    assert "higher order" in useless.warnings[0]
+    assert useful.error == pytest.approx(brute_force.errors(model, useful.model)[1], rel=1e-6)
+    assert useful.relative_error < 0.1
+
+
+def test_a_result_in_place_of_its_model():
+    model = random_model(0, "none")
+    result = engine.reduce(model, 2)
+    for call in (
+        lambda: engine.measure_error(model, result),
+        lambda: engine.reduce(model, start=result),
+        lambda: engine.analyse(result),
+    ):
+        with pytest.raises(engine.InputError, match=r"pass its \.model"):
+            call()
 
 
 def test_an_output_that_is_identically_zero():

@@ -87,9 +87,10 @@ def test_no_exit_still_has_an_interval():
 
 def test_limits_that_are_crossed_between_steps_get_a_warning():
     settings = {"t_end": 1, "steps": 10, "paths": 20_000, "limits": (-1, 1)}
-    assert "too coarse for the limits" in engine.simulate(BROWNIAN, **settings).warnings[0]
+    assert "too coarse for the limits" in engine.simulate(BROWNIAN, **settings).warnings[-1]
     smooth = Model([[0, 1], [0, 0]], B2=[0, 1], C=[1, 0])
-    assert not engine.simulate(smooth, **settings).warnings
+    (only,) = engine.simulate(smooth, **settings).warnings
+    assert "marginally stable" in only
 
 
 def test_bound_of_a_scalar_model_in_closed_form():

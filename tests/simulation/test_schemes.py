@@ -241,5 +241,6 @@ def test_noise_that_reaches_a_stiff_pole_only_through_a_slow_deviation(scheme):
 
 def test_a_sampled_spread_far_from_the_exact_one_gets_a_warning():
     wild = Model(-4, C=1, N=[3.0], x0=1)
-    (warning,) = engine.simulate(wild, t_end=5, steps=5000, paths=1000).warnings
+    unstable, warning = engine.simulate(wild, t_end=5, steps=5000, paths=1000).warnings
+    assert "not mean-square stable" in unstable
     assert "differs from the exact one" in warning

@@ -7,7 +7,7 @@ becomes matrix products.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dtrsyl
+from scipy.linalg.lapack import dgesv, dtrsyl
 
 from engine.model.arrays import Array
 from engine.monitor import checkpoint
@@ -44,8 +44,16 @@ def _sylvester(S: Array, T: Array, X: Array) -> None:
     """Overwrite X by the solution of S Y + Y Tᵀ = X."""
     rows, columns = X.shape
     if max(rows, columns) <= _LEAF:
-        Y, scale, _ = dtrsyl(S, T, X, "N", "T")
-        X[:] = Y if scale == 1 else Y / scale
+        Y, scale, perturbed = dtrsyl(S, T, X, "N", "T")
+        if not perturbed:
+            X[:] = Y if scale == 1 else Y / scale
+            return
+    # LAPACK replaces pivots that are tiny beside the largest entry, though in a badly scaled
+    # model they are exact. Smaller pieces, down to single blocks, avoid that.
+    if max(rows, columns) <= 2:
+        operator = np.kron(S, np.eye(columns)) + np.kron(np.eye(rows), T)
+        _, _, Y, singular = dgesv(operator, X.ravel())
+        X[:] = np.nan if singular else Y.reshape(X.shape)
     elif rows >= columns:
         checkpoint()
         k = _middle(S)

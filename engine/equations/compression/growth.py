@@ -38,6 +38,7 @@ def grow(
         _Side.of(basis, 1, basis.source.C.T, system, W, inverse.T, X.T),
     ]
     rates = np.abs(poles)
+    poles.real = np.minimum(poles.real, system.poles.real.max())  # eig is the less accurate
     span = np.geomspace(rates.min(), max(rates.max(), basis.source.fastest_rate), 100)
     shifts = np.unique(on_grid(np.concatenate([-poles[poles.imag <= 0], span])))
     sizes = np.array([[np.linalg.norm(side.residual(s, poles)) for s in shifts] for side in sides])

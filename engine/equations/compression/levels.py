@@ -11,6 +11,7 @@ from engine.equations.compression.basis import Basis
 from engine.equations.compression.growth import first_basis, grow
 from engine.equations.compression.modal import ModeRanking
 from engine.equations.compression.source import SparseSource
+from engine.equations.compression.stability import confirm_unstable
 from engine.equations.generalised import solve_sylvester
 from engine.equations.stability import check_noise, pole_error
 from engine.equations.standard_form import block_form, dense_form
@@ -36,7 +37,9 @@ class Level:
     maps: tuple[Array, Array] | None
     change: float = np.inf
     dropped: tuple[complex, ...] = ()
-    """The unstable poles that were taken out."""
+    """The unstable poles that were taken out, the strongest first."""
+    lost: Array | float = 0.0
+    """About the squared norm that went with them, for each column of G."""
 
 
 class Levels:
@@ -98,7 +101,11 @@ class Levels:
         level = stable_projection(basis)
         system = level.system
         check_noise(system.backend, system.noise)
-        return replace(level, change=_distance(system.with_inputs(system.G * scale), old))
+        moved = _distance(system.with_inputs(system.G * scale), old)
+        lost = float(np.sqrt(np.sum(level.lost * scale**2)))
+        if lost > 10 * moved:
+            confirm_unstable(self.source, factors, level.dropped[:2])
+        return replace(level, change=max(moved, lost))
 
 
 def stable_projection(basis: Basis) -> Level:
@@ -111,14 +118,21 @@ def stable_projection(basis: Basis) -> Level:
     if unstable.all():
         raise pole_error(poles[poles.real.argmax()], 0)
 
+    poles, X, Y = poles[unstable], X[:, unstable], np.linalg.inv(X)[unstable]
+    seen = np.sum(np.abs(system.C @ X) ** 2, axis=0) / (2 * poles.real + 1e-14 * np.abs(poles))
+    energies = seen[:, None] * np.abs(Y @ system.G) ** 2
+    dropped = tuple(poles[np.argsort(-energies.sum(axis=1))])
+
     def complement(vectors: Array) -> Array:
         real = np.hstack([vectors.real, vectors.imag])
         return np.asarray(np.linalg.svd(real)[0][:, unstable.sum() :])
 
-    right, left = complement(np.linalg.inv(X)[unstable].T), complement(X[:, unstable])
+    right, left = complement(Y.T), complement(X)
     part = system.projected(right, left)
     system, V2, W2 = dense_form(part.A, left.T @ right, part.G, part.C, list(part.N))
-    return Level(basis, system, (V @ right @ V2, W @ left @ W2), dropped=tuple(poles[unstable]))
+    return Level(
+        basis, system, (V @ right @ V2, W @ left @ W2), np.inf, dropped, energies.sum(axis=0)
+    )
 
 
 def _distance(new: StandardSystem, old: StandardSystem) -> float:

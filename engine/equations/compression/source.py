@@ -12,7 +12,7 @@ from engine.equations.lu import factorise, is_positive_definite
 from engine.equations.memory import physical_memory
 from engine.equations.noise_terms import NoiseTerms
 from engine.equations.standard_form import singular_mass_error
-from engine.equations.structure import components, is_symmetric
+from engine.equations.structure import components, is_symmetric, stiffness
 from engine.equations.system import System
 from engine.model.arrays import Array, Matrix
 
@@ -25,6 +25,7 @@ class SparseSource:
     ``appended`` lists a few states that only drive, or only follow, the main body, such as those
     of a shaping filter. If the body is a structure, ``dofs`` is its number of degrees of freedom,
     and its first equations are multiplied by the stiffness: then xᵀ E x is twice the energy.
+    A stiffness that is not symmetric is ``circulatory``, and can feed that energy.
     """
 
     def __init__(self, A: Matrix, E: Matrix | None, G: Array, C: Array, N: Sequence[Matrix]):
@@ -40,11 +41,14 @@ class SparseSource:
 
         mass = np.where(E.diagonal() == 0, 1, E.diagonal())
         rows = sp.diags_array(np.sign(mass), format="csr")
-        stiffness = _stiffness(A, E, self.body)
-        self.dofs = k = 0 if stiffness is None else stiffness.shape[0]
-        if k:
-            rows = sp.block_diag([stiffness, rows[k:, k:]], format="csr")
-            mass[:k] = mass[k : 2 * k]
+        self.dofs, self.circulatory = 0, False
+        K = stiffness(A, E)
+        if K is not None and np.array_equal(self.body, np.arange(2 * K.shape[0])):
+            k, elastic = K.shape[0], (K + K.T) / 2
+            if is_positive_definite(elastic):
+                self.dofs, self.circulatory = k, not is_symmetric(K)
+                rows = sp.block_diag([elastic, rows[k:, k:]], format="csr")
+                mass[:k] = mass[k : 2 * k]
         right = sp.diags_array(np.abs(mass) ** -0.5, format="csr")
         left = right @ rows
         self.A, self.E = (sp.csr_array(left @ X @ right) for X in (A, E))
@@ -87,20 +91,6 @@ class SparseSource:
     def system(self, G: Array, factors: ShiftedFactors) -> System:
         noise = NoiseTerms(self.N, self.states)
         return System(self.A, G, self.C, noise, SparseBackend(factors), E=self.E)
-
-
-def _stiffness(A: Matrix, E: Matrix, body: Array) -> Matrix | None:
-    """K, if the body reads q' = v, M v' = −K q − D v with K positive definite."""
-    k = len(body) // 2
-    if len(body) != 2 * k or body[-1] != 2 * k - 1:
-        return None
-    n = A.shape[0]
-    if (A[:k] - sp.eye_array(k, n, k=k)).count_nonzero() or E[k:, :k].count_nonzero():
-        return None
-    if (E[:k] - sp.eye_array(k, n)).count_nonzero():
-        return None
-    K = -A[k : 2 * k, :k]
-    return K if is_symmetric(K) and is_positive_definite(K) else None
 
 
 def _check_invertible(E: Matrix) -> None:

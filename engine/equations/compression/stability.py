@@ -1,5 +1,7 @@
 """The stability of a large sparse system: a proof where its form allows one, else a search."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
@@ -22,6 +24,8 @@ def is_dissipative(source: SparseSource) -> bool:
         A, E = (dense(X[source.appended][:, source.appended]) for X in (source.A, source.E))
         poles = np.linalg.eigvals(np.linalg.solve(E, A))
         check_poles(poles, 1e-16 * np.abs(poles).max())
+    if source.circulatory:
+        return False
     # A structure loses energy only through its velocities, but it cannot move without them.
     damped = source.body[source.dofs :]
     return source.definite_mass and is_positive_definite(_loss(source)[damped][:, damped])
@@ -108,10 +112,11 @@ def estimated_radius(start: Basis, factors: ShiftedFactors) -> float:
     return radius
 
 
-def confirm_unstable(source: SparseSource, factors: ShiftedFactors, poles: Array) -> None:
+def confirm_unstable(
+    source: SparseSource, factors: ShiftedFactors, poles: Sequence[complex]
+) -> None:
     """A projection may have unstable poles that the system lacks: raise only for true ones."""
-    suspects = poles[poles.imag >= 0]
-    for pole in suspects[np.argsort(np.abs(suspects))][:6]:
+    for pole in [pole for pole in poles if pole.imag >= 0][:4]:
         check_near(source, factors, complex(pole))
 
 
