@@ -24,7 +24,8 @@ def analyse(model: Model) -> Analysis:
             known = found.poles if isinstance(found, Exact) else np.zeros(0, complex)
             return Analysis(False, str(error), None, error.radius, None, known, np.zeros(0))
         report("Computing the stability margin")
-        verdict = _verdict(found)
+        spectrum = found.poles if isinstance(found, Exact) else system.poles
+        verdict = _verdict(found, -spectrum.real.max())
         accuracy = None
         if isinstance(found, Compressed):
             levels = found.levels(found.base_change)
@@ -33,11 +34,11 @@ def analyse(model: Model) -> Analysis:
             )
             accuracy = max(moved, min(levels[-1].change, 1) ** 2, 1e-12)
         if system.is_silent:
-            return Analysis(True, verdict, 0.0, found.radius, accuracy, system.poles, np.zeros(0))
+            return Analysis(True, verdict, 0.0, found.radius, accuracy, spectrum, np.zeros(0))
         report("Computing the Hankel singular values")
-        values = system.balancing[0]
+        values = system.truncations.values
         values = values[values > 1e-10 * values[0]]
-        return Analysis(True, verdict, system.norm, found.radius, accuracy, system.poles, values)
+        return Analysis(True, verdict, system.norm, found.radius, accuracy, spectrum, values)
 
 
 def poles(model: Model) -> Array:
@@ -52,8 +53,7 @@ def noise_radius(model: Model) -> float:
         return realise(model).radius
 
 
-def _verdict(found: Realisation) -> str:
-    decay = -found.system.poles.real.max()
+def _verdict(found: Realisation, decay: float) -> str:
     about = "about " if isinstance(found, Compressed) else ""
     verdict = f"Stable: the slowest pole decays at the rate {about}{decay:.3g}."
     if found.radius:

@@ -61,6 +61,10 @@ class Columns:
         mixed = [sum(column[i] * Ni for i, Ni in N) for column in self.L.T] if N else []
         return mixed if any(map(nonzeros, mixed)) else []
 
+    def terms(self, model: Model) -> tuple[Matrix, Matrix | None, Array, Array, list[Matrix]]:
+        """A, E, G, C and the N'_k."""
+        return model.A, model.E, self.inputs(model), model.C, self.channels(model)
+
     def reduced_model(self, rom: SmallSystem, fom: Model) -> Model:
         """``rom`` with the inputs, outputs and noise of ``fom``."""
         back = self.back

@@ -27,6 +27,7 @@ from engine.equations.structure import diagonal_blocks, is_sparse
 from engine.equations.system import StandardSystem
 from engine.errors import InputError, NoResultError
 from engine.model.arrays import Array, Matrix, nonzeros
+from engine.model.pruning import pruned
 from engine.model.system import Model
 from engine.monitor import report
 from engine.threads import side_by_side
@@ -73,8 +74,12 @@ class Realisation(ABC):
 
 
 class Exact(Realisation):
-    def __init__(self, columns: Columns, unchecked: StandardSystem) -> None:
-        self.columns, self.unchecked = columns, unchecked
+    """All of ``unchecked`` must be stable, but only its ``live`` part needs Gramians."""
+
+    def __init__(
+        self, columns: Columns, unchecked: StandardSystem, live: StandardSystem | None = None
+    ) -> None:
+        self.columns, self.unchecked, self._live = columns, unchecked, live or unchecked
         self._stable = False
 
     @property
@@ -99,7 +104,7 @@ class Exact(Realisation):
     @cached_property
     def system(self) -> StandardSystem:
         self.check_stable()
-        system = self.unchecked
+        system = self._live
         report("Computing the Gramians")
         side_by_side([lambda: system.P, lambda: system.Q], system.states > 300)
         _check_resolved(system)
@@ -211,12 +216,15 @@ def _realisation(model: Model) -> Realisation:
     blocks = diagonal_blocks(model.A, model.E)
     if sparse and not blocks and not model.dofs:
         model = in_structural_form(model)
-    N = columns.channels(model)
-    terms = model.A, model.E, columns.inputs(model), model.C, N
-    _check_magnitudes(model, terms[2], N)
+    terms = _, _, G, _, N = columns.terms(model)
+    _check_magnitudes(model, G, N)
     fits = dense_bytes(n, len(N)) <= physical_memory()
     if blocks and n <= _LARGEST_MODAL[bool(N)] and fits:
-        return Exact(columns, block_form(*terms, blocks))
+        live = pruned(model)
+        part = None
+        if live is not model and (live_blocks := diagonal_blocks(live.A, live.E)):
+            part = block_form(*columns.terms(live), live_blocks)
+        return Exact(columns, block_form(*terms, blocks), part)
     if sparse and n > _LARGEST_SPARSE[bool(N)]:
         compressed = Compressed(columns, SparseSource(*terms))
         if not fits or n > _LARGEST_INCOMPRESSIBLE[bool(N)]:

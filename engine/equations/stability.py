@@ -61,8 +61,8 @@ def noise_error(radius: float) -> UnstableError:
     digits = digits_apart_from_one(radius, 4)
     return UnstableError(
         f"The model is not mean-square stable: the multiplicative noise is too strong by a factor "
-        f"of {radius**0.5:.{digits}g} (spectral radius {radius:.{digits}g}). Divide the N_i by more than that, or K "
-        "by its square, or add damping.",
+        f"of {radius**0.5:.{digits}g} (spectral radius {radius:.{digits}g}). Divide the N_i by "
+        "more than that, or K by its square, or add damping.",
         radius,
     )
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from engine.equations.backends import Backend, SylvesterBackend
+from engine.equations.balancing import Truncations
 from engine.equations.generalised import EXACT, solve_lyapunov, solve_sylvester
-from engine.equations.lapack import gramian_factor
 from engine.equations.noise_terms import NoiseTerms
 from engine.equations.small import SmallSystem
 from engine.model.arrays import Array, Matrix
@@ -116,24 +116,6 @@ class StandardSystem(System):
         return float(max(ROUND_OFF_FLOOR, np.sqrt(disagreement), drift / self.norm**2))
 
     @cached_property
-    def balancing(self) -> tuple[Array, Array, Array]:
-        """The Hankel singular values above round-off, and V and W that balance those states."""
-        Zp, Zq = gramian_factor(self.P), gramian_factor(self.Q)
-        left, values, right = np.linalg.svd(Zq.T @ Zp, full_matrices=False)
-        rank = int(np.sum(values > 1e-13 * values.max(initial=0)))
-        root = np.sqrt(values[:rank])
-        return values[:rank], Zp @ (right[:rank].T / root), Zq @ (left[:, :rank] / root)
-
-    @cached_property
-    def balanced(self) -> SmallSystem:
-        """The balanced realisation: its leading states are the balanced truncations."""
-        return self.projected(*self.balancing[1:])
-
-    @cached_property
-    def truncation_estimates(self) -> Array:
-        """Roughly the error of balanced truncation, for each order from 0 up.
-
-        These are the shares of the norm that the later balanced states hold.
-        """
-        shares = self.balancing[0] * np.sum(self.balanced.G**2, axis=1)
-        return np.append(np.sqrt(np.cumsum(shares[::-1]))[::-1], 0)
+    def truncations(self) -> Truncations:
+        # Through a copy, so that no cycle keeps the Gramians alive.
+        return Truncations(self.P, self.Q, self.G, replace(self).projected)

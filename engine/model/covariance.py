@@ -34,9 +34,9 @@ def checked_covariance(value: object, channels: int) -> Array:
             "between −1 and 1.",
             "K",
         )
-    K = (K + K.T) / 2
-    K.flags.writeable = False
-    return K
+    symmetric: Array = (K + K.T) / 2
+    symmetric.flags.writeable = False
+    return symmetric
 
 
 def noise_factor(K: Array) -> Array:

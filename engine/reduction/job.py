@@ -146,7 +146,7 @@ class Job:
         error = float(np.linalg.norm(full - reduced))
         size = float(np.linalg.norm(full if self._model.D is None else full + self._model.D))
         # Velocity outputs have no gain; the Hankel singular values tell what is small for a gain.
-        vanishes = np.linalg.norm(found.gain[:, control]) < 1e-9 * part.system.balancing[0][0]
+        vanishes = np.linalg.norm(found.gain[:, control]) < 1e-9 * part.system.truncations.values[0]
         return error, None if not size or (vanishes and self._model.D is None) else error / size
 
 

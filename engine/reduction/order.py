@@ -41,7 +41,7 @@ def smallest_fit(part: Part, tolerance: float, field: str) -> Fit:
 class _Trials:
     def __init__(self, part: Part, tolerance: float) -> None:
         self._part, self._tolerance = part, tolerance
-        self._largest = part.system.balanced.order
+        self._largest = part.system.truncations.rank
         self.fits: dict[int, Fit] = {}
 
     def bisect(self) -> int:
@@ -72,7 +72,7 @@ class _Trials:
                 return
 
     def _guess(self, error: float) -> int:
-        estimates = self._part.system.truncation_estimates
+        estimates = self._part.system.truncations.estimates
         return int(np.clip(np.sum(estimates > error), 1, self._largest))
 
     def _meets(self, order: int) -> bool:

@@ -37,7 +37,7 @@ class Part:
     def resolve_order(self, order: int) -> None:
         """A finer level may show a larger error, or a smaller one; so look twice."""
         for _ in range(2):
-            errors = self.system.truncation_estimates
+            errors = self.system.truncations.estimates
             self.resolve(errors[min(order, len(errors) - 1)] / self.system.norm)
 
     def fit(self, order: int, below: Sequence[Fit] = (), start: SmallSystem | None = None) -> Fit:
@@ -87,16 +87,16 @@ class Part:
                 "C" if self.name == "all" else "two_step",
             )
         report("Balancing the model")
-        self.system.balanced  # noqa: B018
+        self.system.truncations  # noqa: B018
         self._search = Search(self.system, self.name, self.options)
 
     def _enough(self, order: int) -> int:
         """``order``, or a lower one at which truncation already reaches the round-off floor."""
         system = self.system
-        floor, largest = system.relative_floor * system.norm, min(order, system.balanced.order)
+        floor, largest = system.relative_floor * system.norm, min(order, system.truncations.rank)
         with uninterrupted():
-            for size in range(max(1, int(np.sum(system.truncation_estimates > floor))), largest):
-                rom = system.balanced.restricted(slice(size))
+            for size in range(max(1, int(np.sum(system.truncations.estimates > floor))), largest):
+                rom = system.truncations.at(size)
                 if rom.is_stable and distance(system, rom) < floor:
                     return size
         return largest
@@ -106,14 +106,14 @@ class Part:
             given = [] if start is None else [(_GIVEN, start)]
             return self._search.best(order, [fit for fit in below if fit.rom.order < order], given)
         trace = Trace(self.name, TRUNCATION if start is None else _GIVEN)
-        rom = start or self.system.balanced.restricted(slice(order))
+        rom = start or self.system.truncations.at(order)
         if self.options.method == "irka":
             return irka(self.system, rom, trace, self.options)
         return as_it_is(self.system, rom, trace)
 
     def _nothing(self, order: int) -> Fit:
         """The model without output, for when so few states can carry none of the response."""
-        one = self.system.balanced.restricted(slice(1))
+        one = self.system.truncations.at(1)
         rate = np.abs(self.system.poles).min()
         silent = SmallSystem(np.array([[-rate]]), 0 * one.G, 0 * one.C, 0 * one.N)
         note = (

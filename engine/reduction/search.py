@@ -62,7 +62,7 @@ class Search:
             if race and race.leader and not finished:
                 finished += self._begin(race.leader.iterate.rom, race.leader.trace.continued())
 
-        truncation = self._system.balanced.restricted(slice(order))
+        truncation = self._system.truncations.at(order)
         self._challenge(finished, truncation, TRUNCATION)
         if below and not any(d.iterate.error <= below[-1].error for d in finished):
             with uninterrupted():
@@ -155,12 +155,13 @@ class Search:
 
     def _stand_in(self, order: int) -> tuple[StandardSystem, Starts]:
         """A balanced truncation whose own error is about a tenth of that at ``order``."""
-        full, errors = self._system.balanced, self._system.truncation_estimates
+        full = self._system.truncations
+        errors = full.estimates
         enough = int(np.sum(errors > 0.1 * errors[order]))
         size = min(max(enough, 2 * order + 8), 4 * order + 48)
-        size = min(-(-size // 8) * 8, full.order)
+        size = min(-(-size // 8) * 8, full.rank)
         if size not in self._stand_ins:
-            small = full.restricted(slice(size))
+            small = full.at(size)
             stand_in = standard_form(small) if small.is_stable else self._system
             self._stand_ins[size] = stand_in, Starts(small)
         return self._stand_ins[size]

@@ -103,12 +103,13 @@ class Starts:
         real = np.geomspace(low, high, 4 + int(5 * np.log10(high / low)))
         mirrored = -poles[(poles.imag < 0) & (poles.real < 0)]
         pairs = np.concatenate([mirrored, real[::2] * np.exp(1j * np.pi / 3)])
-        return [(real, _transfer(self._full, real).real), (pairs, _transfer(self._full, pairs))]
+        values = _transfer(self._full, np.concatenate([real, pairs]))
+        return [(real, values[: len(real)].real), (pairs, values[len(real) :])]
 
 
 def _transfer(system: SmallSystem, shifts: Array) -> Array:
     """C (s − A)⁻¹ G as [shift, output, input]. It only guides starts, so eigenvectors will do."""
     poles, X = np.linalg.eig(system.A)
-    G = np.linalg.lstsq(X, system.G, rcond=None)[0]
+    G = np.linalg.solve(X + 1e-14 * np.eye(len(X)), system.G)
     values = (system.C @ X / (shifts[:, None, None] - poles)) @ G
     return np.asarray(values if np.iscomplexobj(shifts) else values.real)

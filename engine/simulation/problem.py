@@ -5,10 +5,10 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from engine.model.pruning import pruned
 from engine.model.system import Model
 from engine.simulation.inputs import Control
 from engine.simulation.noise import Noise
-from engine.simulation.pruning import pruned
 from engine.simulation.sampling import Discretisation, Stopwatch
 
 T = TypeVar("T")

@@ -83,6 +83,18 @@ def test_a_reduced_model_must_fit_and_be_stable():
             engine.measure_error(model, rom)
 
 
+def test_hidden_modes_count_for_stability_but_not_for_the_norm():
+    def with_hidden(pole, noise):
+        N = np.diag([1, noise, 0])
+        return engine.analyse(engine.Model(np.diag([-1, pole, -3]), [1, 1, 0], [1, 0, 1], N=[N]))
+
+    stable = with_hidden(-0.5, 0.9)
+    assert (stable.norm, stable.spectral_radius) == pytest.approx((1, 0.81))
+    assert sorted(stable.poles.real) == [-3, -1, -0.5]
+    assert not with_hidden(0.5, 0).stable
+    assert not with_hidden(-0.5, 1.1).stable
+
+
 def test_the_scalar_closed_form():
     a, b, c, nu, k = -2.0, 3.0, 0.5, 1.1, 1.7
     analysis = engine.analyse(engine.Model(a, b, c, N=[nu], K=k))

@@ -160,7 +160,7 @@ def test_the_full_model_exposes_a_compression_that_only_seems_settled(monkeypatc
     monkeypatch.setattr(realisation, "_LARGEST_SPARSE", (0, 0))
     monkeypatch.setattr(levels, "grow", lambda *_: None)
     monkeypatch.setattr("engine.reduction.full_check._MOST_CORRECTIONS", 0)
-    result = engine.reduce(chain_in("standard"), 8, effort="quick")
+    result = engine.reduce(chain_in("standard"), 12, effort="quick")
     assert result.accuracy > 0.01
     assert "never exceeds" not in result.summary
 

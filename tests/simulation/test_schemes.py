@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 
 import engine
 from engine import Model
+from engine.model.pruning import pruned
 from engine.simulation import preparation
 from engine.simulation.inputs import Control
 from engine.simulation.noise import make_noise
 from engine.simulation.problem import Problem
-from engine.simulation.pruning import pruned
 from tests.simulation.reference import brute_force, copies, random_model, truncated
 
 
