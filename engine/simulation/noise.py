@@ -104,7 +104,13 @@ class Noise:
     """Which clock each channel of Z follows."""
 
     def draw(
-        self, rng: np.random.Generator, steps: int, stages: Array, terms: int, paths: int
+        self,
+        rng: np.random.Generator,
+        steps: int,
+        stages: Array,
+        terms: int,
+        paths: int,
+        precision: type = float,
     ) -> Array:
         """∫ e_l dZ for orthonormal functions e_l on each stage, with e_0 constant.
 
@@ -112,6 +118,7 @@ class Noise:
         treat the clock as running evenly within a stage, which keeps all second moments exact.
         """
         values = _normals(rng, (steps, len(stages), terms, len(self.group), paths))
+        values = values.astype(precision, copy=False)
         clock = NOISES[self.kind].clock
         if clock is not None and len(self.group):
             shape = (steps, len(stages), 1, int(self.group.max()) + 1, paths)
@@ -139,7 +146,7 @@ def _normals(rng: np.random.Generator, shape: Shape) -> Array:
     np.cos(angle, out=values[0])
     np.sin(angle, out=values[1])
     values *= radius
-    return values.astype(float).ravel()[:size].reshape(shape)
+    return values.ravel()[:size].reshape(shape)
 
 
 def make_noise(

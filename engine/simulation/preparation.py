@@ -15,6 +15,7 @@ from engine.simulation.bound import error_bounds, feedthrough
 from engine.simulation.flow import blocks_of
 from engine.simulation.histogram import Binning
 from engine.simulation.moments import gaussian_mean_norm, integrate_moments
+from engine.simulation.precision import quickest
 from engine.simulation.problem import PREPARING, Problem
 from engine.simulation.sampling import Discretisation, Moments
 from engine.simulation.terms import finite
@@ -80,9 +81,10 @@ def prepare(
             realise(problem.given[0]).check_stable()
         except UnstableError as error:
             warnings.append(f"The statistics may grow without limit. {error}")
+    sampler = quickest(scheme.sampler, problem, paths)
     return Preparation(
         problem,
-        Plan(scheme.sampler, problem.noise, problem.t, means, Binning(spread), limits, seed, paths),
+        Plan(sampler, problem.noise, problem.t, means, Binning(spread), limits, seed, paths),
         scheme.scheme,
         scheme.substeps,
         known,

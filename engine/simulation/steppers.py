@@ -26,7 +26,7 @@ def exponential_stepper(
     if max(model.states, model.outputs) > SMALL or products > _MOST_PRODUCTS:
         parts = [flow.propagator(), *pushes]
         matrix = sp.hstack(parts, format="csr") if sp.issparse(parts[0]) else np.hstack(parts)
-        return _General(matrix, model.C, coupling, midpoints[..., None])
+        return GeneralStepper(matrix, model.C, coupling, midpoints[..., None])
     n, q = model.states, coupling.channels
     N = np.zeros((q, len(coupling.rows), n))
     N[..., coupling.columns] = dense(coupling.N).reshape(*N.shape[:2], len(coupling.columns))
@@ -35,7 +35,7 @@ def exponential_stepper(
     # The product also gives the outputs. BLAS works on four rows at a time, and is slow on a rest.
     rows = np.vstack([model.C, np.zeros((-(n + model.outputs) % 4, n)), np.eye(n)])
     drives = np.einsum("on,lnr,krt->tolk", rows, pushes, V, optimize=True)
-    return _Fused(rows @ matrix, drives.reshape(*midpoints.shape[:2], len(rows), -1), n)
+    return FusedStepper(rows @ matrix, drives.reshape(*midpoints.shape[:2], len(rows), -1), n)
 
 
 def _selector(index: Array) -> Array | slice:
@@ -45,7 +45,7 @@ def _selector(index: Array) -> Array | slice:
 
 
 @dataclass(frozen=True)
-class _General:
+class GeneralStepper:
     """ξ ← [e^{Ah}, Ψ_0, Ψ_1, …] · [ξ; Σ_k v_k ζ_k0; Σ_k v_k ζ_k1; …]"""
 
     matrix: Matrix
@@ -69,7 +69,7 @@ class _General:
 
 
 @dataclass(frozen=True)
-class _Fused:
+class FusedStepper:
     """(y; ξ) ← (C; I) [e^{Ah}, Ψ_l N'_k …, Ψ_l v_k(m) …] [ξ; ζ_kl ξ …; ζ_kl …], for few states."""
 
     matrix: Array
@@ -84,7 +84,7 @@ class _Fused:
         # keep the rows from lying a power of two apart, where they would share cache sets.
         stacks = [
             (X[rows - n :], X[rows:-count].reshape(count, n, paths), X[:rows])
-            for X in np.zeros((2, rows - n + fixed + count, paths + 8))[..., :paths]
+            for X in np.zeros((2, rows - n + fixed + count, paths + 16), matrix.dtype)[..., :paths]
         ]
 
         def advance(step: int, noise: Array, out: Array) -> None:

@@ -84,6 +84,7 @@ class Stepping:
         stages: Array,
         terms: int,
     ) -> None:
+        self.precision: type = float
         self.steppers, self.stages, self.terms = steppers, stages, terms
         self._steps, self._outputs = steps, models[0].outputs
         states = sum(model.states for model in models)
@@ -101,7 +102,7 @@ class Stepping:
         for first in range(0, self._steps, run):
             count = min(run, self._steps - first)
             with watch.timing():
-                values = noise.draw(rng, count, self.stages, self.terms, paths)
+                values = noise.draw(rng, count, self.stages, self.terms, paths, self.precision)
             outputs = np.empty((len(advances), count, self._outputs, paths))
             for model, advance in enumerate(advances):
                 with watch.timing(model):
