@@ -48,7 +48,7 @@ def ours(model: engine.Model, order: int, repeats: int = 1) -> tuple[float, engi
     return timed(lambda: engine.reduce(replace(model), order), repeats)
 
 
-def pymor(model: engine.Model, order: int) -> tuple[float, float]:
+def pymor(model: engine.Model, order: int, repeats: int = 1) -> tuple[float, float]:
     """The time of pyMOR's IRKA and its H2 error; and the error, measured as ours is."""
     from pymor.core.logger import set_log_levels
     from pymor.models.iosys import LTIModel
@@ -69,7 +69,7 @@ def pymor(model: engine.Model, order: int) -> tuple[float, float]:
             (fom - rom).h2_norm()
         return rom
 
-    seconds, rom = timed(work)
+    seconds, rom = timed(work, repeats)
     if rom.poles().real.max() >= 0:
         return seconds, np.inf
     Ar, Br, Cr, _, Er = rom.to_abcde_matrices()
@@ -114,10 +114,12 @@ def verdict(label: str, figure: str, met: bool) -> None:
     print(f"{'met ' if met else 'MISS'}  {label}: {figure}", flush=True)
 
 
-def against_pymor(label: str, jobs: list[tuple[engine.Model, int]], target: float) -> None:
+def against_pymor(
+    label: str, jobs: list[tuple[engine.Model, int]], target: float, repeats: int = 3
+) -> None:
     totals = np.zeros(2)
     for model, order in jobs:
-        (mine, result), (theirs, error) = ours(model, order), pymor(model, order)
+        (mine, result), (theirs, error) = ours(model, order, repeats), pymor(model, order, repeats)
         totals += mine, theirs
         print(
             f"      {model.name}, order {order}: relative error {result.relative_error:.6g} in "
@@ -138,7 +140,7 @@ def additive() -> None:
 
 
 def rail_5177() -> None:
-    against_pymor("rail_5177, order 20", [(public("rail_5177"), 20)], 25)
+    against_pymor("rail_5177, order 20", [(public("rail_5177"), 20)], 25, repeats=1)
 
 
 def rail_79841() -> None:

@@ -9,6 +9,7 @@ from engine.files.importing.loading import (
     load_model,
     load_reduced,
     load_structure,
+    loading_remarks,
     loading_step,
 )
 from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES
@@ -41,6 +42,7 @@ __all__ = [
     "load_project",
     "load_reduced",
     "load_structure",
+    "loading_remarks",
     "loading_step",
     "read_contents",
     "read_signal",

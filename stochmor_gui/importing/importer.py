@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,6 +30,7 @@ _JOB = "import"
 class _Loaded:
     model: engine.Model
     step: engine.Step
+    remarks: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ class Importer(QObject):
         if self.dialog is not None:
             self.dialog.accept()
         if isinstance(outcome, _Loaded):
+            if outcome.remarks:
+                show_message(self._window, "Is this the model meant?", "\n\n".join(outcome.remarks))
             self.loaded.emit(outcome.model, (outcome.step,))
         elif isinstance(outcome, _AskRoles):
             self._ask(
@@ -141,4 +144,5 @@ def _with_roles(contents: engine.Contents, roles: dict[str, str | None]) -> _Out
 
 def _load(contents: engine.Contents, options: dict[str, Any]) -> _Loaded:
     model = engine.load_model(contents, **options)
-    return _Loaded(model, engine.loading_step(contents.paths, **options))
+    remarks = engine.loading_remarks(contents, options.get("map"))
+    return _Loaded(model, engine.loading_step(contents.paths, **options), remarks)

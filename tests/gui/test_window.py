@@ -17,6 +17,7 @@ from stochmor_gui.faults import FaultReporter
 from stochmor_gui.jobs import MODEL_LANE
 from stochmor_gui.paper.experiments import EXPERIMENTS
 from stochmor_gui.places import DOCS, RESOURCES
+from tests.simulation.reference import local_cluster
 
 Key, CTRL = Qt.Key, Qt.KeyboardModifier.ControlModifier
 
@@ -252,6 +253,30 @@ def test_the_theme_reaches_the_plots_and_is_remembered(reduced):
     canvas = user.plot("response").canvas
     assert canvas.grab().toImage().pixelColor(1, 1).name() == theme.DARK.surface
     assert theme.choice() == "dark"
+
+
+def test_the_theme_follows_the_system_until_one_is_chosen(user, qapp, monkeypatch):
+    hints = qapp.styleHints()
+
+    def system_turns(scheme):
+        monkeypatch.setattr(hints, "colorScheme", lambda: scheme)
+        hints.colorSchemeChanged.emit(scheme)
+        return qapp.palette().window().color().name()
+
+    assert system_turns(Qt.ColorScheme.Dark) == theme.DARK.window
+    assert system_turns(Qt.ColorScheme.Light) == theme.LIGHT.window
+    user.menu("View", "Theme", "Light")
+    assert system_turns(Qt.ColorScheme.Dark) == theme.LIGHT.window
+
+
+def test_the_scheduler_field_runs_the_paths_on_a_cluster(reduced):
+    user = reduced
+    user.step(3)
+    user.simulation.machines.set_expanded(True)
+    with local_cluster(1) as cluster:
+        user.run(scheduler=cluster.scheduler_address, steps=50)
+        assert cluster.scheduler.n_tasks > 0
+    assert "under its bound" in user.simulation.notice.text
 
 
 def test_f1_opens_the_manual_with_its_pictures_and_about_cites_the_paper(user):

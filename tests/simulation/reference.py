@@ -3,6 +3,7 @@
 from dataclasses import dataclass, is_dataclass
 
 import numpy as np
+import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 
@@ -121,3 +122,15 @@ def numbers(value):
 def assert_same_numbers(first, second):
     for a, b in zip(numbers(first), numbers(second), strict=True):
         np.testing.assert_array_equal(a, b)
+
+
+def local_cluster(workers):
+    """A real Dask cluster, bound to loopback."""
+    return pytest.importorskip("distributed").LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=50,
+    )

@@ -7,7 +7,7 @@ import pytest
 
 import engine
 from engine.simulation import cluster as cluster_module
-from tests.simulation.reference import assert_same_numbers, random_model, truncated
+from tests.simulation.reference import assert_same_numbers, local_cluster, random_model, truncated
 
 distributed = pytest.importorskip("distributed")
 MODEL = random_model("mixed")
@@ -19,17 +19,6 @@ SETTINGS = {
     "exact": False,
     "seed": 3,
 }
-
-
-def local_cluster(workers):
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    )
 
 
 @pytest.fixture(scope="module")

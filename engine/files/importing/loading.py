@@ -144,6 +144,12 @@ def load_structure(contents: Contents, mapping: RoleMap | None) -> Structure | N
     return assembly.structure_of(contents, roles) if "M" in roles else None
 
 
+def loading_remarks(contents: Contents, mapping: RoleMap | None) -> list[str]:
+    """What ``load_model`` warns of, for a window to show."""
+    roles = assign_roles(contents, mapping)
+    return remarks(contents, roles, chosen_variables(contents, mapping or {}))
+
+
 def loading_step(source: Source, **options: Any) -> Step:
     """The call of ``load_model`` for a recipe, which holds from any working folder."""
     paths = [str(path.resolve()) for path in paths_of(source)]

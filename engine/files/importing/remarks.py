@@ -43,9 +43,9 @@ def _passed_over(
             hinted = own_name(contents, v).upper().startswith(letters)
             if hinted and fits(v, role, roles, second) and nonzeros(v.matrix):
                 yield (
-                    f"{v.origin} is not used, although its name and shape would suit {role}. Add "
-                    f"{role}={v.name} to the map to use it, or {role}= to confirm that there is "
-                    "none."
+                    f"{v.origin} is not used, although its name and shape would suit {role}. To "
+                    f"use it, or to confirm that there is none, add {role}={v.name} or {role}= to "
+                    "the map (in the app: File ▸ Open and Choose Variables)."
                 )
                 break
 

@@ -59,6 +59,19 @@ def choose(qtbot, field, name):
 def test_a_plain_model_opens_without_questions(importer, open_, name, states):
     open_(SAMPLES / name)
     assert loaded(importer).states == states
+    assert not importer.parent().findChildren(QMessageBox)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("extra", "words"), [({"Ts": 0.1}, "sample time"), ({"Emat": 2 * np.eye(3)}, "is not used")]
+)
+def test_a_model_that_may_not_be_the_one_meant_opens_with_a_warning(
+    importer, open_, tmp_path, extra, words
+):
+    open_(mat(tmp_path / "m.mat", A=A, B=B, C=C, **extra))
+    assert loaded(importer).E is None
+    assert words in importer.parent().findChild(QMessageBox).text()
 
 
 def test_doubtful_names_are_asked_about(importer, open_, user, qtbot, tmp_path):
