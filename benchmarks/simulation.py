@@ -97,8 +97,8 @@ def additive() -> None:
 
 def jobs() -> None:
     for work, model, paths in (
-        ("multiplicative, full model", engine.example("wave-multiplicative"), 1000),
-        ("multiplicative, order 6", order_six(), 200_000),
+        ("multiplicative, full model", engine.example("wave-multiplicative"), 2000),
+        ("multiplicative, order 6", order_six(), 500_000),
         ("additive, full model", engine.example("wave-additive"), 100_000),
     ):
         one, two = ours(model, paths), ours(model, paths, jobs=2)

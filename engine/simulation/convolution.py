@@ -49,8 +49,8 @@ class Convolution:
         self._models, self._substeps = len(kernels), substeps
         self._stages = np.array([step / substeps])
         self._outputs = outputs
-        # The transforms run on blocks of paths that fit the cache.
-        self._block = int(np.clip(2**16 // (lags * max(self.terms * channels, outputs)), 1, 64))
+        # The transforms run on blocks of paths that fit the cache, but keep threads off the GIL.
+        self._block = int(np.clip(2**17 // (lags * max(self.terms * channels, outputs)), 1, 64))
         self.batch_size = int(np.clip(2**21 // (lags * outputs * self._models), 8, 512))
 
     def sample(

@@ -39,7 +39,9 @@ def quickest(sampler: Sampler, problem: Problem, paths: int) -> Sampler:
     if not (size.max() < _LARGEST and np.all(misfit <= _TOLERANCE * size)):
         return sampler
     quick = copy(sampler)
-    quick.steppers, quick.precision, quick.batch_size = [single], np.float32, 2 * sampler.batch_size
+    quick.steppers, quick.precision = [single], np.float32
+    # Threads queue for the GIL unless each call has much work: so, few and large batches.
+    quick.batch_size = int(np.clip(16 * -(-paths // 128), *np.multiply([2, 8], sampler.batch_size)))
     return quick
 
 

@@ -28,7 +28,7 @@ class Stopwatch:
 class Sampler(Protocol):
     @property
     def batch_size(self) -> int:
-        """The paths to advance together. It depends on the problem alone."""
+        """The paths to advance together. It never depends on the workers."""
 
     def sample(
         self, noise: Noise, rng: np.random.Generator, paths: int, watch: Stopwatch

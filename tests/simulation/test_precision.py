@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import engine
 from engine import Model
 from engine.simulation import precision, preparation
+from tests.simulation.reference import assert_same_numbers
 
 A = np.array([[-1.0, 6], [-6, -1]])
 N = [np.array([[0.5, 0.1], [0, 0.4]])]
@@ -63,3 +64,14 @@ def test_a_comparison_never_uses_single_precision(choices):
     size = np.sqrt(study.outputs.mean[-1, 0] ** 2 + study.outputs.std[-1, 0] ** 2)
     assert choices == [False]
     assert study.comparisons[0].rms_error[-1] == pytest.approx(1e-9 * size, rel=0.01)
+
+
+def test_a_long_run_gives_the_same_numbers_for_any_jobs():
+    model = Model(A, [[1], [0]], [[1, 2]], N=N)
+    one, two = (
+        engine.simulate(model, paths=300_000, steps=20, t_end=0.1, jobs=jobs) for jobs in (1, 2)
+    )
+    assert_same_numbers(one, two)
+    assert one.outputs.std[-1] == pytest.approx(one.outputs.exact_std[-1], rel=0.01)
+    centre = one.quantiles.values[-1, 0, 2] - one.outputs.exact_mean[-1, 0]
+    assert abs(centre) < 0.1 * one.outputs.std[-1, 0]
