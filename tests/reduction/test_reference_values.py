@@ -126,6 +126,12 @@ def test_the_scaled_residuals_see_that_truncation_is_not_optimal(public_models):
 
 def test_plain_irka_says_when_it_fails(public_models):
     model = engine.load_model(public_models / "slicot" / "iss.mat")
+    # At order 5 the iteration is chaotic. Round-off decides how it ends, but not its second step.
+    early = {"method": "irka", "max_iterations": 2}
     with pytest.raises(engine.NoResultError, match="unstable"):
-        engine.reduce(model, 5, method="irka")
-    assert [r.stable for r in engine.sweep(model, [4, 5], method="irka")] == [True, False]
+        engine.reduce(model, 5, **early)
+    assert [r.stable for r in engine.sweep(model, [4, 5], **early)] == [True, False]
+    settled, chaotic = engine.sweep(model, [4, 5], method="irka")
+    assert (settled.converged, chaotic.converged) == (True, False)
+    assert chaotic.stable == (np.linalg.eigvals(chaotic.model.A).real.max() < 0)
+    assert ("not converged" if chaotic.stable else "unstable") in chaotic.warnings[0]
