@@ -5,7 +5,8 @@ import numpy as np
 from engine.equations.compression.levels import unsettled
 from engine.equations.realisation import Compressed, Exact, Realisation, realise
 from engine.equations.results import Analysis
-from engine.equations.stability import UnstableError, digits_apart_from_one
+from engine.equations.stability import UNSETTLED_RADIUS, UnstableError, digits_apart_from_one
+from engine.errors import NoResultError
 from engine.model.arrays import Array
 from engine.model.system import Model, check_is_model
 from engine.monitor import report
@@ -25,7 +26,8 @@ def analyse(model: Model) -> Analysis:
             return Analysis(False, str(error), None, error.radius, None, known, np.zeros(0))
         report("Computing the stability margin")
         spectrum = found.poles if isinstance(found, Exact) else system.poles
-        verdict = _verdict(found, -spectrum.real.max())
+        radius = found.radius.value if found.radius.is_known and found.radius.value < 1 else None
+        verdict = _verdict(found, -spectrum.real.max(), radius)
         accuracy = None
         if isinstance(found, Compressed):
             levels = found.levels(found.base_change)
@@ -34,11 +36,12 @@ def analyse(model: Model) -> Analysis:
             )
             accuracy = max(moved, min(levels[-1].change, 1) ** 2, 1e-12)
         if system.is_silent:
-            return Analysis(True, verdict, 0.0, found.radius, accuracy, spectrum, np.zeros(0))
+            verdict += f" The output is zero.{system.silence_caveat}"
+            return Analysis(True, verdict, 0.0, radius, accuracy, spectrum, np.zeros(0))
         report("Computing the Hankel singular values")
         values = system.truncations.values
         values = values[values > 1e-10 * values[0]]
-        return Analysis(True, verdict, system.norm, found.radius, accuracy, spectrum, values)
+        return Analysis(True, verdict, system.norm, radius, accuracy, spectrum, values)
 
 
 def poles(model: Model) -> Array:
@@ -50,17 +53,22 @@ def poles(model: Model) -> Array:
 def noise_radius(model: Model) -> float:
     """The spectral radius of the noise map. The poles must be stable."""
     with blas_threads_for(model):
-        return realise(model).radius
+        root = realise(model).radius
+    if not root.is_known:
+        raise NoResultError(f"The spectral radius of the noise does not settle. {UNSETTLED_RADIUS}")
+    return root.value
 
 
-def _verdict(found: Realisation, decay: float) -> str:
+def _verdict(found: Realisation, decay: float, radius: float | None) -> str:
     about = "about " if isinstance(found, Compressed) else ""
     verdict = f"Stable: the slowest pole decays at the rate {about}{decay:.3g}."
-    if found.radius:
-        digits = digits_apart_from_one(found.radius, 3)
+    if radius is None:
+        verdict = f"Mean-square stable, but the margin does not settle. {UNSETTLED_RADIUS}"
+    elif radius:
+        digits = digits_apart_from_one(radius, 3)
         verdict = (
             f"Mean-square stable: the noise may grow by a factor of {about}"
-            f"{found.radius**-0.5:.{digits}g} (spectral radius {found.radius:.{digits}g})."
+            f"{radius**-0.5:.{digits}g} (spectral radius {radius:.{digits}g})."
         )
     if isinstance(found, Compressed) and not found.proven_stable:
         verdict += " This is an estimate from a compressed model, not a proof."

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.equations.backends import Backend, SylvesterBackend
-from engine.equations.krylov import fixed_point, perron_root
+from engine.equations.krylov import Root, fixed_point, perron_root
 from engine.equations.noise_terms import NoiseTerms
 from engine.errors import NoResultError
 from engine.model.arrays import Array
@@ -40,32 +40,38 @@ def solve_lyapunov(backend: Backend, noise: NoiseTerms, F: Array) -> Array:
     return np.asarray((X + X.T) / 2)
 
 
-def is_noise_tolerated(backend: Backend, noise: NoiseTerms) -> bool:
-    """Whether the noise map T has a spectral radius below 1, for a stable A.
+def is_noise_tolerated(backend: Backend, noise: NoiseTerms) -> bool | None:
+    """Whether the noise map T has a spectral radius below 1; ``None`` if round-off hides that.
 
-    That holds exactly when some positive definite Y has Y − T(Y) positive definite, so a rough
-    solution of Y − T(Y) = I settles it.
+    For a stable A it has exactly when some positive definite Y has Y − T(Y) positive definite, so
+    a rough solution of Y − T(Y) = I settles it.
     """
     if not noise:
         return True
-    size = noise.shape[1]
-    Y = fixed_point(_noise_map(backend, noise), np.eye(size), 0.5 / np.sqrt(size), cycles=2)
-    if Y is None:
-        return noise_radius(backend, noise)[0] < 1 - 1e-9
-    try:
-        np.linalg.cholesky(Y + Y.T)
-    except np.linalg.LinAlgError:
-        return False
-    return bool(np.abs(Y).max() < 1e9) or noise_radius(backend, noise)[0] < 1 - 1e-9
+    noise_map, identity = _noise_map(backend, noise), np.eye(noise.shape[1])
+    Y = fixed_point(noise_map, identity, 0.5 / np.sqrt(len(identity)), cycles=2)
+    # GMRES only estimates its residual, and the proof needs the true one.
+    proved = Y is not None and np.linalg.norm(Y - noise_map(Y) - identity) < 0.9
+    if Y is not None and proved:
+        try:
+            np.linalg.cholesky(Y + Y.T)
+        except np.linalg.LinAlgError:
+            return False
+        if np.abs(Y).max() < 1e9:
+            return True
+    root = noise_radius(backend, noise)
+    if root.is_known:
+        return root.value < 1 - 1e-9
+    return True if proved else None
 
 
-def noise_radius(backend: Backend, noise: NoiseTerms) -> tuple[float, Array]:
-    """The spectral radius of X ↦ −L_A⁻¹(Σ N'_k X N'_kᵀ), and the seen part of its eigenmatrix."""
+def noise_radius(backend: Backend, noise: NoiseTerms) -> Root:
+    """That of X ↦ −L_A⁻¹(Σ N'_k X N'_kᵀ), with the seen part of its eigenmatrix."""
     if not noise:
-        return 0.0, np.zeros((0, 0))
+        return Root(0.0, 0.0, np.zeros((0, 0)))
     noise_map = _noise_map(backend, noise)
     start = noise_map(np.eye(noise.shape[1]))
-    return perron_root(noise_map, start) if start.any() else (0.0, start)
+    return perron_root(noise_map, start) if start.any() else Root(0.0, 0.0, start)
 
 
 def _noise_map(backend: Backend, noise: NoiseTerms) -> Callable[[Array], Array]:

@@ -5,8 +5,10 @@ SciPy's versions cost more for each step than a whole small Sylvester solve does
 
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg as la
 
 from engine.model.arrays import Array
 from engine.monitor import checkpoint
@@ -14,6 +16,18 @@ from engine.monitor import checkpoint
 LinearMap = Callable[[Array], Array]
 
 _RESTART = 30
+
+
+class Root(NamedTuple):
+    """A spectral radius, an estimate of its absolute error, and its eigenmatrix."""
+
+    value: float
+    uncertainty: float
+    matrix: Array
+
+    @property
+    def is_known(self) -> bool:
+        return self.uncertainty <= 0.01 * max(self.value, 0.01)
 
 
 def fixed_point(
@@ -54,26 +68,29 @@ def fixed_point(
     return None
 
 
-def perron_root(T: LinearMap, start: Array, tolerance: float = 1e-7) -> tuple[float, Array]:
-    """The spectral radius and its eigenmatrix, for a map that keeps matrices semidefinite.
+def perron_root(T: LinearMap, start: Array, tolerance: float = 1e-7) -> Root:
+    """The spectral radius of a map that keeps matrices semidefinite: its rightmost eigenvalue.
 
-    That radius is the rightmost eigenvalue. In a cluster of eigenvalues the matrix converges
-    slowly but the root does not, so the iteration stops after a few restarts either way.
+    In a cluster of eigenvalues the matrix converges slowly but the root does not, so a few
+    restarts are enough. Far from normality, a small residual means little until it is multiplied
+    by the root's condition number, and that may take many restarts.
     """
-    X, root = start, 0.0
-    for _ in range(5):
+    X, least_overlap = start, 1.0
+    for restart in range(1, 21):
         for basis, H in _arnoldi(T, X / _norm(X)):  # noqa: B007
             k = H.shape[1]
-            values, vectors = np.linalg.eig(H[:k])
+            values, left, right = la.eig(H[:k], left=True)
             best = values.real.argmax()
-            root, weights = max(float(values[best].real), 0.0), vectors[:, best]
-            done = abs(H[k, k - 1] * weights[-1]) <= tolerance * root
-            if done:
+            value, weights = max(float(values[best].real), 0.0), right[:, best]
+            overlap = max(abs(np.vdot(left[:, best], weights)), 1e-300)
+            uncertainty = float(abs(H[k, k - 1] * weights[-1]) / min(overlap, least_overlap))
+            if uncertainty <= tolerance * value:
                 break
-        X = (weights.real @ basis[:k]).reshape(start.shape)
-        if done:
+        # The first steps after a restart cannot see the condition, so it is carried over.
+        X, least_overlap = (weights.real @ basis[:k]).reshape(start.shape), overlap
+        if uncertainty <= (tolerance if restart < 5 else 1e-3) * value:
             break
-    return root, X if np.trace(X) >= 0 else -X
+    return Root(value, uncertainty, X if np.trace(X) >= 0 else -X)
 
 
 def ritz_values(T: LinearMap, start: Array) -> Array:

@@ -1,7 +1,6 @@
 """What is computed once for a model, and kept as long as the model lives."""
 
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -11,8 +10,10 @@ from engine.equations.columns import Columns
 from engine.equations.compression import stability as sparse_stability
 from engine.equations.compression.levels import Level, Levels
 from engine.equations.compression.modal import ModeRanking
+from engine.equations.compression.radius import estimated_radius
 from engine.equations.compression.source import SparseSource
 from engine.equations.generalised import noise_radius
+from engine.equations.krylov import Root
 from engine.equations.memory import check_dense_fits, dense_bytes, physical_memory
 from engine.equations.stability import (
     UnstableError,
@@ -20,6 +21,7 @@ from engine.equations.stability import (
     check_poles,
     marginal_error,
     noise_error,
+    undecided_error,
 )
 from engine.equations.standard_form import block_form, dense_form
 from engine.equations.structural_form import in_structural_form
@@ -52,7 +54,7 @@ class Realisation(ABC):
 
     @property
     @abstractmethod
-    def radius(self) -> float:
+    def radius(self) -> Root:
         """The spectral radius of the noise map; the poles must be stable."""
 
     @abstractmethod
@@ -87,9 +89,9 @@ class Exact(Realisation):
         return self.unchecked.poles
 
     @cached_property
-    def radius(self) -> float:
+    def radius(self) -> Root:
         self.check_poles()
-        return noise_radius(self.unchecked.backend, self.unchecked.noise)[0]
+        return noise_radius(self.unchecked.backend, self.unchecked.noise)
 
     def check_poles(self) -> None:
         check_poles(self.poles, self.unchecked.perturbation)
@@ -141,18 +143,23 @@ class Compressed(Realisation):
 
     def settles_within(self, directions: int) -> bool:
         """Whether compression pays. An unstable model needs nothing more, so it counts."""
-        with suppress(UnstableError), self.source.factors() as factors:
+        try:
             self.check_poles()
-            for level in self._levels.walk(factors):
-                if level.change <= self.base_change or level.basis.size > directions:
-                    break
-            return level.change <= self.base_change
-        return True
+            with self.source.factors() as factors:
+                for level in self._levels.walk(factors):
+                    if level.change <= self.base_change or level.basis.size > directions:
+                        break
+        except UnstableError:
+            return True
+        except NoResultError:
+            return False
+        return level.change <= self.base_change
 
     @cached_property
     def poles(self) -> Array:
         self.check_poles()
-        return self.level(np.inf).system.poles
+        with self.source.factors() as factors:
+            return self._levels.coarse(factors).system.poles
 
     @cached_property
     def proven_stable(self) -> bool:
@@ -160,16 +167,16 @@ class Compressed(Realisation):
         return self.proven_poles and (not source.N or sparse_stability.tolerates_noise(source))
 
     @cached_property
-    def radius(self) -> float:
+    def radius(self) -> Root:
         self.check_poles()
         if not self.source.N:
-            return 0.0
+            return Root(0.0, 0.0, np.zeros((0, 0)))
         with self.source.factors() as factors:
-            return sparse_stability.estimated_radius(self.level(np.inf).basis, factors)
+            return estimated_radius(self._levels.coarse(factors).basis, factors)
 
     def check_stable(self) -> None:
-        if not self.proven_stable and self.radius >= 1:
-            raise noise_error(self.radius)
+        if not self.proven_stable and self.radius.value >= 1:
+            raise noise_error(self.radius, True) if self.radius.is_known else undecided_error()
 
     @cached_property
     def system(self) -> StandardSystem:

@@ -15,7 +15,8 @@ class Analysis:
     norm: float | None
     """The mean-square L² norm of the impulse response, without D; ``None`` if unstable."""
     spectral_radius: float | None
-    """That of the noise map: the noise may grow by 1/√radius. ``None`` if A is unstable."""
+    """That of the noise map: the noise may grow by 1/√radius. ``None`` if there is none
+    because A is unstable, or if it does not settle."""
     accuracy: float | None
     """The estimated relative accuracy of ``norm`` if it rests on a compressed model."""
     poles: Array

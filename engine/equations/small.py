@@ -76,7 +76,7 @@ class SmallSystem:
         """In the mean square."""
         if not self.poles.real.max() < 0:
             return False
-        return is_noise_tolerated(*self._triangular)
+        return bool(is_noise_tolerated(*self._triangular))
 
     def controllability(self) -> Array:
         return self._gramian(self.G, transposed=False)

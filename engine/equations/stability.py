@@ -4,16 +4,19 @@ import numpy as np
 
 from engine.equations.backends import Backend
 from engine.equations.generalised import is_noise_tolerated, noise_radius
+from engine.equations.krylov import Root
 from engine.equations.noise_terms import NoiseTerms
-from engine.errors import InputError
+from engine.errors import InputError, NoResultError
 from engine.model.arrays import Array
+
+UNSETTLED_RADIUS = "That happens with strong convection, or with many lightly damped modes."
 
 
 class UnstableError(InputError):
-    """``radius`` is that of the noise map if the noise is at fault, and ``None`` if A is."""
+    """``radius`` is that of the noise map, if the noise is at fault and the radius is known."""
 
-    def __init__(self, message: str, radius: float | None = None) -> None:
-        super().__init__(message, "A" if radius is None else "N")
+    def __init__(self, message: str, matrix: str = "A", radius: float | None = None) -> None:
+        super().__init__(message, matrix)
         self.radius = radius
 
 
@@ -52,18 +55,33 @@ def marginal_error(pole: str) -> UnstableError:
 
 
 def check_noise(backend: Backend, noise: NoiseTerms) -> None:
-    if not is_noise_tolerated(backend, noise):
-        raise noise_error(noise_radius(backend, noise)[0])
+    tolerated = is_noise_tolerated(backend, noise)
+    if tolerated is None:
+        raise undecided_error()
+    if not tolerated:
+        raise noise_error(noise_radius(backend, noise))
 
 
-def noise_error(radius: float) -> UnstableError:
-    radius = max(radius, 1)
+def noise_error(root: Root, estimated: bool = False) -> UnstableError:
+    cause = "The model is not mean-square stable: the multiplicative noise is too strong"
+    if not root.is_known or root.value < 0.99:
+        return UnstableError(f"{cause}. Weaken the N_i or K, or add damping.", "N")
+    radius = max(root.value, 1)
     digits = digits_apart_from_one(radius, 4)
     return UnstableError(
-        f"The model is not mean-square stable: the multiplicative noise is too strong by a factor "
-        f"of {radius**0.5:.{digits}g} (spectral radius {radius:.{digits}g}). Divide the N_i by "
-        "more than that, or K by its square, or add damping.",
+        f"{cause} by a factor of {radius**0.5:.{digits}g} (spectral radius {radius:.{digits}g}"
+        f"{', estimated from a compressed model' if estimated else ''}). Divide the N_i by more "
+        "than that, or K by its square, or add damping.",
+        "N",
         radius,
+    )
+
+
+def undecided_error() -> NoResultError:
+    return NoResultError(
+        "Whether the model is mean-square stable could not be decided: the spectral radius of its "
+        f"noise does not settle. {UNSETTLED_RADIUS} Weaken the multiplicative noise, or give the "
+        "states units in which they are of similar size."
     )
 
 

@@ -15,6 +15,7 @@ from engine.equations.noise_terms import NoiseTerms
 from engine.equations.small import SmallSystem
 from engine.equations.structure import gather_blocks, is_symmetric, stiffness
 from engine.equations.system import StandardSystem
+from engine.equations.units import scaled, with_noise_balanced
 from engine.errors import InputError
 from engine.model.arrays import Array, Matrix, dense
 from engine.monitor import checkpoint
@@ -34,27 +35,31 @@ def block_form(
     A: Matrix, E: Matrix | None, G: Array, C: Array, N: Sequence[Matrix], blocks: list[Array]
 ) -> StandardSystem:
     """For an (E, A) that splits into ``blocks``."""
-    stacks, rows, scales, noise_levels = [], [], [], []
+    stacks, inverses, scales = [], [], []
     for index in blocks:
         stack = gather_blocks(A, index)
         inverse = np.broadcast_to(np.eye(index.shape[1]), stack.shape)
         if E is not None:
             inverse = _inverse(gather_blocks(E, index))
-        stack = inverse @ stack
-        scale = np.array([balancing_scale(block) for block in stack])
-        stacks.append(stack * scale[:, None, :] / scale[:, :, None])
-        rows.append(inverse / scale[:, :, None])
-        scales.append(scale.T.ravel())
-        noise_levels.append(np.tile(np.abs(stacks[-1]).max(axis=(1, 2)), index.shape[1]))
+        stacks.append(inverse @ stack)
+        inverses.append(inverse)
+        scales.append(np.array([balancing_scale(block) for block in stacks[-1]]).T.ravel())
     order = sp.eye_array(len(G), format="csr")[np.concatenate([i.T.ravel() for i in blocks])]
-    left = _assembled(rows) @ order
-    right = (order.T @ sp.diags_array(np.concatenate(scales))).tocsr()
+    rows = _assembled(inverses) @ order
+    N = [rows @ Nk @ order.T for Nk in N]
+    scale = with_noise_balanced(np.concatenate(scales), _assembled(stacks), N)
+    ends = np.cumsum([index.size for index in blocks])
+    noise_levels = []
+    for stack, part in zip(stacks, np.split(scale, ends[:-1]), strict=True):
+        by_block = part.reshape(stack.shape[1], -1).T
+        stack *= by_block[:, None, :] / by_block[:, :, None]
+        noise_levels.append(np.tile(np.abs(stack).max(axis=(1, 2)), stack.shape[1]))
     backend = BlockBackend.from_blocks(stacks)
     return StandardSystem(
         _assembled(stacks),
-        left @ G,
-        C @ right,
-        NoiseTerms([left @ Nk @ right for Nk in N], len(G)),
+        rows @ G / scale[:, None],
+        C @ order.T * scale,
+        NoiseTerms([scaled(Nk, scale) for Nk in N], len(G)),
         backend,
         backend.poles,
         _EPS * np.concatenate(noise_levels),
@@ -71,17 +76,17 @@ def dense_form(
     if K is not None:
         V, W = _in_energy_coordinates(K, *(np.eye(len(A)) if X is None else X for X in (V, W)))
     if V is not None:
-        A = A @ V
+        A, *N = (X @ V for X in (A, *N))
     if W is not None:
-        A = W.T @ A
+        A, *N = (W.T @ X for X in (A, *N))
     checkpoint()
-    symmetric = bool(np.abs(A - A.T).max() <= 100 * _EPS * np.abs(A).max())
-    scale = (np.ones(len(A)) if symmetric else balancing_scale(A))[:, None]
-    T, U, perturbation = _triangularised(A * scale.T / scale, symmetric)
+    scale = with_noise_balanced(np.ones(len(A)) if _symmetric(A) else balancing_scale(A), A, N)
+    symmetric = _symmetric(A := scaled(A, scale))
+    T, U, perturbation = _triangularised(A, symmetric)
     checkpoint()
-    right = U * scale if V is None else V @ (U * scale)
-    left = U / scale if W is None else W @ (U / scale)
-    noise = NoiseTerms([left.T @ (Nk @ right) for Nk in N], len(A))
+    noise = NoiseTerms([U.T @ (scaled(Nk, scale) @ U) for Nk in N], len(A))
+    right, left = U * scale[:, None], U / scale[:, None]
+    right, left = right if V is None else V @ right, left if W is None else W @ left
     poles = schur_poles(T)
     backend: BlockBackend | SchurBackend = SchurBackend(T)
     if symmetric:
@@ -91,6 +96,10 @@ def dense_form(
         )
     system = StandardSystem(T, left.T @ G, C @ right, noise, backend, poles, perturbation)
     return system, right, left
+
+
+def _symmetric(A: Array) -> bool:
+    return bool(np.abs(A - A.T).max() <= 100 * _EPS * np.abs(A).max())
 
 
 def _triangularised(A: Array, symmetric: bool) -> tuple[Array, Array, float | Array]:

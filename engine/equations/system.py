@@ -102,6 +102,14 @@ class StandardSystem(System):
         reach = np.vdot(self.G, self.G) * self.Q.diagonal().max()
         return bool(self.norm**2 <= max(1e-14 * magnitude, 1e-27 * reach))
 
+    @property
+    def silence_caveat(self) -> str:
+        """For a silent system: what else could make its output look like round-off."""
+        return (
+            " That is judged to working precision: if the states differ in size by many powers "
+            "of ten, change their units."
+        ) * bool(self.norm)
+
     @cached_property
     def relative_floor(self) -> float:
         """The relative error under which round-off decides, judged in two ways.

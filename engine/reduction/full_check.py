@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.equations.compression.levels import Level, stable_projection
 from engine.equations.compression.source import SparseSource
+from engine.equations.generalised import is_noise_tolerated
 from engine.equations.small import SmallSystem
 from engine.equations.system import StandardSystem, System
 from engine.errors import CancelledError
@@ -41,12 +42,14 @@ def checked_on_full_model(
                 if iterate is None:
                     break
                 misled = max(fit.residuals) < tolerance <= iterate.residual
-                if not misled or corrections == _MOST_CORRECTIONS:
-                    doubt = _contradiction(iterate, level, columns)
-                    return replace(fit, residuals=iterate.residuals, doubt=doubt)
-                basis.add(np.hstack([iterate.V, iterate.W]))
-                system = stable_projection(basis).system
-                fit = resume(system.with_inputs(system.G[:, columns]), fit)
+                if misled and corrections < _MOST_CORRECTIONS:
+                    basis.add(np.hstack([iterate.V, iterate.W]))
+                    system = stable_projection(basis).system
+                    if is_noise_tolerated(system.backend, system.noise):
+                        fit = resume(system.with_inputs(system.G[:, columns]), fit)
+                        continue
+                doubt = _contradiction(iterate, level, columns)
+                return replace(fit, residuals=iterate.residuals, doubt=doubt)
     except CancelledError:
         pass
     note = "The optimality residuals are those of the compressed model."

@@ -83,7 +83,7 @@ class Part:
             )
             raise InputError(
                 f"The output{self.label} is identically zero (apart from D), so there is nothing "
-                f"to approximate. {advice}",
+                f"to approximate.{self.system.silence_caveat} {advice}",
                 "C" if self.name == "all" else "two_step",
             )
         report("Balancing the model")

@@ -28,14 +28,22 @@ def first_basis(basis: Basis, factors: ShiftedFactors) -> None:
 
 
 def grow(
-    basis: Basis, factors: ShiftedFactors, system: StandardSystem, V: Array, W: Array, scale: Array
+    basis: Basis,
+    factors: ShiftedFactors,
+    system: StandardSystem,
+    origin: Basis,
+    maps: tuple[Array, Array],
+    ends: tuple[Array, Array],
 ) -> None:
-    """Add about a quarter to ``basis``, whose projection is ``system`` with G times ``scale``."""
+    """Add about a quarter to ``basis``, where ``system`` serves its long G and Cᵀ, ``ends``, worst.
+
+    ``system`` is the projection on ``origin``, and ``maps`` lead from there to its states.
+    """
     poles, X = np.linalg.eig(dense(system.A))
     inverse = np.linalg.inv(X)
     sides = [
-        _Side.of(basis, 0, basis.source.G * scale, system, V, X, inverse),
-        _Side.of(basis, 1, basis.source.C.T, system, W, inverse.T, X.T),
+        _Side.of(origin, 0, ends[0], system, maps[0], X, inverse),
+        _Side.of(origin, 1, ends[1], system, maps[1], inverse.T, X.T),
     ]
     rates = np.abs(poles)
     poles.real = np.minimum(poles.real, system.poles.real.max())  # eig is the less accurate
@@ -46,7 +54,7 @@ def grow(
     scores = sizes.prod(axis=0) / np.sqrt(shifts.real)
     least, start = 1e-3 * scores.max(), basis.size
     # With noise the factors are kept, and every band of rates feeds every other: spread wider.
-    fewest, width = (4, _MOST_DIRECTIONS // 2) if system.noise else (1, _MOST_DIRECTIONS)
+    fewest, width = (4, _MOST_DIRECTIONS // 2) if basis.source.N else (1, _MOST_DIRECTIONS)
     for used in range(1, 13):
         s = complex(shifts[scores.argmax()])
         _add_moments(basis, factors, s, [side.worst_inputs(s, poles, width) for side in sides])
@@ -105,7 +113,7 @@ class _Side:
         mix = rows[values >= 0.02 * values[0]][:most].conj().T
         m, width = self.G.shape[1], self.Z.shape[1]
         total = self.G @ mix[:m]
-        for k, N in enumerate(self.basis.source.N):
+        for k, N in enumerate(self.basis.source.N if width else ()):
             states = self.basis.lift(self.Z @ mix[m + k * width : m + (k + 1) * width])
             total += (N.T if self.transposed else N) @ states
         return np.asarray(total)

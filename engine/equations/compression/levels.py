@@ -12,8 +12,9 @@ from engine.equations.compression.growth import first_basis, grow
 from engine.equations.compression.modal import ModeRanking
 from engine.equations.compression.source import SparseSource
 from engine.equations.compression.stability import confirm_unstable
-from engine.equations.generalised import solve_sylvester
-from engine.equations.stability import check_noise, pole_error
+from engine.equations.generalised import is_noise_tolerated, noise_radius, solve_sylvester
+from engine.equations.noise_terms import NoiseTerms
+from engine.equations.stability import noise_error, pole_error, undecided_error
 from engine.equations.standard_form import block_form, dense_form
 from engine.equations.structure import diagonal_blocks
 from engine.equations.system import StandardSystem
@@ -55,9 +56,21 @@ class Levels:
         suited = modes is not None and not source.N and 2 * modes.ringing > source.states
         self._modes = modes if suited else None
         self._known: dict[int, Level] = {}
+        self._coarse: Level | None = None
         self._largest = min(
             _MOST_MODAL if suited else _MOST_DIRECTIONS[bool(source.N)], source.states
         )
+
+    def coarse(self, factors: ShiftedFactors) -> Level:
+        """A first projection, with stable poles. Unlike the levels, it may not bear the noise."""
+        if self._coarse is None and self._modes is not None:
+            self._coarse = next(self.walk(factors))
+        if self._coarse is None:
+            report("Compressing the model")
+            basis = Basis(self.source, self.source.appended)
+            first_basis(basis, factors)
+            self._coarse = stable_projection(basis)
+        return self._coarse
 
     def walk(self, factors: ShiftedFactors) -> Iterator[Level]:
         """The levels in order, until nothing changes or they grow too large."""
@@ -83,29 +96,53 @@ class Levels:
 
     def _next(self, last: Level | None, factors: ShiftedFactors) -> Level:
         if last is None:
-            report("Compressing the model")
-            basis = Basis(self.source, self.source.appended)
-            first_basis(basis, factors)
-            return stable_projection(basis)
-        assert last.maps is not None
-        report(f"Compressing the model: {last.basis.size} directions")
-        check_noise(last.system.backend, last.system.noise)
-        scale = np.ones(last.system.G.shape[1])
-        for group in self._groups:
-            scale[group] /= np.sqrt(last.system.column_energies[group].sum()) or 1
-        old = last.system.with_inputs(last.system.G * scale)
-        basis = last.basis.copy()
-        grow(basis, factors, old, *last.maps, scale)
+            return self._bearing_noise(self.coarse(factors), factors)
+        basis, old, scale = self._grown(last, last.system, factors)
         if basis.size == last.basis.size and last.dropped:
             return last  # what it lacks lies in the part that was dropped
-        level = stable_projection(basis)
+        level = self._bearing_noise(stable_projection(basis), factors)
         system = level.system
-        check_noise(system.backend, system.noise)
         moved = _distance(system.with_inputs(system.G * scale), old)
         lost = float(np.sqrt(np.sum(level.lost * scale**2)))
         if lost > 10 * moved:
             confirm_unstable(self.source, factors, level.dropped[:2])
         return replace(level, change=max(moved, lost))
+
+    def _grown(
+        self, level: Level, system: StandardSystem, factors: ShiftedFactors
+    ) -> tuple[Basis, StandardSystem, Array]:
+        """A larger basis, and ``system`` with each group of G scaled to norm 1, and that scale."""
+        assert level.maps is not None
+        report(f"Compressing the model: {level.basis.size} directions")
+        scale = np.ones(system.G.shape[1])
+        for group in self._groups:
+            scale[group] /= np.sqrt(system.column_energies[group].sum()) or 1
+        scaled, basis = system.with_inputs(system.G * scale), level.basis.copy()
+        ends = self.source.G * scale, self.source.C.T
+        grow(basis, factors, scaled, level.basis, level.maps, ends)
+        return basis, scaled, scale
+
+    def _bearing_noise(self, level: Level, factors: ShiftedFactors) -> Level:
+        """``level``, or the first finer one that is mean-square stable.
+
+        A projection can fail to be so where the system is, so the noise is blamed only once the
+        radius stays put. Until then the space grows for a weaker noise.
+        """
+        before = np.inf
+        while not is_noise_tolerated((system := level.system).backend, system.noise):
+            root = noise_radius(system.backend, system.noise)
+            if root.is_known and abs(root.value - before) <= 1e-3 * root.value:
+                raise noise_error(root, estimated=True)
+            if level.basis.size >= self._largest:
+                raise undecided_error()
+            before = root.value
+            weak = system.noise.times(np.eye(system.states) / np.sqrt(1.5 * max(before, 1)))
+            tame = replace(system, noise=NoiseTerms(list(weak), system.states))
+            basis = self._grown(level, tame, factors)[0]
+            if basis.size == level.basis.size and not root.is_known:
+                raise undecided_error()
+            level = stable_projection(basis)
+        return level
 
 
 def stable_projection(basis: Basis) -> Level:

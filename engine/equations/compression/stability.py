@@ -7,10 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from engine.equations.backends.sparse import ShiftedFactors
-from engine.equations.compression.basis import Basis
-from engine.equations.compression.growth import on_grid
 from engine.equations.compression.source import SparseSource
-from engine.equations.generalised import noise_radius
 from engine.equations.krylov import ritz_values
 from engine.equations.lu import is_positive_definite
 from engine.equations.stability import check_poles, pole_error
@@ -81,35 +78,6 @@ def check_near(
     poles = guess + 1 / values
     if len(poles) and poles.real.max() >= -round_off:
         raise pole_error(poles[poles.real.argmax()], round_off)
-
-
-def estimated_radius(start: Basis, factors: ShiftedFactors) -> float:
-    """The spectral radius of the noise map, on a space that grows towards its eigenmatrix.
-
-    Random directions join first, because the inputs may not excite the least stable states.
-    """
-    basis, source = start.copy(), start.source
-    F = source.E @ np.random.default_rng(0).standard_normal((source.states, 2))
-    fast = source.fastest_rate
-    basis.add(np.hstack([F, factors.solve(0, F), factors.solve(-fast, F)]))
-    radius = 0.0
-    for _ in range(25):
-        system, V, _ = basis.system()
-        if system.poles.real.max() >= 0:
-            break
-        before = radius
-        radius, Y = noise_radius(system.backend, system.noise)
-        if abs(radius - before) <= 1e-4 * radius:
-            break
-        Z = np.zeros((system.states, min(4, len(Y))))
-        Z[system.noise.columns] = np.linalg.eigh(Y)[1][:, -Z.shape[1] :]
-        lead = Z[:, -2:] if source.dofs else Z[:, -1:]
-        rate = np.linalg.norm(system.A @ lead) / np.linalg.norm(lead)
-        X = basis.lift(V @ Z)
-        F = np.hstack([N @ X for N in source.N])
-        shifts = on_grid(np.array([rate, 8 * rate]))
-        basis.add(np.hstack([F, source.A @ X, *(factors.solve(-s.real, F) for s in shifts)]))
-    return radius
 
 
 def confirm_unstable(
