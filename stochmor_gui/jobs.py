@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 MODEL_LANE = "model"
 """For all work on the open model: its cached factorisations belong to one thread."""
+RESULT_JOBS = ("reduction", "simulation")
+"""The keys of the jobs whose results become part of the project."""
 POLL_MILLISECONDS = 20
 # Painting a plot takes the GIL back hundreds of times, and waits this long for a busy worker each
 # time. Python's default of 5 ms would add up to a frozen window.
@@ -138,6 +140,13 @@ class JobRunner(QObject):
 
     def running(self, key: str) -> bool:
         return any(j.key == key and not (j.dropped or j.monitor.cancelled) for j in self._jobs)
+
+    def when_ended(self, keys: Collection[str], then: Callable[[], None]) -> None:
+        """Call ``then`` once these jobs have stopped and their results have been delivered."""
+        if any(job.key in keys and not job.dropped for job in self._jobs):
+            QTimer.singleShot(POLL_MILLISECONDS, self, lambda: self.when_ended(keys, then))
+        else:
+            then()
 
     def cancel(self) -> None:
         """Stop what the user is waiting for. What the engine returns so far is still delivered."""

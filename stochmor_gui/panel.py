@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFrame, QLayout, QScrollArea, QWidget
 
 import engine
 from stochmor_gui.document import Document
-from stochmor_gui.jobs import JobRunner
+from stochmor_gui.jobs import RESULT_JOBS, JobRunner
 from stochmor_gui.plots.board import Board
 from stochmor_gui.widgets import ActionButton, Form, Notice, Section, column, row
 
@@ -41,6 +41,7 @@ class Panel(QWidget):
         self.failure = ""
         self._scroll = QScrollArea(widgetResizable=True)
         self._loads = 0
+        self._unapplied = False
         self._selected: engine.Reduction | None = None
         self._model: engine.Model | None = None
 
@@ -98,10 +99,17 @@ class Panel(QWidget):
     @property
     def obstacle(self) -> str:
         """Why nothing can be started at the moment; empty if something can."""
-        for key in ("reduction", "simulation"):
-            if self.jobs.running(key):
-                return f"A {key} is running. Esc cancels it."
+        for key in filter(self.jobs.running, RESULT_JOBS):
+            return f"A {key} is running. Esc cancels it."
+        if self._unapplied:
+            return "Apply or undo your changes to the model first."
         return next(filter(None, (form.problem for form in self.forms)), "")
+
+    def note_unapplied(self, unapplied: bool) -> None:
+        """While edits to the model wait, a result would be for another model than the one shown."""
+        if unapplied != self._unapplied:
+            self._unapplied = unapplied
+            self.show_state()
 
     @property
     def instability(self) -> str:

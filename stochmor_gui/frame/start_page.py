@@ -105,10 +105,13 @@ class StartPage(QWidget):
         return target
 
     def set_examples(self, examples: Mapping[str, Example]) -> None:
+        previous: QWidget = self.open_button
         for index, (name, example) in enumerate(examples.items()):
             self.tiles[name] = tile = Tile(f"example-{name}", example.title, example.description)
             tile.clicked.connect(partial(self._choose_example, name))
             self._examples.addWidget(tile, *divmod(index, 2))
+            self.setTabOrder(previous, tile)
+            previous = tile
 
     def set_recent(self, paths: Sequence[Path]) -> None:
         while (item := self._recent.takeAt(0)) is not None:

@@ -53,7 +53,8 @@ class MainWindow(QMainWindow):
         self._report_figures: list[engine.Figure] = []
         self.storage = Storage(self, self.document, self.jobs, lambda: self._report_figures)
         self.importer = Importer(self, self.jobs)
-        self.export_action = QAction("&Reduced Model…", self, shortcut=QKeySequence("Ctrl+E"))
+        # On X11, a text field takes Ctrl+E for itself.
+        self.export_action = QAction("&Reduced Model…", self, shortcut=QKeySequence("Ctrl+Shift+E"))
         self.start_page = StartPage({name: e.title for name, e in EXPERIMENTS.items()})
         self.workspace = Workspace(self.document, self.jobs, self.export_action)
         self.paper = PaperPage(self.jobs)
@@ -230,7 +231,7 @@ class MainWindow(QMainWindow):
         QTimer.singleShot(0, self, lambda: self.open(paths))
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self.document.modified and not self._may_close:
+        if self.storage.has_unsaved_work and not self._may_close:
             event.ignore()
             self.storage.confirm_discard(
                 lambda: QTimer.singleShot(0, self, self.close_without_asking)

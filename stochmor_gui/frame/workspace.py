@@ -53,7 +53,9 @@ class Workspace(QSplitter):
 
         self.steps.currentChanged.connect(self._turn)
         self.model.advance.connect(lambda: self.run_panel(self.reduction))
-        self.reduction.advance.connect(lambda: self.run_panel(self.simulation))
+        self.reduction.advance.connect(self._check_selected)
+        for panel in self.panels:
+            self.model.unapplied_changed.connect(panel.note_unapplied)
         self.model.order_picked.connect(
             lambda r: self.reduction.enter({"goal": "order", "order": r})
         )
@@ -71,6 +73,10 @@ class Workspace(QSplitter):
     def run_panel(self, panel: Panel) -> None:
         self.show_panel(panel)
         panel.run()
+
+    def _check_selected(self) -> None:
+        self.simulation.compare_selected()
+        self.run_panel(self.simulation)
 
     def _turn(self) -> None:
         for stack in (self._sidebars, self._plots):

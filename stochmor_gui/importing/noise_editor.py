@@ -36,6 +36,7 @@ class NoiseEditor(QWidget):
         self._in_force: dict[str, Any] = {}
         self._files: list[str] = []
         self._matrix_count = 0
+        self.unapplied = False
         self._entries: dict[tuple[str, str], float] = {}
         self.covariance_dialog: CovarianceDialog | None = None
 
@@ -189,8 +190,8 @@ class NoiseEditor(QWidget):
         else:
             problem_with_K = problem if count else "There is no noise yet for K to describe"
         self.covariance_button.setToolTip(problem_with_K or "The covariance of the noise channels")
-        unchanged = not problem and self._options(self._entries) == self._in_force
-        self.apply_button.set_blocked("No changes to apply." if unchanged else problem)
+        self.unapplied = bool(problem) or self._options(self._entries) != self._in_force
+        self.apply_button.set_blocked(problem if self.unapplied else "No changes to apply.")
         self.fluctuation.update_limit()
 
     def _choose_matrices(self) -> None:

@@ -53,7 +53,7 @@ class ExampleEditor(QWidget):
         self.apply_button = ActionButton("Apply")
         self.apply_button.clicked.connect(self._apply)
         self._message = label(role="hint")
-        self._shaped = False
+        self._shaped = self.unapplied = False
         self._layout = column(self.form, self._message, self.apply_button)
         self.setLayout(self._layout)
 
@@ -75,12 +75,10 @@ class ExampleEditor(QWidget):
             self.form.hide()
             self.form.deleteLater()
             self.form, self._name = form, name
-            chain = [
-                self.previousInFocusChain() or self,
-                *form.fields.values(),
-                self.apply_button.button,
-            ]
-            for earlier, later in pairwise(chain):
+            # New widgets come last in the tab order. The button knows the right place.
+            button = self.apply_button.button
+            editors = [field.focusProxy() or field for field in form.fields.values()]
+            for earlier, later in pairwise([button, *editors, button]):
                 QWidget.setTabOrder(earlier, later)
         self.form.set_values({p.name: first.options.get(p.name, p.default) for p in parameters})
         self._built, self._shaped = self.form.values() or {}, len(recipe) > 1
@@ -89,7 +87,7 @@ class ExampleEditor(QWidget):
 
     def _show_state(self) -> None:
         problem = self.form.problem
-        edited = bool(problem) or any(
+        edited = self.unapplied = bool(problem) or any(
             field.value() != self._built.get(name) for name, field in self.form.fields.items()
         )
         self.apply_button.setVisible(edited)

@@ -28,6 +28,7 @@ class ModelPanel(Panel):
     help_page = "first-reduction"
     order_picked = Signal(object)
     open_requested = Signal()
+    unapplied_changed = Signal(bool)
 
     def __init__(self, document: Document, jobs: JobRunner, analyst: Analyst) -> None:
         super().__init__(document, jobs, "Reduce this model")
@@ -116,14 +117,13 @@ class ModelPanel(Panel):
         if project is None:
             return
         self.overview.show_project(project, checking=self.jobs.running("analysis"))
-        pending = not self.noise.apply_button.reason or not (
-            self._parameters.isHidden() or self.example.apply_button.reason
+        self.unapplied_changed.emit(
+            self.noise.unapplied or (self.example.unapplied and not self._parameters.isHidden())
         )
-        unapplied = "Apply your changes above first." if pending else ""
         refused = (
             "The model did not pass its check." if "analysis" in self._analyst.problems else ""
         )
-        self.run_button.set_blocked(unapplied or refused or self.instability or self.obstacle)
+        self.run_button.set_blocked(refused or self.instability or self.obstacle)
         if project.analysis is not None:
             kind = "good" if project.analysis.stable else "error"
             self.notice.set_text(project.analysis.verdict, kind)

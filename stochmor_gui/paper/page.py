@@ -73,7 +73,7 @@ class PaperPage(QWidget):
     def _figure(self, name: str, key: str) -> Figure:
         figure = EXPERIMENTS[name].figures[key](self._results)
         running = self._jobs.running(KEY)
-        empty = "Computing the reduced models first…" if running else "Press Recompute to see this."
+        empty = "Computing…" if running else "Press Recompute to see this."
         return replace(figure, empty=empty)
 
     def _take(self, results: list[object]) -> None:

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer, Signal
-from PySide6.QtGui import QFont, QMouseEvent
+from PySide6.QtGui import QFont, QFontMetrics, QMouseEvent
 
 from stochmor_gui import theme
-from stochmor_gui.plots.axes import TickedAxis, number
+from stochmor_gui.plots.axes import TickedAxis, number, ticks
 from stochmor_gui.plots.figure import Axis, Figure, Series, Values
 from stochmor_gui.plots.items import items
 from stochmor_gui.plots.view import PoliteView
 from stochmor_gui.widgets import label
 
 PICK_PIXELS = 30
+LEAST_AXIS_WIDTH = 66
 
 
 class Canvas(PoliteView):
@@ -39,6 +40,7 @@ class Canvas(PoliteView):
         self.setCentralItem(grid)
         font = QFont(self.font())
         font.setPointSizeF(8)
+        self._metrics = QFontMetrics(font)
         for axis in (self._x, self._y):
             axis.linkToView(self.box)
             axis.setGrid(255)
@@ -46,7 +48,7 @@ class Canvas(PoliteView):
             axis.setTickFont(font)
             axis.label.setFont(font)
         self._x.setHeight(36)
-        self._y.setWidth(66)
+        self._y.setWidth(LEAST_AXIS_WIDTH)
         self._cursor = pg.ScatterPlotItem(size=10, brush=None, antialias=True)
         self._cursor.setZValue(10)
         self.box.addItem(self._cursor, ignoreBounds=True)
@@ -85,6 +87,10 @@ class Canvas(PoliteView):
 
     def _fill(self) -> None:
         figure, view = self._figure, self.box.viewRect()
+        captions = ticks(figure.y.scale, view.top(), view.bottom(), 10)
+        widest = max((self._metrics.horizontalAdvance(text) for _, text in captions), default=0)
+        if (width := max(LEAST_AXIS_WIDTH, widest + 24)) != self._y.fixedWidth:
+            self._y.setWidth(width)
         for item in self._items:
             self.box.removeItem(item)
         density = self._density or self.devicePixelRatioF()

@@ -50,7 +50,7 @@ def runs(entries: Sequence[engine.ReducedEntry]) -> list[Run]:
 def _iteration_figure(
     title: str, quantity: str, series: list[Series], runs: Sequence[Run], empty: str, note: str = ""
 ) -> Figure:
-    if runs and all(len(run.history.error) == 1 for run in runs):
+    if runs and all(len(run.history.error) == 1 and not run.live for run in runs):
         empty = "No iteration was needed, so nothing changed."
     return Figure(title, Axis("Iteration", "count"), Axis(quantity, "log"), series, empty, note)
 
@@ -124,9 +124,19 @@ def sweep_series(
     ]
 
 
+def _weights(entry: engine.ReducedEntry) -> list[object]:
+    return [np.asarray(entry.options.get(name)).tolist() for name in ("weight", "output_weights")]
+
+
 def error_by_order(
-    entries: Sequence[engine.ReducedEntry], ticked: Sequence[engine.ReducedEntry], empty: str
+    usable: Sequence[engine.ReducedEntry],
+    ticked: Sequence[engine.ReducedEntry],
+    selected: engine.ReducedEntry | None,
+    empty: str,
 ) -> Figure:
+    """Errors with other weights than the selected model's are in other units, and stay out."""
+    lead = selected if selected in usable else next(reversed(usable), None)
+    entries = [entry for entry in usable if lead and _weights(entry) == _weights(lead)]
     sweeps: dict[str | None, list[engine.ReducedEntry]] = {}
     for entry in sorted(entries, key=lambda entry: entry.reduction.order):
         sweeps.setdefault(entry.sweep, []).append(entry)
@@ -152,10 +162,14 @@ def error_by_order(
     if others := [entry for entry in singles if not entry.ticked]:
         series += points("Others", others, colour="muted")
     for colour, entry in enumerate(ticked):
-        series += points(entry.name, [entry], colour=colour, marker="ring")
+        if entry in entries:
+            series += points(entry.name, [entry], colour=colour, marker="ring")
     if entries and not sweeps:
         across = np.array([0, 2 + max(entry.reduction.order for entry in entries)])
         series.append(level("The full model's norm", across, entries[-1].reduction.norm, "muted"))
     note = "click to pick a model" if len(entries) > 1 else "a sweep fills in the curve"
-    x, y = Axis("Order", "count"), Axis("Error", "log")
+    if lead and len(entries) < len(usable):
+        note = f"only with the weights of {lead.name}"
+    quantity = "Weighted error" if lead and lead.reduction.weighted else "Error"
+    x, y = Axis("Order", "count"), Axis(quantity, "log")
     return Figure("Error against order", x, y, series, empty, note if entries else "")

@@ -49,7 +49,10 @@ class ReductionPanel(Panel):
             {
                 "response": self._response,
                 "orders": lambda: figures.error_by_order(
-                    document.usable, document.ticked, self._empty("the error of each order")
+                    document.usable,
+                    document.ticked,
+                    document.selected,
+                    self._empty("the error of each order"),
                 ),
                 "poles": lambda: figures.poles(
                     self._runs(),
@@ -98,7 +101,9 @@ class ReductionPanel(Panel):
             self._details.header.setText(entry.name.replace("&", "&&")[:32])
             self.details.show_reduction(entry.reduction)
         self.notice.set_text(*self._outcome(entry))
-        self.simulate_button.setVisible(bool(document.ticked) and not self.jobs.running(self.key))
+        self.simulate_button.setVisible(
+            entry in document.usable and not self.jobs.running(self.key)
+        )
 
     def _outcome(self, entry: engine.ReducedEntry | None) -> tuple[str, str]:
         if self.jobs.running(self.key):

@@ -6,9 +6,11 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from PySide6.QtWidgets import QWidget
+
 import engine
 from stochmor_gui.panel import LABEL_WIDTH
-from stochmor_gui.widgets import ChoiceField, Field, Form, IntegerField, NumberField, TextField
+from stochmor_gui.widgets import ChoiceField, Form, IntegerField, NumberField, TextField
 
 MODELS = {
     "ticked": "Full and ticked",
@@ -80,14 +82,14 @@ class SimulationControls:
             return
         # Only the engine knows these fields, and it is not loaded when the window is built.
         self.kind.set_choices({name: noise.title for name, noise in engine.NOISES.items()})
-        previous: Field = self.kind
+        previous: QWidget = self.kind.editor
         for name, noise in engine.NOISES.items():
             for parameter in noise.parameters:
                 field = NumberField(parameter.default, optional=True, placeholder="automatic")
                 key = _noise_field(name, parameter.name)
                 self.noise.add(key, parameter.label, field, parameter.description)
-                self.noise.setTabOrder(previous, field)
-                previous = field
+                self.noise.setTabOrder(previous, field.editor)
+                previous = field.editor
 
     def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
         measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}

@@ -10,6 +10,7 @@ import engine
 from stochmor_gui.plots.axes import number
 from stochmor_gui.plots.figure import Axis, Figure, Series, Values, dashed_key, level
 from stochmor_gui.plots.spectra import FULL, full_line
+from stochmor_gui.simulation_panel.outcome import limited_outputs
 
 TIME = Axis("Time t")
 MOST_INPUTS = 6
@@ -38,6 +39,7 @@ class StudyFigures:
     path: int = 0
     waiting: bool = False
     note: str = ""
+    noisy: bool = True
 
     @property
     def _shown(self) -> list[tuple[str, int, engine.Comparison]]:
@@ -158,6 +160,8 @@ class StudyFigures:
             series = [
                 Series("5 to 95 %", t, quantiles[:, 0], colour, quantiles[:, 4]),
                 Series("25 to 75 %", t, quantiles[:, 1], colour, quantiles[:, 3], opacity=0.45),
+            ] * self.noisy
+            series += [
                 Series(
                     "Mean",
                     study.t,
@@ -175,7 +179,7 @@ class StudyFigures:
                 for name, limit in zip(("Lower limit", "Upper limit"), limits, strict=True):
                     series += [] if limit is None else [level(name, t, limit, "error")]
             accuracy = number(study.quantiles.accuracy[:, self.output].max(), 2)
-            note = f"{self.subject}, quantiles to ± {accuracy}"
+            note = f"{self.subject}, quantiles to ± {accuracy}" if self.noisy else self.subject
         return self._figure(
             "Output bands", Axis(self._name), series, "the spread of the output", note
         )
@@ -194,7 +198,7 @@ class StudyFigures:
                 for name, k, c in self._shown
                 if c.outputs.exceedance
             ]
-            note = self.note or "by time t"
+            note = self.note or f"{limited_outputs(self.study)}, by time t"
         empty = "Enter a limit at the left and simulate to see this."
         return Figure(
             "Probability of leaving the limits", TIME, Axis("Probability"), series, empty, note

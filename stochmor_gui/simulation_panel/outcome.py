@@ -26,14 +26,36 @@ def outcome(
         if comparison.speed_up >= 3:
             factor = number(comparison.speed_up, 2)
             parts.append(f"It ran {factor} times as fast as the full model.")
-    if (limit := study.outputs.exceedance) and noisy:
-        chance, low, high = (
-            number(100 * p[-1]) for p in (limit.probability, limit.low, limit.high)
-        )
-        parts.append(f"The chance of leaving the limits is {chance} % ({low} to {high} %).")
-    elif limit:
-        parts.append(f"The output {'leaves' if limit.probability[-1] else 'keeps'} the limits.")
+    parts += _about_limits(study, comparison, noisy=noisy)
     return " ".join([*parts, *warnings]), "good" if held and not warnings else "warning"
+
+
+def limited_outputs(study: engine.Study) -> str:
+    limit = study.outputs.exceedance
+    assert limit is not None
+    limits = zip(study.output_names, limit.lower_limit, limit.upper_limit, strict=True)
+    names = [name for name, lower, upper in limits if (lower, upper) != (None, None)]
+    return f"“{names[0]}”" if len(names) == 1 else "any output"
+
+
+def _about_limits(
+    study: engine.Study, comparison: engine.Comparison | None, *, noisy: bool
+) -> list[str]:
+    """Of the reduced model where there is one, with the full model's figure beside it."""
+    own, full = (comparison or study).outputs.exceedance, study.outputs.exceedance
+    if own is None or full is None:
+        return []
+    event = f"{limited_outputs(study)} leaves the limits by t\u00a0=\u00a0{number(study.t[-1])}"
+    if noisy:
+        chance, low, high, other = (
+            f"{number(100 * p[-1])}\u00a0%"
+            for p in (own.probability, own.low, own.high, full.probability)
+        )
+        text = f"The chance that {event} is {chance} (95\u00a0% interval: {low} to {high})"
+    else:
+        answer, other = ("yes" if p.probability[-1] else "no" for p in (own, full))
+        text = f"Whether {event}: {answer}"
+    return [f"{text}; in the full model, {other}." if comparison else f"{text}."]
 
 
 def _against_the_bound(comparison: engine.Comparison) -> tuple[str, bool]:

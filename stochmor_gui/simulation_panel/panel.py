@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 from PySide6.QtCore import QTimer
 
@@ -105,7 +106,7 @@ class SimulationPanel(Panel):
         )
         if shown is not None or not self.jobs.running(self.key):
             samples = shown.study.outputs.samples.shape[2] if shown else 0
-            self.channels.offer("Output", shown.study.output_names if shown else ())
+            self.channels.offer("Output", (shown.study if shown else model).output_names)
             self.channels.offer("Path", [str(i + 1) for i in range(samples)])
         self.notice.set_text(*self._outcome(shown))
         wanted = (self._input(), self.controls.t_end.entered())
@@ -136,6 +137,19 @@ class SimulationPanel(Panel):
                 "These results are stale: the model has changed since. Simulate again.",
                 "warning",
             )
+        text, kind = self._findings(shown)
+        if (used := self.document.settings("simulated")) and used != self._setting():
+            return f"From before the settings changed: {text}", "info" if kind == "good" else kind
+        return text, kind
+
+    def _setting(self) -> dict[str, Any]:
+        """What the numbers of a run depend on, as entered."""
+        entered = self._entered()
+        if entered["source"] == SIGNAL and (signal := self._signal):
+            entered["input"] = crc32(signal.t.tobytes() + signal.values.tobytes())
+        return {k: v for k, v in entered.items() if k not in ("reduced", "jobs", "scheduler")}
+
+    def _findings(self, shown: engine.StudyEntry) -> tuple[str, str]:
         figures, selected = self._figures(), self.document.selected
         noisy = bool(self.document.model and self.document.model.noises)
         if not figures.compared:
@@ -166,6 +180,7 @@ class SimulationPanel(Panel):
             self.channels.index("Output"),
             self.channels.index("Path"),
             note="stale" if shown.stale else "",
+            noisy=bool(shown.stale or (self.document.model and self.document.model.noises)),
         )
 
     def _reduced(self, models: str) -> list[engine.ReducedEntry]:
@@ -173,6 +188,13 @@ class SimulationPanel(Panel):
         if models == "reduced":
             return [entry for entry in document.usable if entry is document.selected]
         return {"ticked": document.ticked, "all": document.usable, "full": []}[models]
+
+    def compare_selected(self) -> None:
+        """Make the next run one that holds the selected model against the full one."""
+        if (entry := self.document.selected) is not None and not entry.ticked:
+            self.document.tick([entry.name], True)
+        if self.controls.models.value() not in ("ticked", "all"):
+            self.enter({"reduced": "ticked"})
 
     def run(self) -> None:
         model, values = self.document.model, self.values()
@@ -182,7 +204,10 @@ class SimulationPanel(Panel):
         if values.get("source") == SIGNAL:
             options["input"] = self._signal
         entries, full = self._reduced(values["reduced"]), values["reduced"] != "reduced"
-        self.failure, self._live = "", None
+        self.failure, self._live, setting = "", None, self._setting()
+        if "limits" in options and values.get("limited") is not None:
+            self.channels.offer("Output", model.output_names)
+            self.channels.boxes["Output"].setCurrentIndex(values["limited"])
 
         def work() -> engine.Study:
             reduced = [replace(entry.reduction.model, name=entry.name) for entry in entries]
@@ -207,6 +232,7 @@ class SimulationPanel(Panel):
         def land(study: engine.Study) -> None:
             self._live = None
             self.document.edit(studies=(described(study),))
+            self.document.remember("simulated", setting)
 
         self.board.reveal("mean_error" if full and entries and "limits" not in options else "bands")
         self.jobs.start(

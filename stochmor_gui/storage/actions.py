@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QWidget
 
 import engine
 from stochmor_gui.document import Document
-from stochmor_gui.jobs import JobRunner
+from stochmor_gui.jobs import RESULT_JOBS, JobRunner
 from stochmor_gui.storage import recent
 from stochmor_gui.storage.autosave import Autosave, work_name
 from stochmor_gui.storage.dialogs import ask, choose_destination
@@ -76,19 +76,29 @@ class Storage(QObject):
         name, kinds = work_name(self._document), {SUFFIX: "StochMOR project"}
         self._choose("Save project", name, kinds, lambda path: self._save(path, then))
 
+    @property
+    def has_unsaved_work(self) -> bool:
+        busy = any(map(self._jobs.running, RESULT_JOBS))
+        return self._document.project is not None and (self._document.modified or busy)
+
     def confirm_discard(self, then: Callable[[], None]) -> None:
         """Call ``then`` once no unsaved work stands in its way."""
-        if self._document.project is None or not self._document.modified:
+        if not self.has_unsaved_work:
             then()
             return
-        ask(
-            self._window,
-            "Unsaved work",
-            f"Save your work on “{work_name(self._document)}” first?",
-            # A result may arrive while the file is being written.
-            accept=("&Save", lambda: self.save(lambda: self.confirm_discard(then))),
-            discard=then,
-        )
+
+        def save() -> None:
+            if any(map(self._jobs.running, RESULT_JOBS)):
+                self._jobs.cancel()
+            # The project may change while the file is being written.
+            self._jobs.when_ended(
+                RESULT_JOBS, lambda: self.save(lambda: self.confirm_discard(then))
+            )
+
+        text = f"Save your work on “{work_name(self._document)}” first?"
+        for key in filter(self._jobs.running, RESULT_JOBS):
+            text += f" A {key} is running: Save stops it and keeps what it has so far."
+        ask(self._window, "Unsaved work", text, accept=("&Save", save), discard=then)
 
     def recent(self) -> list[Path]:
         return recent.paths()
@@ -142,7 +152,14 @@ class Storage(QObject):
         def write(project: engine.Project, path: Path) -> None:
             engine.save_model(entry.reduction.model if entry else project.model, path)
 
-        self._export("Export model", name, _MODEL_KINDS, write)
+        def export() -> None:
+            self._export("Export model", name, _MODEL_KINDS, write)
+
+        if entry is not None and entry.stale:
+            text = f"“{entry.name}” is stale: it stands for the model as it was before your change."
+            ask(self._window, "Export model", text, accept=("&Export Anyway", export))
+        else:
+            export()
 
     def export_report(self) -> None:
         figures = self._figures() if self._document.project else []
@@ -154,13 +171,21 @@ class Storage(QObject):
         )
 
     def export_script(self) -> None:
-        # A script named after a model called "signal" would hide the module of that name.
-        self._export(
-            "Export script",
-            f"repeat {work_name(self._document)}".replace(" ", "_"),
-            {".py": "Python script"},
-            lambda project, path: engine.save_script(project, path),
-        )
+        def export() -> None:
+            # A script named after a model called "signal" would hide the module of that name.
+            self._export(
+                "Export script",
+                f"repeat {work_name(self._document)}".replace(" ", "_"),
+                {".py": "Python script"},
+                lambda project, path: engine.save_script(project, path),
+            )
+
+        study = self._document.study
+        if any(entry.stale for entry in self._document.entries) or (study and study.stale):
+            text = "The script leaves out the stale results, because their model has changed."
+            ask(self._window, "Export script", text, accept=("&Export Anyway", export))
+        else:
+            export()
 
     def _read(
         self,

@@ -25,6 +25,7 @@ class Form(QWidget):
         self._captions: dict[str, str] = {}
         self._initial: dict[str, Any] = {}
         self._label_width = label_width
+        self._blamed: Field | None = None
         self._layout = QFormLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setVerticalSpacing(6)
@@ -47,11 +48,18 @@ class Form(QWidget):
             self._layout.addRow(text, field)
         else:
             self._layout.addRow(field)
-        field.changed.connect(self.changed)
+        field.changed.connect(self._edited)
         if isinstance(field, TextField):
             field.editor.returnPressed.connect(self.submitted)
         self._initial[name] = field.entered()
         return field
+
+    def _edited(self) -> None:
+        # An error shown at one field may be mended at another, such as a limit's partner.
+        if self._blamed is not None:
+            self._blamed.validate()
+            self._blamed = None
+        self.changed.emit()
 
     def reset(self) -> None:
         """Put back what the fields held when they were added."""
@@ -88,6 +96,7 @@ class Form(QWidget):
         """Mark the field that an ``InputError`` names, and say whether this form shows it."""
         field = self._shown().get(getattr(error, "field", None) or "")
         if field is not None:
+            self._blamed = field
             field.set_error(str(error).partition("\n")[0])
             field.setFocus()
         return field is not None

@@ -76,3 +76,12 @@ def new_user(qtbot, qapp, no_leaks):
 @pytest.fixture
 def user(new_user):
     return new_user()
+
+
+@pytest.fixture
+def reduced(user):
+    """A user who has reduced a small example to order 4, and is in the Reduction panel."""
+    user.open_example("wave-additive", size=20)
+    user.step(2)
+    user.run(goal="Order", order=4)
+    return user

@@ -22,15 +22,6 @@ from tests.simulation.reference import local_cluster
 Key, CTRL = Qt.Key, Qt.KeyboardModifier.ControlModifier
 
 
-@pytest.fixture
-def reduced(user):
-    """A user who has reduced a small example to order 4, and is in the Reduction panel."""
-    user.open_example("wave-additive", size=20)
-    user.step(2)
-    user.run(goal="Order", order=4)
-    return user
-
-
 def test_ticked_models_are_compared_in_every_plot(reduced):
     user = reduced
     user.run(order=6)
@@ -303,3 +294,22 @@ def test_an_unexpected_exception_becomes_a_message_and_a_log(reduced, monkeypatc
     assert "KeyError: 'lost key'" in (home / "stochmor.log").read_text("utf-8")
     assert len(user.rows()) == 1
     assert user.reduction.run_button.button.isEnabled()
+
+
+def test_tab_follows_the_layout(user):
+    def after(widget):
+        while True:
+            widget = widget.nextInFocusChain()
+            if widget.isVisible() and widget.focusPolicy() & Qt.FocusPolicy.TabFocus:
+                return widget.focusProxy() or widget
+
+    start = user.window.start_page
+    user.wait(lambda: all(tile.isVisible() for tile in start.tiles.values()))
+    assert after(start.open_button) is next(iter(start.tiles.values()))
+    user.open_example("tower")
+    *_, last = user.model.example.form.fields.values()
+    assert after(last.editor) is user.model.noise_section.header
+    user.step(3)
+    user.fill(noise="Compound Poisson")
+    controls = user.simulation.controls
+    assert controls.noise.isAncestorOf(after(controls.kind.editor))
