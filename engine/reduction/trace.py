@@ -1,19 +1,19 @@
 """The record of one start's iterates."""
 
 import time
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from engine.model.arrays import Array
-from engine.monitor import current, report
+from engine.monitor import Monitor, current, report
 from engine.reduction.result import History
 
 _REPORT_EVERY = 0.05  # seconds
+_reported: WeakKeyDictionary[Monitor, float] = WeakKeyDictionary()
 
 
 class Trace:
-    _reported = 0.0
-
     def __init__(self, part: str, start: str) -> None:
         self.part, self.start = part, start
         self._rows: list[tuple[float, tuple[float, ...], Array]] = []
@@ -29,8 +29,9 @@ class Trace:
             lacking = error**2 - self._rows.pop()[0] ** 2
             self._rows = [(abs(old**2 + lacking) ** 0.5, r, p) for old, r, p in self._rows]
         self._rows.append((error, residuals, poles))
-        if current() is not None and time.monotonic() - Trace._reported > _REPORT_EVERY:
-            Trace._reported = time.monotonic()
+        monitor, now = current(), time.monotonic()
+        if monitor is not None and now - _reported.get(monitor, -np.inf) > _REPORT_EVERY:
+            _reported[monitor] = now
             report(f"Optimising order {len(poles)}, from {self.start}", None, self.history())
 
     def continued(self) -> "Trace":

@@ -221,3 +221,12 @@ def test_an_output_that_is_identically_zero():
     assert engine.analyse(model).norm == 0
     with pytest.raises(engine.InputError, match="identically zero"):
         engine.reduce(model, 2)
+
+
+def test_each_monitor_sees_an_iterate_however_soon_it_follows_another(monkeypatch):
+    monkeypatch.setattr("engine.reduction.trace.time.monotonic", lambda: 1e12)
+    for _ in range(2):
+        reports = []
+        with engine.Monitor(reports.append):
+            engine.reduce(engine.example("wave-additive", size=20), 4)
+        assert any(isinstance(report.partial, engine.History) for report in reports)
