@@ -56,7 +56,9 @@ class ResponsePicker(ChannelPicker):
     def magnitude(self, response: engine.FrequencyResponse) -> Values:
         if not response.values.size:
             return np.full(len(response.omega), np.nan)
-        return np.abs(response.values[:, self.index("To"), self.index("From")])
+        channel = response.values[:, self.index("To"), self.index("From")]
+        # The last bit of np.abs depends on where a strided array lies in memory.
+        return np.asarray(np.hypot(channel.real, channel.imag))
 
     def figure(self, series: Sequence[Series], waiting: str) -> Figure:
         """``waiting`` is what to say while the full model's response is missing."""
