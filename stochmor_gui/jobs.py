@@ -141,6 +141,11 @@ class JobRunner(QObject):
     def running(self, key: str) -> bool:
         return any(j.key == key and not (j.dropped or j.monitor.cancelled) for j in self._jobs)
 
+    @property
+    def result_job(self) -> str | None:
+        """The key of the one of ``RESULT_JOBS`` that is running, if any is."""
+        return next(filter(self.running, RESULT_JOBS), None)
+
     def when_ended(self, keys: Collection[str], then: Callable[[], None]) -> None:
         """Call ``then`` once these jobs have stopped and their results have been delivered."""
         if any(job.key in keys and not job.dropped for job in self._jobs):

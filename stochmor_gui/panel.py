@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFrame, QLayout, QScrollArea, QWidget
 
 import engine
 from stochmor_gui.document import Document
-from stochmor_gui.jobs import RESULT_JOBS, JobRunner
+from stochmor_gui.jobs import JobRunner
 from stochmor_gui.plots.board import Board
 from stochmor_gui.widgets import ActionButton, Form, Notice, Section, column, row
 
@@ -99,7 +99,7 @@ class Panel(QWidget):
     @property
     def obstacle(self) -> str:
         """Why nothing can be started at the moment; empty if something can."""
-        for key in filter(self.jobs.running, RESULT_JOBS):
+        if key := self.jobs.result_job:
             return f"A {key} is running. Esc cancels it."
         if self._unapplied:
             return "Apply or undo your changes to the model first."

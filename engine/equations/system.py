@@ -105,10 +105,12 @@ class StandardSystem(System):
     @property
     def silence_caveat(self) -> str:
         """For a silent system: what else could make its output look like round-off."""
+        if not self.norm:
+            return ""
         return (
             " That is judged to working precision: if the states differ in size by many powers "
             "of ten, change their units."
-        ) * bool(self.norm)
+        )
 
     @cached_property
     def relative_floor(self) -> float:

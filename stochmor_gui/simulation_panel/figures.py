@@ -157,10 +157,11 @@ class StudyFigures:
         if study := self.study:
             t, quantiles = study.quantiles.t, study.quantiles.values[:, self.output]
             colour: int | str = "faint" if self.compared else 0
-            series = [
-                Series("5 to 95 %", t, quantiles[:, 0], colour, quantiles[:, 4]),
-                Series("25 to 75 %", t, quantiles[:, 1], colour, quantiles[:, 3], opacity=0.45),
-            ] * self.noisy
+            if self.noisy:
+                series = [
+                    Series("5 to 95 %", t, quantiles[:, 0], colour, quantiles[:, 4]),
+                    Series("25 to 75 %", t, quantiles[:, 1], colour, quantiles[:, 3], opacity=0.45),
+                ]
             series += [
                 Series(
                     "Mean",

@@ -151,20 +151,19 @@ class SimulationPanel(Panel):
 
     def _findings(self, shown: engine.StudyEntry) -> tuple[str, str]:
         figures, selected = self._figures(), self.document.selected
-        noisy = bool(self.document.model and self.document.model.noises)
         if not figures.compared:
             return outcome(
                 shown.study,
                 "the full model" if shown.full else f"“{figures.subject}”",
                 None,
-                noisy=noisy,
+                noisy=figures.noisy,
             )
         name = (
             selected.name
             if selected and selected.name in figures.compared
             else [*figures.colours][-1]
         )
-        return outcome(shown.study, f"“{name}”", figures.compared[name], noisy=noisy)
+        return outcome(shown.study, f"“{name}”", figures.compared[name], noisy=figures.noisy)
 
     def _figures(self) -> StudyFigures:
         shown = self._shown

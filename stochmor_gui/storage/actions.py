@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -78,7 +79,7 @@ class Storage(QObject):
 
     @property
     def has_unsaved_work(self) -> bool:
-        busy = any(map(self._jobs.running, RESULT_JOBS))
+        busy = self._jobs.result_job is not None
         return self._document.project is not None and (self._document.modified or busy)
 
     def confirm_discard(self, then: Callable[[], None]) -> None:
@@ -88,7 +89,7 @@ class Storage(QObject):
             return
 
         def save() -> None:
-            if any(map(self._jobs.running, RESULT_JOBS)):
+            if self._jobs.result_job:
                 self._jobs.cancel()
             # The project may change while the file is being written.
             self._jobs.when_ended(
@@ -96,7 +97,7 @@ class Storage(QObject):
             )
 
         text = f"Save your work on “{work_name(self._document)}” first?"
-        for key in filter(self._jobs.running, RESULT_JOBS):
+        if key := self._jobs.result_job:
             text += f" A {key} is running: Save stops it and keeps what it has so far."
         ask(self._window, "Unsaved work", text, accept=("&Save", save), discard=then)
 
@@ -152,14 +153,12 @@ class Storage(QObject):
         def write(project: engine.Project, path: Path) -> None:
             engine.save_model(entry.reduction.model if entry else project.model, path)
 
-        def export() -> None:
-            self._export("Export model", name, _MODEL_KINDS, write)
-
+        caution = ""
         if entry is not None and entry.stale:
-            text = f"“{entry.name}” is stale: it stands for the model as it was before your change."
-            ask(self._window, "Export model", text, accept=("&Export Anyway", export))
-        else:
-            export()
+            caution = (
+                f"“{entry.name}” is stale: it stands for the model as it was before your change."
+            )
+        self._export("Export model", name, _MODEL_KINDS, write, caution)
 
     def export_report(self) -> None:
         figures = self._figures() if self._document.project else []
@@ -171,21 +170,17 @@ class Storage(QObject):
         )
 
     def export_script(self) -> None:
-        def export() -> None:
-            # A script named after a model called "signal" would hide the module of that name.
-            self._export(
-                "Export script",
-                f"repeat {work_name(self._document)}".replace(" ", "_"),
-                {".py": "Python script"},
-                lambda project, path: engine.save_script(project, path),
-            )
-
-        study = self._document.study
+        study, caution = self._document.study, ""
         if any(entry.stale for entry in self._document.entries) or (study and study.stale):
-            text = "The script leaves out the stale results, because their model has changed."
-            ask(self._window, "Export script", text, accept=("&Export Anyway", export))
-        else:
-            export()
+            caution = "The script leaves out the stale results, because their model has changed."
+        # A script named after a model called "signal" would hide the module of that name.
+        self._export(
+            "Export script",
+            f"repeat {work_name(self._document)}".replace(" ", "_"),
+            {".py": "Python script"},
+            lambda project, path: engine.save_script(project, path),
+            caution,
+        )
 
     def _read(
         self,
@@ -238,8 +233,13 @@ class Storage(QObject):
         name: str,
         kinds: Mapping[str, str],
         write: Callable[[engine.Project, Path], None],
+        caution: str = "",
     ) -> None:
-        if (project := self._document.project) is not None:
+        """With a ``caution``, the user has to agree first."""
+        if caution:
+            agreed = partial(self._export, title, name, kinds, write)
+            ask(self._window, title, caution, accept=("&Export Anyway", agreed))
+        elif (project := self._document.project) is not None:
             self._choose(
                 title, name, kinds, lambda path: self._write(path, lambda: write(project, path))
             )

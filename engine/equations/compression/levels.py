@@ -63,8 +63,8 @@ class Levels:
 
     def coarse(self, factors: ShiftedFactors) -> Level:
         """A first projection, with stable poles. Unlike the levels, it may not bear the noise."""
-        if self._coarse is None and self._modes is not None:
-            self._coarse = next(self.walk(factors))
+        if self._modes is not None:
+            return next(self.walk(factors))
         if self._coarse is None:
             report("Compressing the model")
             basis = Basis(self.source, self.source.appended)
