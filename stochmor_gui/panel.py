@@ -41,7 +41,7 @@ class Panel(QWidget):
         self.failure = ""
         self._scroll = QScrollArea(widgetResizable=True)
         self._loads = 0
-        self._unapplied = False
+        self._unapplied = self._was_running = False
         self._selected: engine.Reduction | None = None
         self._model: engine.Model | None = None
 
@@ -137,7 +137,8 @@ class Panel(QWidget):
     def _observe(self) -> None:
         selected = self.document.selected
         before, self._selected = self._selected, selected.reduction if selected else None
-        if self._selected is not before:
+        # A new model makes all entries stale, which moves the selection too.
+        if self._selected is not before and not (selected and selected.stale):
             self.failure = ""
         self._follow()
         self.board.refresh()
@@ -147,7 +148,8 @@ class Panel(QWidget):
         opened, changed = self.document.loads != self._loads, model is not self._model
         self._loads, self._model = self.document.loads, model
         if model is not None and (opened or changed):
-            self.failure = ""
+            stopped = self._was_running and not opened
+            self.failure = f"The {self.key} was stopped, as the model changed." if stopped else ""
             if opened:
                 self.board.start_over()
                 for form in self.forms:
@@ -155,6 +157,7 @@ class Panel(QWidget):
             self.adopt(model, opened=opened)
             for form in self.forms:
                 form.set_values(self.document.settings(self.key))
-        self.cancel_button.setVisible(self.jobs.running(self.key))
+        self._was_running = self.jobs.running(self.key)
+        self.cancel_button.setVisible(self._was_running)
         self.show_state()
         self.board.refresh_blank()

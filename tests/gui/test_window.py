@@ -75,7 +75,7 @@ def test_changing_the_model_marks_results_stale_and_a_late_one_never_lands(reduc
     release.set()
     user.settle()
     assert [row[5] for row in user.rows()] == ["Stale"]
-    assert "stale" in user.reduction.notice.text
+    assert user.reduction.notice.text == "The reduction was stopped, as the model changed."
     assert "stale" in user.simulation.notice.text
     assert user.document.analysis.norm < late.norm
 
