@@ -16,6 +16,9 @@ from engine.model.arrays import Array, Matrix, dense, nonzeros, real_matrix, sha
 from engine.model.covariance import noise_factor
 from engine.model.system import Model
 
+Terms = tuple[Matrix, Matrix | None, Array, Array, list[Matrix]]
+"""A, E, G, C and the N'_k."""
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:
@@ -61,8 +64,7 @@ class Columns:
         mixed = [sum(column[i] * Ni for i, Ni in N) for column in self.L.T] if N else []
         return mixed if any(map(nonzeros, mixed)) else []
 
-    def terms(self, model: Model) -> tuple[Matrix, Matrix | None, Array, Array, list[Matrix]]:
-        """A, E, G, C and the N'_k."""
+    def terms(self, model: Model) -> Terms:
         return model.A, model.E, self.inputs(model), model.C, self.channels(model)
 
     def reduced_model(self, rom: SmallSystem, fom: Model) -> Model:

@@ -6,15 +6,17 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from engine.equations.columns import Columns
+from engine.equations.columns import Columns, Terms
 from engine.equations.compression import stability as sparse_stability
 from engine.equations.compression.levels import Level, Levels
 from engine.equations.compression.modal import ModeRanking
 from engine.equations.compression.radius import estimated_radius
 from engine.equations.compression.source import SparseSource
+from engine.equations.cross_check import missed_share
 from engine.equations.generalised import noise_radius
 from engine.equations.krylov import Root
 from engine.equations.memory import check_dense_fits, dense_bytes, physical_memory
+from engine.equations.rescaling import in_like_units
 from engine.equations.stability import (
     UnstableError,
     check_noise,
@@ -41,6 +43,7 @@ _LARGEST_UNPROVEN = 2500, 1200
 _LARGEST_INCOMPRESSIBLE = 4000, 2000
 
 _HOPELESS = 0.25  # of the norm, that the last compression may still lack
+_UNRESOLVED = 0.05  # of the norm, that round-off may decide
 
 
 class Realisation(ABC):
@@ -79,10 +82,14 @@ class Exact(Realisation):
     """All of ``unchecked`` must be stable, but only its ``live`` part needs Gramians."""
 
     def __init__(
-        self, columns: Columns, unchecked: StandardSystem, live: StandardSystem | None = None
+        self,
+        columns: Columns,
+        terms: Terms,
+        unchecked: StandardSystem,
+        live: StandardSystem | None = None,
     ) -> None:
         self.columns, self.unchecked, self._live = columns, unchecked, live or unchecked
-        self._stable = False
+        self._terms, self._stable = terms, False
 
     @property
     def poles(self) -> Array:
@@ -110,7 +117,8 @@ class Exact(Realisation):
         report("Computing the Gramians")
         side_by_side([lambda: system.P, lambda: system.Q], system.states > 300)
         _check_resolved(system)
-        return system
+        missed = _check_output_kept(self._terms, system, _UNRESOLVED)
+        return system.with_least_floor(2 * missed)
 
     @cached_property
     def gain(self) -> Array:
@@ -185,6 +193,9 @@ class Compressed(Realisation):
         if not self.proven_poles:
             with self.source.factors() as factors:
                 sparse_stability.confirm_unstable(self.source, factors, level.dropped)
+        source = self.source
+        terms = source.A, source.E, source.G, source.C, source.N
+        _check_output_kept(terms, level.system, max(self.base_change, 2 * level.change))
         if level.change > _HOPELESS:
             raise NoResultError(
                 f"The model does not compress: after {level.basis.size:,} directions its response "
@@ -231,7 +242,8 @@ def _realisation(model: Model) -> Realisation:
         part = None
         if live is not model and (live_blocks := diagonal_blocks(live.A, live.E)):
             part = block_form(*columns.terms(live), live_blocks)
-        return Exact(columns, block_form(*terms, blocks), part)
+        return Exact(columns, terms, block_form(*terms, blocks), part)
+    terms = in_like_units(terms)
     if sparse and n > _LARGEST_SPARSE[bool(N)]:
         compressed = Compressed(columns, SparseSource(*terms))
         if not fits or n > _LARGEST_INCOMPRESSIBLE[bool(N)]:
@@ -240,7 +252,7 @@ def _realisation(model: Model) -> Realisation:
         if trusted and compressed.settles_within(n // 3):
             return compressed
     check_dense_fits(n, len(N))
-    return Exact(columns, dense_form(*terms)[0])
+    return Exact(columns, terms, dense_form(*terms)[0])
 
 
 def _check_magnitudes(model: Model, G: Array, N: list[Matrix]) -> None:
@@ -257,9 +269,20 @@ def _check_magnitudes(model: Model, G: Array, N: list[Matrix]) -> None:
             )
 
 
+def _check_output_kept(terms: Terms, system: StandardSystem, allowed: float) -> float:
+    missed = missed_share(terms, system)
+    if missed > allowed:
+        raise NoResultError(
+            "The output is so small beside the states that round-off decides its norm. If the "
+            "states differ in size by many powers of ten, change their units. Otherwise the "
+            "inputs barely reach what C observes."
+        )
+    return missed
+
+
 def _check_resolved(system: StandardSystem) -> None:
     """A pole that round-off has nudged off the axis shows in a norm that round-off decides."""
-    if system.relative_floor > 0.05:
+    if system.relative_floor > _UNRESOLVED:
         pole = system.poles[system.poles.real.argmax()]
         if -pole.real > 1e4 * np.max(system.perturbation):
             raise NoResultError(

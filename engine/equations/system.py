@@ -68,6 +68,12 @@ class StandardSystem(System):
     backend: Backend
     poles: Array
     perturbation: float | Array
+    least_floor: float = ROUND_OFF_FLOOR
+
+    def with_least_floor(self, floor: float) -> "StandardSystem":
+        other = replace(self, least_floor=max(floor, self.least_floor))
+        other.__dict__.update(P=self.P, Q=self.Q)
+        return other
 
     def with_inputs(self, G: Array) -> "StandardSystem":
         other = replace(self, G=G)
@@ -95,12 +101,16 @@ class StandardSystem(System):
     def norm(self) -> float:
         return float(np.sqrt(self.column_energies.sum()))
 
+    @property
+    def reach(self) -> float:
+        """About the norm if G drove the state that the outputs see best."""
+        return float(np.sqrt(np.vdot(self.G, self.G) * np.abs(self.Q.diagonal()).max()))
+
     @cached_property
     def is_silent(self) -> bool:
         """Whether the output is zero, but for the round-off in Q or in G."""
         magnitude = np.sum(np.abs(self.G) * (np.abs(self.Q) @ np.abs(self.G)))
-        reach = np.vdot(self.G, self.G) * self.Q.diagonal().max()
-        return bool(self.norm**2 <= max(1e-14 * magnitude, 1e-27 * reach))
+        return bool(self.norm**2 <= max(1e-14 * magnitude, 1e-27 * self.reach**2))
 
     @property
     def silence_caveat(self) -> str:
@@ -123,7 +133,7 @@ class StandardSystem(System):
             return ROUND_OFF_FLOOR
         disagreement = abs(np.sum(self.C * (self.C @ self.P)) / self.norm**2 - 1)
         drift = abs(np.sum(self.perturbation * np.einsum("ij,ij->i", self.P, self.Q)))
-        return float(max(ROUND_OFF_FLOOR, np.sqrt(disagreement), drift / self.norm**2))
+        return float(max(self.least_floor, np.sqrt(disagreement), drift / self.norm**2))
 
     @cached_property
     def truncations(self) -> Truncations:

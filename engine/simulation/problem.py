@@ -5,8 +5,10 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from engine.equations.rescaling import model_in_like_units
 from engine.model.pruning import pruned
 from engine.model.system import Model
+from engine.simulation.flow import SMALL, blocks_of
 from engine.simulation.inputs import Control
 from engine.simulation.noise import Noise
 from engine.simulation.sampling import Discretisation, Stopwatch
@@ -25,6 +27,11 @@ class Trial(Protocol):
     def discretisation(self) -> Discretisation: ...
 
 
+def _simulated(model: Model) -> Model:
+    model = pruned(model)
+    return model if model.states <= SMALL or blocks_of(model) else model_in_like_units(model)
+
+
 class Problem:
     """The full model and then the reduced ones, with their common input, noise and grid.
 
@@ -34,7 +41,7 @@ class Problem:
     def __init__(self, models: Sequence[Model], control: Control, noise: Noise, steps: int) -> None:
         self.given, self.control, self.noise, self.steps = models, control, noise, steps
         self.watch = Stopwatch(len(models))
-        self.models = self.each(pruned, models)
+        self.models = self.each(_simulated, models)
         self.step = control.t_end / steps
         self.t = np.linspace(0, control.t_end, steps + 1)
         self.u = control(self.t)

@@ -26,12 +26,6 @@ def uncompressed(model, monkeypatch):
     return copy
 
 
-@pytest.fixture
-def compress_all(monkeypatch):
-    for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE", "_LARGEST_INCOMPRESSIBLE"):
-        monkeypatch.setattr(realisation, limit, (0, 0))
-
-
 def transport(side=20, wind=0.3, growth=0.0):
     """Convection and diffusion, in coordinates that hide its stability."""
     line = side**2 * sp.diags_array(

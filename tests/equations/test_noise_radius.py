@@ -32,13 +32,6 @@ def test_the_units_of_states_that_only_the_noise_couples(coupling, spread, radiu
         assert analysis.norm == pytest.approx(brute_force.norm(model), rel=1e-9)
 
 
-def test_an_output_lost_in_the_units_is_not_simply_called_zero():
-    model = engine.Model(np.diag([-1.0, -2.0]), [1, 1e-16], [1, 1e16])
-    assert "change their units" in engine.analyse(model).verdict
-    with pytest.raises(engine.InputError, match="change their units"):
-        engine.reduce(model, 1)
-
-
 def pipe(n, peclet):
     """Convection and diffusion along a line: A, B, C, and the rate of the slowest pole."""
     h = 1 / (n + 1)

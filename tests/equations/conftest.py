@@ -1,0 +1,9 @@
+import pytest
+
+from engine.equations import realisation
+
+
+@pytest.fixture
+def compress_all(monkeypatch):
+    for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE", "_LARGEST_INCOMPRESSIBLE"):
+        monkeypatch.setattr(realisation, limit, (0, 0))
