@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components, laplacian
 from engine.equations.columns import Columns, Terms
 from engine.equations.lu import factorise
 from engine.equations.structure import components, is_sparse, stiffness
-from engine.equations.units import scaled
+from engine.equations.units import scaled, weighted
 from engine.model.arrays import Array, Matrix, nonzeros
 from engine.model.system import Model
 from engine.monitor import checkpoint
@@ -75,11 +75,10 @@ class _Pencil:
     """A and E as sparse matrices, scaled alike on both sides so that E's diagonal is ±1."""
 
     def __init__(self, terms: Terms) -> None:
-        self._terms = A, E, G, _, _ = terms
-        E = sp.eye_array(len(G)) if E is None else E
-        self._factors = np.abs(E.diagonal()) ** -0.5
-        both = sp.diags_array(self._factors, format="csr")
-        self.A, self.E = (both @ sp.csr_array(X) @ both for X in (A, E))
+        A, E, self._G, self._C, _ = terms
+        E = sp.eye_array(len(self._G)) if E is None else E
+        self._factors = factors = np.abs(E.diagonal()) ** -0.5
+        self.A, self.E = (weighted(sp.csr_array(X), factors, factors) for X in (A, E))
 
     @cached_property
     def response(self) -> tuple[Array, Array]:
@@ -95,7 +94,7 @@ class _Pencil:
             X = lu.solve(self._factors[:, None] * mixed, transposed)
             return np.asarray(np.nan_to_num(np.abs(X).max(axis=1), posinf=0))
 
-        return sizes(self._terms[2], False), sizes(self._terms[3].T, True)
+        return sizes(self._G, False), sizes(self._C.T, True)
 
 
 class _Links(NamedTuple):
@@ -123,10 +122,11 @@ def _within_parts(pencil: _Pencil, parts: Array) -> Array | None:
     for logs in _proposals(links, len(parts)):
         if np.ptp(logs) < _WIDEST:
             scale = np.exp(logs - np.median(logs))
-            if cost(scale) <= _HARMLESS * ideal:
+            lost = cost(scale)
+            if lost <= _HARMLESS * ideal:
                 return np.asarray(scale)
-            if cost(scale) < least:
-                best, least = scale, cost(scale)
+            if lost < least:
+                best, least = scale, lost
     return best
 
 
@@ -135,8 +135,7 @@ def _links(pencil: _Pencil, parts: Array) -> _Links | None:
     rates = np.sqrt(A.multiply(A.T).max(axis=1).toarray().ravel())  # the same in any units
     if not rates.all():
         return None
-    per_rate = sp.diags_array(rates**-0.5, format="csr")
-    couplings = sp.csr_array(per_rate @ A @ per_rate + abs(pencil.E))
+    couplings = weighted(A, rates**-0.5, rates**-0.5) + abs(pencil.E)
     if couplings.max() <= _JUMP:
         return None
     i, j = sp.triu(couplings + couplings.T, 1).coords

@@ -71,7 +71,9 @@ class StandardSystem(System):
     least_floor: float = ROUND_OFF_FLOOR
 
     def with_least_floor(self, floor: float) -> "StandardSystem":
-        other = replace(self, least_floor=max(floor, self.least_floor))
+        if floor <= self.least_floor:
+            return self
+        other = replace(self, least_floor=floor)
         other.__dict__.update(P=self.P, Q=self.Q)
         return other
 

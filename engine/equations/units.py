@@ -13,7 +13,7 @@ _HARMLESS = 8.0
 
 def scaled(X: Matrix, scale: Array) -> Matrix:
     """diag(scale)⁻¹ X diag(scale)."""
-    return _weighted(X, 1 / scale, scale)
+    return weighted(X, 1 / scale, scale)
 
 
 def with_noise_balanced(scale: Array, A: Matrix, N: Sequence[Matrix]) -> Array:
@@ -28,14 +28,15 @@ def with_noise_balanced(scale: Array, A: Matrix, N: Sequence[Matrix]) -> Array:
     rates = np.maximum(*(dense(drift.max(axis=axis)).ravel() for axis in range(2)))
     if not rates.all():
         return scale
-    noise = _weighted(scaled(sum(abs(Nk) for Nk in N), scale), rates**-0.25, rates**-0.25)
+    noise = weighted(scaled(sum(abs(Nk) for Nk in N), scale), rates**-0.25, rates**-0.25)
     if noise.max() <= _HARMLESS:
         return scale
-    both = dense(_weighted(drift, rates**-0.5, rates**-0.5)) + dense(noise)
+    both = dense(weighted(drift, rates**-0.5, rates**-0.5)) + dense(noise)
     return np.asarray(scale * balancing_scale(both))
 
 
-def _weighted(X: Matrix, rows: Array, columns: Array) -> Matrix:
+def weighted(X: Matrix, rows: Array, columns: Array) -> Matrix:
+    """diag(rows) X diag(columns)."""
     if sp.issparse(X):
         return sp.csr_array(sp.diags_array(rows) @ X @ sp.diags_array(columns))
     return X * rows[:, None] * columns
