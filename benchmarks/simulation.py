@@ -20,7 +20,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import engine
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from engine.model.expression import parse_expression
 from engine.threads import single_threaded_blas
 

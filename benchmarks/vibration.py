@@ -14,9 +14,9 @@ import scipy.linalg as la
 import scipy.sparse.linalg as sla
 
 import engine
-from engine.equations.loads import load_filter
 from engine.model.examples.bracket import bracket_structure
 from engine.model.structures.structural_model import structural_model
+from engine.preparation.shaping import load_filter
 from engine.threads import single_threaded_blas
 
 RATIO, DAMPED_HERTZ = 0.02, (300, 3000)

@@ -83,16 +83,15 @@ FOR_THE_WINDOW = {
     "exporting": ("Figure", "report_html", "save_bytes", "save_csv"),
 }
 
-_LAYERS = ("model", "equations", "reduction", "simulation", "vibration", "reliability", "files")
+_LAYERS = ("model", "analysis", "reduction", "simulation", "reliability", "files")
 
 if TYPE_CHECKING:
-    from engine.equations import *  # noqa: F403
+    from engine.analysis import *  # noqa: F403
     from engine.files import *  # noqa: F403
     from engine.model import *  # noqa: F403
     from engine.reduction import *  # noqa: F403
     from engine.reliability import *  # noqa: F403
     from engine.simulation import *  # noqa: F403
-    from engine.vibration import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> object:

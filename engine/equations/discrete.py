@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 
 ROOT_2 = float(np.sqrt(2))
 

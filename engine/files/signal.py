@@ -22,7 +22,7 @@ from engine.files.readers.signals.stamps import STAMPED_LINE, STAMPED_ROW, secon
 from engine.files.readers.table import Table, counts_rows, parse_table
 from engine.files.readers.text import Lines, open_lines
 from engine.files.readers.titles import caption_cells, is_index_caption
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.excitation.inputs import Signal
 
 _SAME_CLOCK = 1e-2  # how far rounded times may stray from a multiple of the first column

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array, real_matrix, shape_text
+from engine.linalg.arrays import Array, real_matrix, shape_text
 from engine.options.option import parse_rows
 
 _ROUND_OFF = 1e-12

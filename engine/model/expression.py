@@ -9,7 +9,7 @@ from typing import NoReturn
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 _MAX_LENGTH = 10_000
 _MAX_DEPTH = 50

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model, checked_labels
 
 Labels: TypeAlias = Sequence[str] | Mapping[str, str] | None

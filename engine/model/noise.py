@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from engine.errors import InputError, Notice, Remedy
-from engine.model.arrays import Array, Matrix, nonzeros, real_matrix
+from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix
 from engine.model.covariance import parse_matrix
 from engine.model.labels import BASE_INPUT, FORCE_INPUT
 from engine.model.spectra import Spectrum, plain_white

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 from engine.model.system import Model
 
 

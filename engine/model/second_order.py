@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 from engine.model.system import Model, _columns, _square
 
 

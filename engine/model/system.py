@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array, Matrix, nonzeros, real_matrix, shape_text
+from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix, shape_text
 from engine.model.covariance import checked_covariance
 from engine.model.spectra import Spectrum
 from engine.options import LOADING, REDUCTION

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.equations.systems.inputs import InputLayout
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 Minimiser = Callable[[str, slice], ReducedSystem]
 """Algorithm 1, or a method in its place, for a named choice of the columns of G."""

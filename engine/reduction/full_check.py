@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from engine.equations.compression.projections import Projection, stable_projection
-from engine.equations.compression.sparse_system import SparseSystem
-from engine.equations.linalg.memory import factor_bytes
 from engine.equations.solvers.generalised import is_mean_square_stable
 from engine.equations.systems.full import StandardSystem, System
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import CancelledError, Notice
+from engine.linalg.arrays import Array
+from engine.linalg.memory import factor_bytes
 from engine.memory import physical_memory
-from engine.model.arrays import Array
 from engine.monitor import report
+from engine.preparation.compression.first_order.projections import Projection, stable_projection
+from engine.preparation.compression.first_order.sparse_system import SparseSystem
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.optimiser.iterate import Balancing, Iterate, evaluate
 from engine.reduction.optimiser.modal_blocks import modal_form

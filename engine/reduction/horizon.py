@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from engine.equations.analysis.results import Errors
-from engine.equations.horizon.discount import discounted
-from engine.equations.horizon.measure import HorizonNorm, horizon_norm
+from engine.analysis.horizon import HorizonNorm, horizon_norm
+from engine.analysis.results import Errors
 from engine.equations.systems.inputs import InputLayout
 from engine.equations.systems.weights import Weights
 from engine.errors import CancelledError, InputError, NoResultError, Notice
 from engine.model.system import Model
 from engine.monitor import checkpoint, is_cancelled, uninterrupted
+from engine.preparation.discount import discounted
 from engine.reduction.order import gallop
 from engine.reduction.outcome import faint_warnings
 from engine.reduction.pipeline import reductions

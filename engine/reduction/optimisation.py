@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from engine.equations.analysis.matching import matched
-from engine.equations.analysis.measure import measure
-from engine.equations.analysis.results import Errors
-from engine.equations.plant import Problem
-from engine.equations.prepared import CompressedModel, prepare_model
+from engine.analysis.matching import matched
+from engine.analysis.measure import measure
+from engine.analysis.results import Errors
 from engine.equations.systems.distance import output_distances
 from engine.equations.systems.reduced import ReducedSystem
 from engine.equations.systems.weights import Weights
 from engine.errors import InputError, NoResultError, Remedy
 from engine.model.system import Model
 from engine.monitor import uninterrupted
+from engine.preparation.plant import Problem
+from engine.preparation.prepared import CompressedModel, prepare_model
 from engine.reduction.algorithms import algorithm_2, algorithm_3
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.order import Target, smallest_order

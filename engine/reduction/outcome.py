@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.equations.analysis.measure import WANTED_ACCURACY, faint_outputs
-from engine.equations.analysis.results import Errors
+from engine.analysis.measure import WANTED_ACCURACY, faint_outputs
+from engine.analysis.results import Errors
 from engine.equations.discrete import ROOT_2
-from engine.equations.plant import Problem
-from engine.equations.prepared import CompressedModel, prepare_model
 from engine.equations.systems.weights import Weights
 from engine.errors import Notice, Remedy
 from engine.model.labels import named_outputs
 from engine.model.system import Model
 from engine.monitor import is_cancelled, uninterrupted
+from engine.preparation.plant import Problem
+from engine.preparation.prepared import CompressedModel, prepare_model
 from engine.reduction.optimisation import Optimum
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.request import Options

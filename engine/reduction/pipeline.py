@@ -4,11 +4,11 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from engine.equations.analysis.measure import COMPRESSION_SHARE, measure
-from engine.equations.pipeline import prepare, put_back
-from engine.equations.plant import FIRST_CHANGE
+from engine.analysis.measure import COMPRESSION_SHARE, measure
 from engine.equations.systems.weights import Weights
 from engine.model.system import Model
+from engine.preparation.pipeline import prepare, put_back
+from engine.preparation.plant import FIRST_CHANGE
 from engine.reduction.optimisation import Optimisation
 from engine.reduction.outcome import failed_errors, faint_warnings, outcome
 from engine.reduction.request import Aim, Options

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from engine.equations.analysis.matching import check_fit
+from engine.analysis.matching import check_fit
 from engine.errors import InputError
 from engine.model.system import Model, check_is_model
 from engine.options import REDUCTION, checked

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
 
 from engine.immutable import ReadOnly
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.equations.analysis.measure import COMPRESSION_SHARE
-from engine.equations.prepared import CompressedModel, PreparedModel
+from engine.analysis.measure import COMPRESSION_SHARE
 from engine.equations.systems.distance import distance
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import InputError, Notice
 from engine.monitor import report, uninterrupted
+from engine.preparation.prepared import CompressedModel, PreparedModel
 from engine.reduction.full_check import checked_on_full_model
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.optimiser.plain import as_it_is, irka

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.excitation.noise import Noise
 
 _NORMALS = np.linspace(-9, 9, 18 * 256 + 1)

@@ -9,7 +9,7 @@ between two times, and to give the probability against the level.
 import numpy as np
 from scipy import special
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 from engine.reliability.importance import COMMON_INDEX, LARGEST_INDEX, ladder
 from engine.reliability.limits import where

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.reliability.paths import ConvolvedPaths, Paths
 from engine.reliability.tally import Tally
 from engine.simulation.runner.batch import generator

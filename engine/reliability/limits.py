@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 _FEW_PATHS = 64
 _NEAR_TOP = 0.05  # of a path's range; at 8 points a period a crest hides 3.8 % of it

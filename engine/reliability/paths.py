@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 from engine.monitor import checkpoint
 from engine.reliability.clocks import clock_of, overshoot
 from engine.reliability.grid import Dynamics, Observer, Readout, with_identity

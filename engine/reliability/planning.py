@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from engine.errors import InputError, Notice
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.monitor import report
 from engine.reliability.conditioning import Conditioning

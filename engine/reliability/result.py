@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from engine.errors import Notice
 from engine.immutable import ReadOnly
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.excitation.noise import under_noise
 
 

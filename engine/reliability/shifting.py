@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import report
 from engine.reliability.importance import COMMON_INDEX, LARGEST_INDEX, ladder
 from engine.reliability.paths import SteppedPaths

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import report
 from engine.reliability.paths import Paths
 from engine.reliability.tally import Tally

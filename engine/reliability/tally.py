@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.reliability.paths import Observation, Paths, SteppedPaths
 
 _ALIKE = 1e-7  # a relative standard error that is only the round-off in its sums

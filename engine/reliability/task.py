@@ -7,14 +7,14 @@ from numbers import Real
 
 import numpy as np
 
-from engine.equations.linalg.sparsity import is_sparse
-from engine.equations.loads import JoinedLoad, LoadFilter, join_load
-from engine.equations.plant import instability, regularised, small_plant
-from engine.equations.surrogate import Surrogate
 from engine.errors import InputError, NoResultError, Notice, Remedy
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.linalg.sparsity import is_sparse
 from engine.model.system import Model
 from engine.options import RISK
+from engine.preparation.plant import instability, regularised, small_plant
+from engine.preparation.shaping import JoinedLoad, LoadFilter, join_load
+from engine.preparation.surrogate import Surrogate
 from engine.reduction import reduce
 from engine.reliability.grid import Dynamics
 from engine.reliability.limits import Barriers

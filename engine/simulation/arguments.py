@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from engine.equations.analysis.matching import check_fit
+from engine.analysis.matching import check_fit
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.covariance import same_covariance
 from engine.model.system import Model
 

@@ -3,18 +3,18 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from engine.equations.forms.rescaling import model_in_like_units
-from engine.equations.linalg.sparsity import is_sparse
-from engine.equations.loads import join_load
-from engine.equations.pipeline import put_back
-from engine.equations.plant import FIRST_CHANGE, compressed, regularised, small_plant, split_off
-from engine.equations.solids import is_large_structure
-from engine.equations.solids.form import second_order
 from engine.equations.solvers.stability import UnstableError
-from engine.equations.surrogate import Surrogate
 from engine.errors import NoResultError
+from engine.linalg.sparsity import is_sparse
 from engine.model.pruning import pruned
 from engine.model.system import Model
+from engine.preparation.compression.second_order import is_large_structure
+from engine.preparation.compression.second_order.form import second_order
+from engine.preparation.pipeline import put_back
+from engine.preparation.plant import FIRST_CHANGE, compressed, regularised, small_plant, split_off
+from engine.preparation.scaling.rescaling import model_in_like_units
+from engine.preparation.shaping import join_load
+from engine.preparation.surrogate import Surrogate
 from engine.simulation.schemes.matrix_exponential import SMALL, blocks_of
 
 _LARGEST_DENSE = 1500, 1000  # states, without multiplicative noise and with it

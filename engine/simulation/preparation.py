@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.equations.plant import instability, regularised
-from engine.equations.prepared import prepare_model
 from engine.equations.solvers.stability import UnstableError
 from engine.errors import Notice
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.monitor import report
+from engine.preparation.plant import instability, regularised
+from engine.preparation.prepared import prepare_model
 from engine.simulation.exact.bound import error_bounds
 from engine.simulation.exact.moments import gaussian_mean_norm, integrate_moments
 from engine.simulation.peaks.planning import WatchPlan, plan_watch

@@ -6,9 +6,9 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from engine.equations.surrogate import Surrogate
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
+from engine.preparation.surrogate import Surrogate
 from engine.simulation import arguments
 from engine.simulation.excitation.inputs import ControlInput
 from engine.simulation.excitation.noise import Noise

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from engine.equations.loads import load_filter
 from engine.errors import InputError, Notice, Remedy
 from engine.model.system import Model
 from engine.options import SIMULATION
+from engine.preparation.shaping import load_filter
 from engine.simulation import arguments
 from engine.simulation.exact.stationary import covariance_factor, stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betaincinv, stdtrit
 
 from engine.errors import Notice, Remedy
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.peaks.planning import WatchPlan
 from engine.simulation.peaks.rice import rice_estimate
 from engine.simulation.preparation import Preparation

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from engine.immutable import ReadOnly
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

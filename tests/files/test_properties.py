@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 
 import engine
 from engine.files.readers import limits
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from engine.model.spectra import Spectrum
 from tests.files import writing
 from tests.files.readers.test_damage import FILES

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from engine.files.readers.formats import read_file
 from engine.files.readers.limits import Budget
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 
 A = np.array([[-1500.25, 0.5, 0.0], [1.125, -2.5, 3e-5], [0.0, 4.5, -3.0]])
 B = np.array([[1.5, 0.0], [0.0, -2.0], [0.25, 1.0]])

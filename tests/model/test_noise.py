@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import engine
 from engine import InputError
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from tests.files.writing import SYMMETRIC, mat
 
 RANDOM = np.random.default_rng(1)

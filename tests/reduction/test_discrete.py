@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import engine
-from engine.equations.analysis.fluctuation import largest_stable_scale
+from engine.analysis.fluctuation import largest_stable_scale
 from tests import brute_force
 from tests.brute_force import KINDS, random_discrete_model
 

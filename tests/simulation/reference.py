@@ -8,7 +8,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from engine import Model
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 
 K = np.array([[1.0, -0.4], [-0.4, 0.5]])
 

@@ -10,8 +10,8 @@ from scipy import signal, stats
 
 import engine
 from engine import Model
-from engine.equations.solids import compress_structure
 from engine.model.spectra import Spectrum
+from engine.preparation.compression.second_order import compress_structure
 from engine.simulation.exact.stationary import covariance_factor
 from engine.simulation.schemes import trapezoidal_steps
 from tests.simulation.reference import brute_force, random_model, truncated

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from engine.equations.linalg.krylov import SpectralRadius, fixed_point, perron_root
 from engine.equations.solvers.backends import Backend, SylvesterBackend
 from engine.equations.solvers.noise_terms import NoiseTerms
 from engine.errors import NoResultError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.linalg.krylov import SpectralRadius, fixed_point, perron_root
 
 _MARGINAL = 1e-9  # a radius so near 1 leaves the Gramians no digits
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from engine.equations.linalg.sparsity import is_sparse
-from engine.model.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, Matrix, dense
+from engine.linalg.sparsity import is_sparse
 
 
 class NoiseTerms:

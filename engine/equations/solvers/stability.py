@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from engine.equations.linalg.krylov import SpectralRadius
 from engine.equations.solvers.backends import Backend
 from engine.equations.solvers.backends.schur import SchurBackend
 from engine.equations.solvers.generalised import is_mean_square_stable, noise_radius
 from engine.equations.solvers.noise_terms import NoiseTerms
 from engine.errors import InputError, NoResultError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.linalg.krylov import SpectralRadius
 
 UNSETTLED_RADIUS = "That happens with strong convection, or with many lightly damped modes."
 

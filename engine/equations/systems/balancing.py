@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from engine.equations.linalg.lapack import gramian_factor
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.linalg.lapack import gramian_factor
 from engine.threads import side_by_side
 
 _AT_ONCE = 128  # balanced states; most work needs only the first of such sets

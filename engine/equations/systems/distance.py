@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 
 def uncorrelated_energy(

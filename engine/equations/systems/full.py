@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.equations.memo import once
 from engine.equations.solvers.backends import Backend, SylvesterBackend
 from engine.equations.solvers.generalised import EXACT, solve_lyapunov, solve_sylvester
 from engine.equations.solvers.noise_terms import NoiseTerms
 from engine.equations.systems.balancing import BalancedTruncation
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
+from engine.model.cache import once
 
 ROUND_OFF_FLOOR = 1e-7
 """The smallest relative error that the Gramians of a well-conditioned model resolve."""

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from engine.equations.discrete import cayley_transform, inverse_cayley_transform
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import InputError
-from engine.model.arrays import Array, Matrix, dense, nonzeros
+from engine.linalg.arrays import Array, Matrix, dense, nonzeros
 from engine.model.covariance import noise_factor
 from engine.model.system import Model
 

@@ -6,11 +6,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs, dtrsyl
 
-from engine.equations.linalg.lapack import balancing_scale, schur, schur_poles
 from engine.equations.solvers.backends.schur import SchurBackend
 from engine.equations.solvers.generalised import is_mean_square_stable, solve_lyapunov
 from engine.equations.solvers.noise_terms import NoiseTerms
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.linalg.lapack import balancing_scale, schur, schur_poles
 
 _LARGEST_DIRECT = 28  # beyond this order GMRES is quicker than an LU of size r (r + 1) / 2
 _LARGEST_UNBLOCKED = 48  # up to this order one call of LAPACK beats the recursive solver

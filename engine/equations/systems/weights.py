@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array, real_matrix, shape_text
+from engine.linalg.arrays import Array, real_matrix, shape_text
 from engine.model.system import Model
 
 

@@ -11,7 +11,7 @@ from engine.files.importing.contents import Contents
 from engine.files.importing.questions import fits
 from engine.files.importing.thermal import is_thermal
 from engine.files.readers.variable import Variable, is_one_triangle, mirrored
-from engine.model.arrays import Matrix
+from engine.linalg.arrays import Matrix
 
 _FEW_UNKNOWNS = 12
 """Two nodes. A longer run without mass, over most of a structure, is a file that was cut."""

@@ -14,7 +14,7 @@ from engine.files.importing.details import details
 from engine.files.importing.thermal import is_thermal, with_ports
 from engine.files.readers.limits import Budget
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Matrix, nonzeros
+from engine.linalg.arrays import Matrix, nonzeros
 from engine.model.structures.structure import Structure
 from engine.model.system import Model
 

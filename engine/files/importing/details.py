@@ -11,7 +11,7 @@ from engine.errors import InputError
 from engine.files.importing.contents import Contents
 from engine.files.importing.names import split_name
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Matrix, dense
+from engine.linalg.arrays import Matrix, dense
 from engine.model.spectra import Spectrum
 
 LABELS = tuple(

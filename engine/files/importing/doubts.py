@@ -4,7 +4,7 @@ from engine.files.importing.contents import Contents
 from engine.files.importing.names import is_structural_damping
 from engine.files.importing.questions import fits, own_name
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Matrix
+from engine.linalg.arrays import Matrix
 
 
 def open_points(

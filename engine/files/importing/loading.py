@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any
 
-from engine.equations.analysis.fluctuation import largest_stable_scale
+from engine.analysis.fluctuation import largest_stable_scale
 from engine.errors import InputError, Notice
 from engine.files.importing import assembly
 from engine.files.importing.contents import Contents, Source, paths_of, read_contents
@@ -23,8 +23,8 @@ from engine.files.project.archive import is_project, load_project
 from engine.files.project.value import Step
 from engine.files.readers.variable import Variable
 from engine.files.spectrum import read_spectra
+from engine.linalg.arrays import Matrix, nonzeros, real_matrix
 from engine.model import noise
-from engine.model.arrays import Matrix, nonzeros, real_matrix
 from engine.model.structures.positions import Positions
 from engine.model.structures.structural_model import structural_model
 from engine.model.structures.structure import Structure

@@ -9,7 +9,7 @@ from engine.errors import InputError, Remedy
 from engine.files.importing.contents import Contents
 from engine.files.importing.names import split_name
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Matrix
+from engine.linalg.arrays import Matrix
 
 _MOST_LISTED = 40
 

@@ -10,7 +10,7 @@ from engine.files.importing.questions import fits, map_text, own_name
 from engine.files.importing.role_map import RoleMap, chosen_variables
 from engine.files.importing.thermal import is_thermal
 from engine.files.readers.variable import Variable
-from engine.model.arrays import nonzeros
+from engine.linalg.arrays import nonzeros
 
 # The optional roles, each with the first letters of the names that hint at it.
 _FIRST_ORDER_HINTS = {"E": ("E", "M"), "D": ("D",), "N1": ("N",), "x0": ("X0", "X_0", "XINIT")}

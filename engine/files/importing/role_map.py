@@ -9,7 +9,7 @@ from engine.files.importing.contents import Contents
 from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES, role_of, split_name
 from engine.files.importing.questions import listing
 from engine.files.readers.variable import Variable, is_one_triangle, mirrored
-from engine.model.arrays import Matrix
+from engine.linalg.arrays import Matrix
 
 RoleMap = Mapping[str, str | None]
 

@@ -11,7 +11,7 @@ from engine.files.importing.names import DAMPING
 from engine.files.importing.role_map import negated
 from engine.files.readers.limits import Budget
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Matrix
+from engine.linalg.arrays import Matrix
 from engine.model.structures.positions import Positions, positions
 from engine.model.system import _columns, _square
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from engine.equations.plant import instability
 from engine.errors import InputError, NoResultError, Notice, Remedy
 from engine.files.importing.contents import Contents
 from engine.files.importing.details import companions, scalar
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Array, dense
+from engine.linalg.arrays import Array, dense
 from engine.model.system import Model
+from engine.preparation.plant import instability
 
 _MOST_STATES = 256
 """Up to here the poles take a tenth of a second. Beyond, they are judged by the diagonals."""

@@ -18,8 +18,8 @@ from engine.files.kinds import check_kind
 from engine.files.project import migrations
 from engine.files.project.codec import NUMERIC_KINDS, decode, encode
 from engine.files.project.value import Project
+from engine.linalg.arrays import Array
 from engine.memory import physical_memory
-from engine.model.arrays import Array
 from engine.monitor import checkpoint
 
 _FORMAT = "stochmor-project"

@@ -18,8 +18,9 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import numpy as np
 import scipy.sparse as sp
 
-from engine.equations.analysis.results import Analysis, FrequencyResponse
-from engine.equations.solids import Modes
+from engine.analysis import Modes
+from engine.analysis.results import Analysis, FrequencyResponse
+from engine.analysis.vibration.result import Response, Stationary
 from engine.errors import Notice, Remedy
 from engine.files.importing.contents import Contents
 from engine.files.project.migrations import UNCODED
@@ -32,14 +33,13 @@ from engine.files.project.value import (
     StudyEntry,
 )
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.spectra import Spectrum
 from engine.model.system import Model
 from engine.reduction.result import History, Reduction
 from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
 from engine.simulation.excitation.inputs import Signal
 from engine.simulation.study import Comparison, Exceedance, Outputs, Quantiles, Study
-from engine.vibration.result import Response, Stationary
 
 # The keys and the names of the fields are the file format (docs/project-format.md). A class may be
 # renamed or moved; its key never changes.

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from engine.equations.analysis.results import Analysis, FrequencyResponse
-from engine.equations.solids import Modes
+from engine.analysis import Modes
+from engine.analysis.results import Analysis, FrequencyResponse
+from engine.analysis.vibration import Stationary
 from engine.errors import Notice
 from engine.model.system import Model
 from engine.reduction.result import Reduction
 from engine.reliability.result import Risk
 from engine.simulation.study import Study
-from engine.vibration import Stationary
 
 GIVEN = "given"
 """The function of a first step that holds a finished model."""

@@ -10,7 +10,7 @@ from engine.files.readers.numbers import Dialect, is_comment, quoted, read_rows,
 from engine.files.readers.table import detect_dialect
 from engine.files.readers.text import Lines
 from engine.files.readers.variable import Variable, from_entries, mirrored
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 
 _BANNER = re.compile(r'[\s"]*%+\s*matrix\s?market\b', re.IGNORECASE)
 _NUMBERS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}

@@ -10,7 +10,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.files.readers.limits import Budget
 from engine.files.readers.text import Lines, cut_off
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 COMMENT_MARKS = ("#", "%", "!", "//", "**")
 

@@ -12,7 +12,7 @@ from engine.errors import InputError
 from engine.files.readers.failures import library
 from engine.files.readers.limits import Budget
 from engine.files.readers.variable import Variable, from_columns
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 
 _COMPRESSED_PARTS = ("data", "indices", "indptr", "shape")
 

@@ -11,7 +11,7 @@ from engine.files.readers.limits import Budget
 from engine.files.readers.numbers import Dialect, grouping_of, is_comment, quoted, read_rows
 from engine.files.readers.text import Lines
 from engine.files.readers.titles import caption_cells, is_count, take_titles
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 _SEPARATORS = (None, "\t", ";", ",", "|")
 

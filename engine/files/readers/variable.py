@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError, Notice
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from engine.errors import InputError
 from engine.files.readers.failures import reading
 from engine.files.readers.text import open_lines
 from engine.files.spectrum.table import spectrum_table
-from engine.model.arrays import real_matrix
+from engine.linalg.arrays import real_matrix
 from engine.model.spectra import Spectrum
 from engine.model.spectra.named import NAMED_SPECTRA, name_in, named_spectrum
 

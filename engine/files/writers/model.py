@@ -17,7 +17,7 @@ from engine.errors import InputError
 from engine.files.atomic import PathLike, atomic_file, atomic_folder, check_destination
 from engine.files.importing.time_base import looks_discrete
 from engine.files.kinds import check_kind
-from engine.model.arrays import Matrix
+from engine.linalg.arrays import Matrix
 from engine.model.spectra import Spectrum
 from engine.model.system import Model
 

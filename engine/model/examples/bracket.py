@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.examples.bricks import brick_mesh, node_numbers
 from engine.model.noise import inputs_as_noise, with_spectra
 from engine.model.spectra.named import named_spectrum

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 
 YOUNG, POISSON = 69e9, 0.33
 _CORNERS = np.array(list(product((0, 1), repeat=3)))

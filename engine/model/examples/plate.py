@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 
 _LENGTH, _WIDTH, _THICKNESS = 0.30, 0.20, 0.002  # m

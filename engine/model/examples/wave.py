@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.expression import parse_expression
 from engine.model.system import Model
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array, real_matrix
+from engine.linalg.arrays import Array, real_matrix
 from engine.model.spectra.formulas import FORMULAS
 from engine.model.spectra.units import density_unit
 

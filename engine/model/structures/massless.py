@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
-from engine.factorisation import factorise
-from engine.model.arrays import Matrix, dense
+from engine.linalg.arrays import Matrix, dense
+from engine.linalg.factorisation import factorise
 from engine.model.structures.structure import Structure
 from engine.model.system import Model
 from engine.monitor import checkpoint, report

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 from engine.model.structures.modes import LowestModes
 from engine.model.structures.ritz import pencil_modes
 from engine.model.structures.structure import Structure

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 from engine.model.structures.ritz import MOST_RIGID, Pencil, buckling_error, pencil_modes
 from engine.monitor import checkpoint, report
 

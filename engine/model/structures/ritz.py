@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
-from engine.factorisation import Factors, factorise
-from engine.factorisation.symmetry import symmetrised
-from engine.model.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, Matrix, dense
+from engine.linalg.factorisation import Factors, factorise
+from engine.linalg.factorisation.symmetry import symmetrised
 from engine.monitor import checkpoint, report
 
 MOST_RIGID = 120

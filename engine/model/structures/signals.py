@@ -6,8 +6,8 @@ from math import isclose
 import numpy as np
 
 from engine.errors import InputError, Remedy
-from engine.factorisation import factorise
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.linalg.factorisation import factorise
 from engine.model.labels import FORCE_INPUT
 from engine.model.structures.positions import Positions
 from engine.model.structures.structure import Structure

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 from engine.model.structures.positions import Positions, positions
 from engine.model.system import _columns, _square
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.structures.positions import Positions
 from engine.model.structures.structure import Structure
 

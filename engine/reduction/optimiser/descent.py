@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.reduction.optimiser.iterate import Iterate, balanced, evaluate
 from engine.reduction.optimiser.trace import Trace
 

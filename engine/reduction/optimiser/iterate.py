@@ -11,7 +11,7 @@ from engine.equations.systems.distance import uncorrelated_energy
 from engine.equations.systems.full import StandardSystem, System
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import NoResultError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 
 _LEAST_VALUE = 1e-14  # of the largest Hankel singular value: a state that is not there

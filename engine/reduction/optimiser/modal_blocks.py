@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 _EXPLAINED = 1e-9  # of its variance: all that is left of a state that the chosen ones explain
 _WORST_CONDITION = 1e8  # of the eigenvectors; beyond it the blocks have too few digits

@@ -8,7 +8,7 @@ from engine.equations.systems.distance import distance
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import CancelledError, NoResultError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import uninterrupted
 from engine.reduction.algorithms import algorithm_1
 from engine.reduction.optimiser.candidate import Candidate

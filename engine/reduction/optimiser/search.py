@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from engine.equations.forms.standard_form import standard_form
+from engine.equations.standard_form import standard_form
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import CancelledError

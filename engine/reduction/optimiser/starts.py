@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from engine.equations.systems.reduced import ReducedSystem
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.reduction.optimiser.iterate import balanced
 from engine.reduction.optimiser.modal_blocks import ModalBlocks
 

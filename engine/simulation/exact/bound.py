@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from engine.equations import measure_error
+from engine.analysis import measure_error
 from engine.errors import InputError, NoResultError, Notice
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import report
 from engine.simulation.exact.moments import integrate_moments
 from engine.simulation.problem import SimulationProblem

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.integrate import DOP853, LSODA
 
-from engine.model.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, Matrix, dense
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
 from engine.simulation.problem import SimulationProblem

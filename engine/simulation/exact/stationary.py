@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import scipy.linalg as la
 
-from engine.model.arrays import Array, dense
+from engine.linalg.arrays import Array, dense
 from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.simulation.schemes.matrix_exponential import REACH, Drift, MatrixExponential

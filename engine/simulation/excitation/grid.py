@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from engine.equations.analysis.summary import poles
-from engine.equations.plant import regularised
-from engine.equations.prepared import prepare_model
+from engine.analysis.summary import poles
 from engine.equations.solvers.stability import UnstableError
 from engine.errors import InputError, NoResultError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
+from engine.preparation.plant import regularised
+from engine.preparation.prepared import prepare_model
 from engine.simulation.arguments import TIME_ROUNDING, horizon
 from engine.simulation.excitation.inputs import ControlInput, Signal
 from engine.simulation.excitation.noise import make_noise

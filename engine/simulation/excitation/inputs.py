@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from engine.errors import InputError, Notice
-from engine.model.arrays import Array, real_matrix
+from engine.linalg.arrays import Array, real_matrix
 from engine.model.expression import parse_expression
 from engine.model.system import Model
 from engine.monitor import checkpoint

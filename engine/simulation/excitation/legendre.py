@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 TERMS = 4
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.covariance import noise_factor
 from engine.options.simulation import NOISE_TITLES
 from engine.simulation.arguments import positive_number

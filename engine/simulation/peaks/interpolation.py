@@ -6,7 +6,7 @@ noise that acts on the output directly.
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 BRIDGE_REACH = 2.7
 """A bridge of variance v passes both its ends by this times √v with the chance 5e-7 at most."""

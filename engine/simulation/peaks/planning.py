@@ -5,11 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from engine.equations.surrogate import Surrogate
 from engine.errors import InputError, NoResultError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.monitor import report
+from engine.preparation.surrogate import Surrogate
 from engine.simulation.peaks.resolution import (
     TOLERATED,
     Interpolation,

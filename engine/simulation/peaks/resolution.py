@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.peaks.time_scales import BROWNIAN_RESIDUAL, TimeScales
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.peaks.time_scales import TimeScales
 
 

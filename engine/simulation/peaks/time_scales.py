@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.simulation.excitation.inputs import ControlInput

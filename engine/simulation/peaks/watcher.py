@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.peaks.interpolation import (
     BRIDGE_REACH,
     Bridges,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.peaks.watcher import NEVER, Watch, Watcher
 from engine.simulation.runner.histogram import BINS, Binning

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import betainc
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.study import Quantiles
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)

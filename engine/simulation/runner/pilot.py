@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.problem import SimulationProblem
 from engine.simulation.runner.batch import check_squares, generator

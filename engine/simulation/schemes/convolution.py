@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy import fft
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.schemes.sampling import SecondMoments

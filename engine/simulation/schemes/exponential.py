@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from engine.errors import Notice
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.simulation.arguments import check_memory

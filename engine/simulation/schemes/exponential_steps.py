@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, Matrix, dense
 from engine.simulation.schemes.matrix_exponential import SMALL, MatrixExponential
 from engine.simulation.schemes.series import Series, mapped, reader
 from engine.simulation.schemes.stepping import Advance, Diffusion, Stepper

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 from engine.monitor import checkpoint
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.stopwatch import Stopwatch

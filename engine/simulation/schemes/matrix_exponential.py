@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from engine.equations.linalg.sparsity import diagonal_blocks
-from engine.model.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, Matrix, dense
+from engine.linalg.sparsity import diagonal_blocks
 from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.simulation.excitation import legendre

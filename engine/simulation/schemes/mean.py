@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.model.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, Matrix, dense
 from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.simulation.excitation import legendre

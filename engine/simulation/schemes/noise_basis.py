@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.errors import InputError
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.simulation.schemes.matrix_exponential import MatrixExponential, combine
 
 LARGEST = 1e140

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 from engine.simulation.problem import SimulationProblem
 from engine.simulation.schemes.exponential_steps import FusedStepper

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from engine.factorisation import factorise
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.linalg.factorisation import factorise
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
 from engine.simulation.arguments import check_memory

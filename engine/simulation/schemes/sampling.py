@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from engine.errors import Notice, Remedy
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.problem import SimulationProblem

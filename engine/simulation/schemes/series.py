@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 _MOST_STORED = 2**18  # values: 2 MB
 

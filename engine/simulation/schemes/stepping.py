@@ -6,8 +6,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from engine.factorisation import factorise
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
+from engine.linalg.factorisation import factorise
 from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.simulation.excitation.noise import Noise

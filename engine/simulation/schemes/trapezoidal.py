@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.equations.plant import FIRST_CHANGE
-from engine.equations.solids import compress_structure
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
+from engine.preparation.compression.second_order import compress_structure
+from engine.preparation.plant import FIRST_CHANGE
 from engine.simulation.excitation.grid import rough_poles
 from engine.simulation.plants import is_solid
 from engine.simulation.problem import SimulationProblem

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from engine.factorisation import Factors, factorise
-from engine.model.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, Matrix, dense
+from engine.linalg.factorisation import Factors, factorise
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
 from engine.simulation.plants import is_solid

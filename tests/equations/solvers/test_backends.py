@@ -7,11 +7,11 @@ import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from engine.equations.forms.standard_form import block_form, dense_form
-from engine.equations.linalg.lapack import gramian_factor, schur
-from engine.equations.linalg.sparsity import diagonal_blocks
 from engine.equations.solvers.backends.sparse import ShiftedFactors, SparseBackend
-from engine.factorisation import factorise, is_positive_definite
+from engine.equations.standard_form import block_form, dense_form
+from engine.linalg.factorisation import factorise, is_positive_definite
+from engine.linalg.lapack import gramian_factor, schur
+from engine.linalg.sparsity import diagonal_blocks
 from tests.brute_force import full
 
 RANDOM = np.random.default_rng(0)

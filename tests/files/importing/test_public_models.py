@@ -7,7 +7,7 @@ import scipy.linalg
 from numpy.testing import assert_allclose, assert_array_equal
 
 import engine
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from tests.files.writing import matrix, variables
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 import engine
 from engine import InputError
 from engine.files.importing.questions import MappingNeededError
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from tests.files import writing
 from tests.files.writing import SYMMETRIC, A, B, C, cell, rows, text
 

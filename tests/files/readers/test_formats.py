@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 from engine import InputError
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from tests.files import writing
 from tests.files.writing import SYMMETRIC, A, B, cell, matrix, text, variables
 

@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel, QMessageBox, QPushButton, QWidget
 
 import engine
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from stochmor_gui.importing import Importer
 from stochmor_gui.importing.mapping_dialog import MappingDialog
 from stochmor_gui.importing.structure_dialog import StructureDialog

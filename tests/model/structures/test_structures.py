@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import engine
 from engine import InputError
-from engine.model.arrays import dense
+from engine.linalg.arrays import dense
 from engine.model.structures import modal
 from engine.model.structures.damping import rayleigh_coefficients
 from engine.model.structures.structural_model import structural_model

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 
 class SylvesterBackend(Protocol):

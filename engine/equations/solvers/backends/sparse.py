@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from engine.equations.linalg.lapack import schur_poles
 from engine.errors import NoResultError
-from engine.factorisation import Factors, factorise
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
+from engine.linalg.factorisation import Factors, factorise
+from engine.linalg.lapack import schur_poles
 from engine.monitor import checkpoint
 
 

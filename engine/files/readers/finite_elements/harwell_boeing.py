@@ -9,7 +9,7 @@ from engine.files.readers.limits import Budget
 from engine.files.readers.numbers import fortran_fields, quoted, whole_numbers
 from engine.files.readers.text import Lines, cut_off
 from engine.files.readers.variable import Variable, from_columns, mirrored
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 _TYPE_LINE = re.compile(r"\s*([RCPI][SUHZR][AE])((?:\s+\d{1,30}){3,4})\s*$", re.IGNORECASE)
 _FORMAT = re.compile(r"\([^()]*?(\d{0,4})(?:I|E[SN]?|D|F|G)([1-9]\d{0,2})[^()]*\)", re.IGNORECASE)

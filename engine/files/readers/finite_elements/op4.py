@@ -19,7 +19,7 @@ from engine.files.readers.limits import Budget
 from engine.files.readers.numbers import fortran_fields, quoted, whole_numbers
 from engine.files.readers.text import Lines
 from engine.files.readers.variable import Variable, is_one_triangle, mirrored
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 
 _TEXT_HEADER = re.compile(

@@ -14,7 +14,7 @@ from engine.files.readers.linearisations.parts import MODELICA_ADVICE, check_siz
 from engine.files.readers.numbers import number, quoted
 from engine.files.readers.text import Lines
 from engine.files.readers.variable import Variable
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 
 _START = re.compile(r"(?i)\s*(?:function|def|model)\b.*(?:linear(?:ized)?_|GetLinearModel)")

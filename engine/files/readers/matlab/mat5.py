@@ -24,7 +24,7 @@ from engine.files.readers.variable import (
     object_variable,
     text_variable,
 )
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}

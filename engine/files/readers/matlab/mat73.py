@@ -16,7 +16,7 @@ from engine.files.readers.variable import (
     object_variable,
     text_variable,
 )
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 
 def is_mat73(head: bytes) -> bool:

@@ -17,7 +17,7 @@ from engine.files.readers.failures import library
 from engine.files.readers.limits import Budget
 from engine.files.readers.matlab.state_space import STATE_SPACE_CLASSES, state_space_variables
 from engine.files.readers.variable import Variable, object_variable
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 SUBSYSTEM = "#"
 """The name under which a reader gives the subsystem's cell array."""

@@ -13,7 +13,7 @@ from engine.files.readers.matlab.state_space import object_variables
 from engine.files.readers.numbers import Dialect, quoted, read_rows, whole_numbers
 from engine.files.readers.text import Lines
 from engine.files.readers.variable import Variable, cell_variables, from_entries
-from engine.model.arrays import Array, Matrix
+from engine.linalg.arrays import Array, Matrix
 
 _KEYWORD = re.compile(r"\s*[#%]\s*(\w+):\s*(.*?)\s*$")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.errors import Notice
 from engine.files.readers.variable import Variable, object_variable
-from engine.model.arrays import nonzeros
+from engine.linalg.arrays import nonzeros
 
 STATE_SPACE_CLASSES = ("ss", "sparss")
 """``dss`` makes an ``ss`` with an E."""

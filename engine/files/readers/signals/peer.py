@@ -9,7 +9,7 @@ from engine.errors import InputError
 from engine.files.readers.limits import Budget
 from engine.files.readers.numbers import number, quoted
 from engine.files.readers.text import Lines, cut_off
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 
 _STEP = r"(?P<step>[-+]?[\d.]{1,30}(?:[ED][-+]?\d{1,3})?)"
 _SIZE_LINES = (

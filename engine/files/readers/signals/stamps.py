@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.files.readers.numbers import quoted
-from engine.model.arrays import Array
+from engine.linalg.arrays import Array
 from engine.monitor import checkpoint
 
 _DAY = 86_400

@@ -1,0 +1,76 @@
+"""Whether a reduced model belongs to a plant, and its counterpart of the plant's prepared form."""
+
+import numpy as np
+import scipy.linalg as la
+
+from engine.equations.systems.inputs import InputLayout
+from engine.equations.systems.reduced import ReducedSystem
+from engine.equations.systems.weights import Weights
+from engine.errors import InputError
+from engine.linalg.arrays import Array
+from engine.model.covariance import same_covariance
+from engine.model.system import Model, check_is_model
+from engine.preparation.plant import Problem, regularised
+from engine.preparation.shaping import join_load
+
+_SAME = 1e-7  # kept parts that differ by less were equal before rounding
+
+
+def check_fit(model: Model, rom: Model, field: str) -> None:
+    check_is_model(model, "model")
+    check_is_model(rom, field)
+    for what in ("inputs", "outputs", "noises"):
+        ours, theirs = getattr(model, what), getattr(rom, what)
+        if ours != theirs:
+            raise InputError(
+                f"The reduced model has {theirs} {what}, but the full model has {ours}.", field
+            )
+    if not same_covariance(model.K, rom.K):
+        raise InputError("The reduced model's covariance K differs from the full model's.", field)
+    if not np.isclose(model.time_step or 0, rom.time_step or 0, rtol=1e-12, atol=0):
+        ours, theirs = (
+            "is in continuous time" if step is None else f"has the sample time {step:g}"
+            for step in (model.sample_time, rom.sample_time)
+        )
+        raise InputError(f"The reduced model {theirs}, but the full model {ours}.", field)
+    if rom.spectra and rom.spectra != model.spectra:
+        raise InputError("The reduced model's spectra differ from the full model's.", field)
+
+
+def matched(problem: Problem, rom: Model, weights: Weights) -> Model:
+    """``rom`` through the stages that led to ``problem.model``: the inverse of ``put_back``."""
+    rom = weights.applied(regularised(rom).model)
+    if problem.kept is not None:
+        rom = _without(problem.kept, rom)
+    return join_load(problem.plant, rom).model if rom.spectra else rom
+
+
+def _without(kept: Model, rom: Model) -> Model:
+    """``rom`` without the poles nearest to those of ``kept``, which must respond as it does."""
+    layout = InputLayout.of(kept, rom)
+    ours, theirs, k = layout.explicit(kept), layout.explicit(rom).equilibrated(), kept.states
+    mismatch = InputError(
+        "The reduced model does not share the full model's poles that do not decay, so its error "
+        "over all time is infinite. Measure it over a horizon.",
+        "rom",
+    )
+    if theirs.order <= k or len(theirs.N):
+        raise mismatch
+    poles = ours.poles
+    gaps = np.sort(np.abs(theirs.poles[:, None] - poles).min(axis=1))
+    limit = (gaps[k - 1] + gaps[k]) / 2
+    T, U, count = la.schur(theirs.A, sort=lambda re, im: abs(re + 1j * im - poles).min() < limit)
+    if count != k:
+        raise mismatch
+    X = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
+    lasting = theirs.projected(U[:, :k], U[:, :k] - U[:, k:] @ X.T)
+    for distance in (0.3 * gaps[k], gaps[k]):
+        s = poles[poles.real.argmax()] + distance * (1 + 0.5j)
+        wanted, found = _transfer(ours, s), _transfer(lasting, s)
+        if np.linalg.norm(found - wanted) > _SAME * np.linalg.norm(wanted):
+            raise mismatch
+    return layout.model_of(theirs.projected(U[:, :k] @ X + U[:, k:], U[:, k:]), rom)
+
+
+def _transfer(system: ReducedSystem, s: complex) -> Array:
+    return np.asarray(system.C @ np.linalg.solve(s * np.eye(system.order) - system.A, system.G))

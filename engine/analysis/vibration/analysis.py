@@ -1,0 +1,181 @@
+"""The stationary response of a model, alone or beside a reduced one."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.analysis.matching import check_fit
+from engine.analysis.vibration import notices
+from engine.analysis.vibration.density import OutputDensity, expected_peak, is_differentiable
+from engine.analysis.vibration.difference import error_variance
+from engine.analysis.vibration.multiplicative import multiplicative_density
+from engine.analysis.vibration.result import Response, Stationary
+from engine.equations.solvers.stability import UnstableError
+from engine.errors import InputError, Notice, Remedy
+from engine.linalg.arrays import Array
+from engine.model.system import Model, check_is_model
+from engine.options import STATIONARY
+from engine.preparation.shaping import join_load, load_filter
+from engine.preparation.shaping.response import SettledResponse, settled_response
+from engine.threads import blas_threads_for
+
+_UNSHOWN = 1e-3  # the share of a variance that may lie beyond each end of the frequencies
+# Round-off, and more so a compression, gives a smooth output a faint tail that would make its
+# crossing rate infinite. Its spectrum then counts up to these multiples of the fastest pole.
+_EXACT_REACH, _COMPRESSED_REACH = 1e4, 30
+
+
+@dataclass(frozen=True, eq=False)
+class _Analysed:
+    model: Model
+    settled: SettledResponse
+    density: OutputDensity
+
+    @property
+    def plant(self) -> Model:
+        return self.settled.plant or self.model
+
+
+def stationary(
+    model: Model, rom: Model | None = None, *, duration: float | None = None
+) -> Stationary:
+    """Each output's spectrum, RMS and crossing rate under the noise, with the inputs at zero.
+
+    The figures are integrals against the spectra as given, with no sampling. ``duration`` adds the
+    expected peak over that time. ``rom`` is analysed beside the model, on the same noise.
+    """
+    started = time.perf_counter()
+    check_is_model(model, "model")
+    duration = STATIONARY["duration"].check(duration)
+    _check_has_load(model)
+    if rom is not None:
+        _check_comparable(model, rom)
+    with blas_threads_for(model):
+        full = _analysed(model)
+        nu = _shown_frequencies(full.density)
+        response = _response(full, nu, _crossing_limit(full), duration)
+        warnings = [
+            *full.settled.notices,
+            *notices.about_figures(model, response, full.density.is_gaussian()),
+            *notices.about_model(model, full.settled.uncertainty),
+            *([notices.past_horizon(model, "model")] if model.horizon else []),
+        ]
+        if full.settled.uncertainty is not None:
+            warnings += notices.about_compression(model, response)
+        reduced = error = None
+        if rom is not None:
+            reduced, error = _beside(full, rom, response, nu, duration, warnings)
+    uses_filter = bool(model.spectra and (model.N or (rom and rom.spectra != model.spectra)))
+    additive, uncertainty = full.density.additive, full.settled.uncertainty
+    loads = np.flatnonzero(additive.is_load)
+    spectra, intensity = [additive.spectra[i] for i in loads], model.K.diagonal()[loads]
+    return Stationary(
+        frequency=additive.grid.axis.hertz(nu),
+        full=response,
+        reduced=reduced,
+        rms_error=error,
+        load_psd=additive.levels(nu)[:, loads] * intensity,
+        load_rms=additive.load_rms()[loads],
+        load_names=tuple(model.noise_names[i] for i in loads),
+        load_units=tuple(model.noise_units[i] or additive.spectra[i].unit for i in loads),
+        load_summaries=tuple(
+            spectrum.summary + (f"; times K = {k:g}" if k != 1 else "")
+            for spectrum, k in zip(spectra, intensity, strict=True)
+        ),
+        output_names=model.output_names,
+        output_units=tuple(model.output_units),
+        duration=duration,
+        accuracy=None if uncertainty is None else float(uncertainty.max()),
+        filter_misfit=load_filter(model).misfit_by_output if uses_filter else None,
+        seconds=time.perf_counter() - started,
+        warnings=(*warnings, *(load_filter(model).warnings if uses_filter else ())),
+    )
+
+
+def _check_has_load(model: Model) -> None:
+    if model.B2 is None:
+        cause = "The model has no noise."
+        if model.N:
+            cause = (
+                "Multiplicative noise alone leaves a stable model at rest, unless an input acts."
+            )
+        raise InputError(
+            f"{cause} A stationary response needs additive noise: give a spectrum, or turn inputs "
+            "into white noise.",
+            "spectrum",
+            Remedy("Turn the inputs into white noise", {"noise_inputs": f"1-{model.inputs}"})
+            if model.inputs and model.D is None
+            else None,
+        )
+
+
+def _check_comparable(model: Model, rom: Model) -> None:
+    check_fit(model, rom, "rom")
+    if rom.B2 is None:
+        raise InputError("The reduced model has no additive noise, but the full model has.", "rom")
+
+
+def _analysed(model: Model) -> _Analysed:
+    settled = settled_response(model)
+    plant, added = settled.plant or model, None
+    if plant.N:
+        added = multiplicative_density(join_load(model, plant).model, settled.response.features)
+    return _Analysed(model, settled, OutputDensity(settled.response, added))
+
+
+def _beside(
+    full: _Analysed,
+    rom: Model,
+    response: Response,
+    nu: Array,
+    duration: float | None,
+    warnings: list[Notice],
+) -> tuple[Response, Array]:
+    """The reduced model's response, and the RMS of y − ŷ."""
+    try:
+        reduced = _analysed(rom)
+    except UnstableError as error:
+        raise InputError(f"The reduced model has no stationary state. {error}", "rom") from error
+    unbounded = full.settled.unbounded, reduced.settled.unbounded
+    error_rms = np.sqrt(error_variance(full.model, full.plant, reduced.plant))
+    error_rms[unbounded[0] | unbounded[1]] = np.inf
+    error_rms[unbounded[0] & unbounded[1]] = np.nan
+    # A reduced model is made for the variance, and may have a faint rough tail beyond it.
+    limit = np.where(np.isfinite(response.crossing_rate), _COMPRESSED_REACH * nu[-1], np.inf)
+    warnings += notices.about_reduced(full.model, rom, response.rms, error_rms)
+    warnings += [notices.past_horizon(rom, "reduced model")] if rom.horizon else []
+    return _response(reduced, nu, limit, duration), error_rms
+
+
+def _shown_frequencies(density: OutputDensity) -> Array:
+    """The grid's edges, from where the first output or table begins to where the last ends."""
+    grid, variance = density.grid, density.variance
+    shares = np.cumsum(density.powers[:, variance > 0], axis=0) / variance[variance > 0]
+    holding = grid.nu[np.any((shares > _UNSHOWN) & (shares < 1 - _UNSHOWN), axis=1)]
+    bands = [spectrum.band for spectrum in density.additive.spectra]
+    ends = [f for band in bands for f in band if 0 < f < grid.axis.nyquist]
+    covered = np.append(holding, grid.axis.warped(np.array(ends)))
+    covered = covered if len(covered) else np.array([0.1, 10]) * density.additive.H.highest
+    first = np.searchsorted(grid.edges, covered.min(), side="right") - 1
+    return grid.edges[max(first, 1) : np.searchsorted(grid.edges, covered.max()) + 1]
+
+
+def _crossing_limit(full: _Analysed) -> Array:
+    is_exact = full.settled.uncertainty is None
+    reach = (_EXACT_REACH if is_exact else _COMPRESSED_REACH) * full.density.additive.H.highest
+    smooth = is_differentiable(full.model) | (is_exact & is_differentiable(full.plant))
+    return np.where(smooth, reach, np.inf)
+
+
+def _response(analysed: _Analysed, nu: Array, limit: Array, duration: float | None) -> Response:
+    density, unbounded = analysed.density, analysed.settled.unbounded
+    rms = np.where(unbounded, np.inf, np.sqrt(density.variance))
+    rate = np.where(density.is_gaussian() & ~unbounded, density.crossing_rate(limit), np.nan)
+    return Response(
+        rms=rms,
+        crossing_rate=rate,
+        expected_peak=None if duration is None else expected_peak(rms, rate, duration),
+        psd=np.where(unbounded, np.nan, density.at(nu)),
+        cumulative_rms=np.where(unbounded, np.nan, np.sqrt(density.variance_below(nu))),
+    )

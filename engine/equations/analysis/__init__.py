@@ -1,1 +1,0 @@
-"""What can be told of a model: stability, norm, frequency response and errors."""

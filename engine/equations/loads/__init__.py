@@ -1,5 +1,0 @@
-"""Loads with a spectrum: a plant's response to them, and the filter that makes them from noise."""
-
-from engine.equations.loads.joining import JoinedLoad, LoadFilter, join_load, load_filter
-
-__all__ = ["JoinedLoad", "LoadFilter", "join_load", "load_filter"]

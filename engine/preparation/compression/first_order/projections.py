@@ -1,0 +1,195 @@
+"""Ever finer projections of a sparse system, each with its distance from the one before."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from engine.equations.solvers.backends.sparse import ShiftedFactors
+from engine.equations.solvers.generalised import (
+    is_mean_square_stable,
+    noise_radius,
+    solve_sylvester,
+)
+from engine.equations.solvers.noise_terms import NoiseTerms
+from engine.equations.solvers.stability import noise_error, pole_error, undecided_error
+from engine.equations.standard_form import block_form, dense_form
+from engine.equations.systems.full import StandardSystem
+from engine.linalg.arrays import Array, dense
+from engine.linalg.sparsity import diagonal_blocks
+from engine.monitor import report
+from engine.preparation.compression.first_order.basis import Basis
+from engine.preparation.compression.first_order.growth import first_basis, grow
+from engine.preparation.compression.first_order.modal import ModeRanking
+from engine.preparation.compression.first_order.sparse_system import SparseSystem
+from engine.preparation.compression.first_order.stability import confirm_unstable
+
+_MOST_DIRECTIONS = 1200, 800  # without noise terms, and with them
+_MOST_MODAL = 3000
+_FLOOR = 2e-7  # a smaller change is round-off
+_SETTLED_RADIUS = 1e-3  # a move after which more directions will not restore stability
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """``change`` estimates the relative distance from the full system, from above.
+
+    For a Krylov space it is the distance from the level before, which this one improves on, and
+    ``maps`` holds the V and W that lead from the basis to the system's states.
+    """
+
+    basis: Basis
+    system: StandardSystem
+    maps: tuple[Array, Array] | None
+    change: float = np.inf
+    dropped: tuple[complex, ...] = ()
+    """The unstable poles that were taken out, the strongest first."""
+    lost: Array | float = 0.0
+    """About the squared norm that went with them, for each column of G."""
+
+
+class Projections:
+    """Projection i is the same whenever it is computed, so no result depends on earlier requests.
+
+    Each of the ``groups`` of columns of G is resolved relative to its own norm.
+    """
+
+    def __init__(
+        self, source: SparseSystem, groups: Sequence[slice], modes: ModeRanking | None
+    ) -> None:
+        self.source, self._groups = source, groups
+        suited = modes is not None and not source.N and 2 * modes.ringing > source.states
+        self._modes = modes if suited else None
+        self._known: dict[int, Projection] = {}
+        self._coarse: Projection | None = None
+        self._largest = min(
+            _MOST_MODAL if suited else _MOST_DIRECTIONS[bool(source.N)], source.states
+        )
+
+    def coarse(self, factors: ShiftedFactors) -> Projection:
+        """The projection on the first basis. Its poles are stable, but not yet its mean square."""
+        if self._modes is not None:
+            return next(self.walk(factors))
+        if self._coarse is None:
+            report("Compressing the model")
+            basis = Basis(self.source, self.source.appended)
+            first_basis(basis, factors)
+            self._coarse = stable_projection(basis)
+        return self._coarse
+
+    def walk(self, factors: ShiftedFactors) -> Iterator[Projection]:
+        """The levels in order, until nothing changes or they grow too large."""
+        for i in count():
+            if i not in self._known and self._modes is not None:
+                self._known[i] = self._chosen(self._modes, 200 * 2**i)
+            elif i not in self._known:
+                self._known[i] = self._next(self._known.get(i - 1), factors)
+            level = self._known[i]
+            yield level
+            stalled = i > 0 and level.basis.size == self._known[i - 1].basis.size
+            if stalled or level.change < _FLOOR or level.basis.size >= self._largest:
+                return
+
+    def _chosen(self, modes: ModeRanking, size: int) -> Projection:
+        report(f"Compressing the model: {size} modal states")
+        source, (states, rest) = self.source, modes.leading(size)
+        A, E = (X[states][:, states] for X in (source.A, source.E))
+        blocks = diagonal_blocks(A, E)
+        assert blocks is not None
+        system = block_form(A, E, source.G[states], source.C[:, states], [], blocks)
+        return Projection(Basis(source, states), system, None, rest)
+
+    def _next(self, last: Projection | None, factors: ShiftedFactors) -> Projection:
+        if last is None:
+            return self._mean_square_stable(self.coarse(factors), factors)
+        basis, old, scale = self._grown(last, last.system, factors)
+        if basis.size == last.basis.size and last.dropped:
+            return last  # what it lacks lies in the part that was dropped
+        level = self._mean_square_stable(stable_projection(basis), factors)
+        system = level.system
+        moved = _distance(system.with_inputs(system.G * scale), old)
+        lost = float(np.sqrt(np.sum(level.lost * scale**2)))
+        if lost > 10 * moved:
+            confirm_unstable(self.source, factors, level.dropped[:2])
+        return replace(level, change=max(moved, lost))
+
+    def _grown(
+        self, level: Projection, system: StandardSystem, factors: ShiftedFactors
+    ) -> tuple[Basis, StandardSystem, Array]:
+        """A larger basis, and ``system`` with each group of G scaled to norm 1, and that scale."""
+        assert level.maps is not None
+        report(f"Compressing the model: {level.basis.size} directions")
+        scale = np.ones(system.G.shape[1])
+        for group in self._groups:
+            scale[group] /= np.sqrt(system.column_energies()[group].sum()) or 1
+        scaled, basis = system.with_inputs(system.G * scale), level.basis.copy()
+        ends = self.source.G * scale, self.source.C.T
+        grow(basis, factors, scaled, level.basis, level.maps, ends)
+        return basis, scaled, scale
+
+    def _mean_square_stable(self, level: Projection, factors: ShiftedFactors) -> Projection:
+        """``level``, or the first finer one that is mean-square stable.
+
+        A projection can fail to be so where the system is, so the noise is blamed only once the
+        radius stays put. Until then the space grows for a weaker noise.
+        """
+        before = np.inf
+        while not is_mean_square_stable((system := level.system).backend, system.noise):
+            root = noise_radius(system.backend, system.noise)
+            if root.is_known and abs(root.value - before) <= _SETTLED_RADIUS * root.value:
+                raise noise_error(root, estimated=True)
+            if level.basis.size >= self._largest:
+                raise undecided_error()
+            before = root.value
+            weak = system.noise.times(np.eye(system.states) / np.sqrt(1.5 * max(before, 1)))
+            tame = replace(system, noise=NoiseTerms(list(weak), system.states))
+            basis = self._grown(level, tame, factors)[0]
+            if basis.size == level.basis.size and not root.is_known:
+                raise undecided_error()
+            level = stable_projection(basis)
+        return level
+
+
+def stable_projection(basis: Basis) -> Projection:
+    """The projection on ``basis`` without its unstable poles, which may be mere artefacts."""
+    system, V, W = basis.system()
+    if system.poles.real.max() < 0:
+        return Projection(basis, system, (V, W))
+    poles, X = np.linalg.eig(dense(system.A))
+    unstable = poles.real >= 0
+    if unstable.all():
+        raise pole_error(poles[poles.real.argmax()], 0)
+
+    poles, X, Y = poles[unstable], X[:, unstable], np.linalg.inv(X)[unstable]
+    seen = np.sum(np.abs(system.C @ X) ** 2, axis=0) / (2 * poles.real + 1e-14 * np.abs(poles))
+    energies = seen[:, None] * np.abs(Y @ system.G) ** 2
+    dropped = tuple(poles[np.argsort(-energies.sum(axis=1))])
+
+    def complement(vectors: Array) -> Array:
+        real = np.hstack([vectors.real, vectors.imag])
+        return np.asarray(np.linalg.svd(real)[0][:, unstable.sum() :])
+
+    right, left = complement(Y.T), complement(X)
+    part = system.projected(right, left)
+    system, V2, W2 = dense_form(part.A, left.T @ right, part.G, part.C, list(part.N))
+    return Projection(
+        basis, system, (V @ right @ V2, W @ left @ W2), np.inf, dropped, energies.sum(axis=0)
+    )
+
+
+def _distance(new: StandardSystem, old: StandardSystem) -> float:
+    N = old.noise.times(np.eye(old.states))
+    P2 = solve_sylvester(new.backend, new.noise, dense(old.A), N, new.G @ old.G.T)
+    return float(np.sqrt(abs(new.norm() ** 2 + old.norm() ** 2 - 2 * np.vdot(new.C @ P2, old.C))))
+
+
+def unsettled(values: Sequence[float], levels: Sequence[Projection]) -> float:
+    """The relative uncertainty of the last of a quantity's values on the last few levels.
+
+    One level can stall by chance, so the move over two levels counts as well, in part: the less,
+    the faster the levels converge.
+    """
+    shares = [1.0, min(0.3, 3 * levels[-1].change / levels[-2].change) if len(levels) > 2 else 0]
+    moves = (min(abs(value / values[-1] - 1), 1) for value in values[-2::-1])
+    return max((share * move for share, move in zip(shares, moves, strict=False)), default=0.0)

@@ -1,0 +1,106 @@
+"""Leaving out the poles that do not decay, where no source reaches or no output sees them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engine.errors import InputError, Remedy
+from engine.linalg.arrays import Array, Matrix
+from engine.model.system import Model
+from engine.preparation.splitting.coordinates import mass, projected, sources
+from engine.preparation.splitting.schur_split import Subspaces, decay_rates, unit_columns
+
+_HIDDEN = 1e-11  # the share of a source or an output that round-off in a subspace can pass on
+_LEAK = 1000  # a subspace found by iteration passes on up to this multiple of its residual
+_MOST_HIDDEN = 1e-9  # a larger share is kept, however poor the subspace
+_CLEAR = 1e-14  # of the fastest rate: a growth that later round-off cannot turn into a decay
+
+
+def visible_part(model: Model, lasting: Subspaces, rate: float) -> Subspaces:
+    """A minimal realisation of these poles, by Kalman's decomposition; ``rate`` is the fastest.
+
+    Multiplicative noise couples them to the others, so with it they must be hidden altogether.
+    """
+    V, W = lasting.V, lasting.W
+    if not lasting.size:
+        return lasting
+    if model.N:
+        _check_hidden(model, V, W)
+        return Subspaces(V[:, :0], W[:, :0])
+    A = W.T @ (model.A @ V) / rate
+    residual = np.linalg.norm(model.A @ V / rate - mass(model) @ V @ A) / np.linalg.norm(V)
+    least = float(np.clip(_LEAK * residual, _HIDDEN, _MOST_HIDDEN))
+    reached = _krylov_space(A, W.T @ unit_columns(sources(model)) / np.linalg.norm(W, 2), least)
+    seen = V.T @ unit_columns(model.C.T) / np.linalg.norm(V, 2)
+    basis = reached @ _krylov_space(reached.T @ A.T @ reached, reached.T @ seen, least)
+    return Subspaces(V @ basis, W @ basis)
+
+
+def kept_model(model: Model, visible: Subspaces, rate: float) -> Model | None:
+    """The model of these poles, with exact zeros for the sources that do not reach them."""
+    if not visible.size:
+        return None
+    kept = still_lasting(projected(model, visible.V, visible.W), visible.size, rate)
+    if model.B2 is None or kept.B2 is None:
+        return kept
+    shares = np.linalg.norm(visible.W.T @ unit_columns(model.B2), axis=0)
+    return replace(kept, B2=kept.B2 * (shares > _HIDDEN * np.linalg.norm(visible.W, 2)))
+
+
+def still_lasting(small: Model, count: int, rate: float) -> Model:
+    """For a model whose first ``count`` states span the lasting poles, and the rest the others.
+
+    Round-off couples the two, and may leave the first just stable: their norm would swamp all.
+    """
+    first, discrete, A = slice(count), small.sample_time is not None, np.array(small.A)
+    A[first, count:], A[count:, first] = 0, 0
+    decays = decay_rates(np.linalg.eigvals(A[first, first]), discrete)
+    if decays.min():  # a pole that is exactly on the axis stays there
+        # Of a double pole that round-off has split, only the mean is certain.
+        decay = max(decays.min(), min(decays.mean(), 10 * _CLEAR * rate))
+        unit = A[first, first] if discrete else np.eye(count)
+        A[first, first] += max(decay + _CLEAR * rate, 0) * unit
+    return replace(small, A=A)
+
+
+def _check_hidden(model: Model, V: Array, W: Array) -> None:
+    """Nothing must enter the subspace, from a source or through the noise; or nothing leave it."""
+
+    def is_closed(G: Array, N: list[Matrix], E: Matrix, V: Array, W: Array) -> bool:
+        others = np.random.default_rng(0).standard_normal(len(V))
+        others = others - V @ (W.T @ (E @ others))
+        entering = unit_columns(np.column_stack([G, *(X @ others for X in N)]))
+        return bool(np.abs(W.T @ entering).max() <= _HIDDEN * np.linalg.norm(W, 2))
+
+    E, N = mass(model), list(model.N)
+    unreached = is_closed(sources(model), N, E, V, W)
+    if not (unreached or is_closed(model.C.T, [X.T for X in N], E.T, W, V)):
+        raise _coupled_error(model, np.linalg.eigvals(W.T @ (model.A @ V)))
+
+
+def _coupled_error(model: Model, poles: Array) -> InputError:
+    """For ``poles`` that do not decay, and are not hidden from the multiplicative noise."""
+    growth = -decay_rates(poles, model.sample_time is not None)
+    pole, step = poles[growth.argmax()], model.time_step or 1.0
+    # A first guess: the time in which the fastest growth is tenfold, but no less than ten steps.
+    horizon = step * (2.3 / growth.max() if growth.max() > 1e-6 else 10.0)
+    horizon = model.default_t_end or float(f"{max(horizon, 10 * (model.time_step or 0)):.1g}")
+    where = f"{pole.real:.3g}" + (f" ± {abs(pole.imag):.4g}i" if pole.imag else "")
+    return InputError(
+        f"The model is not stable: its pole at {where} does not decay, and multiplicative noise "
+        "couples it to the others, so it cannot be kept apart. Reduce the model over a finite "
+        "horizon.",
+        "A",
+        Remedy(f"Reduce over a horizon of {horizon:g}", {"horizon": horizon}),
+    )
+
+
+def _krylov_space(A: Array, block: Array, least: float) -> Array:
+    basis = np.zeros((len(A), 0))
+    while block.size and basis.shape[1] < len(A):
+        for _ in range(2):
+            block = block - basis @ (basis.T @ block)
+        U, values, _ = np.linalg.svd(block, full_matrices=False)
+        new = U[:, values > least]
+        basis, block = np.hstack([basis, new]), A @ new
+    return basis
