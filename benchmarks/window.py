@@ -115,8 +115,8 @@ def demonstrate(window, folder):
         "demo",
         "all of it",
         lambda: demo.play(window),
-        lambda: document.study,
-        lambda: document.study and window.settled,
+        lambda: document.latest("simulate"),
+        lambda: document.latest("simulate") and window.settled,
     )
     for suffix in (".pdf", ".html"):
         path = folder / f"report{suffix}"
@@ -184,13 +184,13 @@ def measure(window, name, path, folder):
         "loading": run("loading", complete if solid else load, lambda: document.model, loaded),
         "checking": run("checking", lambda: None, lambda: document.analysis),
         "reducing": run("reducing", reduce, lambda: document.ticked),
-        "simulating": run("simulating", simulate, lambda: document.study),
+        "simulating": run("simulating", simulate, lambda: document.latest("simulate")),
     }
     run("saving", save, saved.exists)
     if solid:
-        run("RMS", partial(simulate, "stationary"), lambda: document.stationary)
-        workspace.simulation.enter({"limits": 6 * document.stationary.result.rms[0]})
-        run("risk", partial(simulate, "risk"), lambda: document.risk)
+        run("RMS", partial(simulate, "stationary"), lambda: document.latest("stationary"))
+        workspace.simulation.enter({"limits": 6 * document.latest("stationary").result.rms[0]})
+        run("risk", partial(simulate, "risk"), lambda: document.latest("risk"))
         run("editing", edit, lambda: not document.usable)
         run("undoing", document.undo, lambda: document.usable)
     for title, act in (("simulating", simulate), ("reducing", reduce), ("checking", load))[

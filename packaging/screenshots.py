@@ -51,7 +51,7 @@ def main():
     workspace.simulation.enter({"mode": "stationary", "duration": 60})
     workspace.run_panel(workspace.simulation)
     photograph(window, "random-vibration")
-    limit = float(f"{6 * window.document.stationary.result.rms[0]:.3g}")
+    limit = float(f"{6 * window.document.latest('stationary').result.rms[0]:.3g}")
     workspace.simulation.enter({"mode": "risk", "limited": 0, "lower": -limit, "limits": limit})
     workspace.run_panel(workspace.simulation)
     photograph(window, "risk")

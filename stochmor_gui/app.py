@@ -100,7 +100,7 @@ def _photograph(app: QApplication, window: MainWindow, args: argparse.Namespace)
     when(window, lambda: window.settled, app.exit, seconds=1.0)
     app.exec()
     problems = [box.text() for box in window.findChildren(QMessageBox) if box.isVisible()]
-    if args.demo and window.document.study is None:
+    if args.demo and window.document.latest("simulate") is None:
         problems.append(f"the demonstration did not finish. {window.workspace.panel.failure}")
     if not window.grab().save(str(args.screenshot), None if args.screenshot.suffix else "PNG"):
         problems.append(f"the picture {args.screenshot} cannot be written.")

@@ -15,8 +15,6 @@ COLOURS = 6
 """The length of the palette."""
 MOST_STEPS = 30
 """That undo keeps: each may hold a large model."""
-RUNS = ("studies", "stationary", "risks")
-"""The fields of a project whose entries ran on its model, and name reduced models."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,9 @@ class _ModelChange:
 
 @dataclass(frozen=True)
 class _Deletion:
-    gone: list[tuple[int, engine.ReducedEntry]]
+    field: str
+    """The project's field that held them: ``reduced`` or ``runs``."""
+    gone: list[tuple[int, Any]]
     title = "Delete"
 
 
@@ -38,6 +38,8 @@ class Document:
     def __init__(self) -> None:
         self.project: engine.Project | None = None
         self.path: Path | None = None
+        self.file: engine.ProjectFile | None = None
+        """The file at ``path``, as this window last read or wrote it."""
         self.modified = False
         self.loads = 0
         """Counts the projects opened, so that an observer can tell a new one from an edit."""
@@ -50,15 +52,26 @@ class Document:
         self._observers.append(observer)
 
     def load(
-        self, project: engine.Project | None, path: Path | None = None, modified: bool = False
+        self,
+        project: engine.Project | None,
+        path: Path | None = None,
+        modified: bool = False,
+        file: engine.ProjectFile | None = None,
     ) -> None:
         self.project, self.path, self.modified = project and _coloured(project), path, modified
-        self.loads += 1
+        self.file, self.loads = file, self.loads + 1
         self._selected, self._done, self._undone = None, [], []
         self._notify()
 
-    def mark_saved(self, project: engine.Project, path: Path) -> None:
+    def mark_saved(
+        self, project: engine.Project, path: Path, merged: engine.Project | None = None
+    ) -> None:
+        """``merged`` is what was written for ``project``, if the file held work from elsewhere."""
         self.path, self.modified = path, self.project is not project
+        if merged is not None and not self.modified:
+            self.project = _coloured(merged)
+            if merged.model is not project.model:
+                self._done, self._undone = [], []
         self._notify()
 
     @property
@@ -93,20 +106,11 @@ class Document:
         return self.entry(self._selected) or next(reversed(self.ticked or self.entries), None)
 
     @property
-    def study(self) -> engine.StudyEntry | None:
-        return self.project.studies[-1] if self.project and self.project.studies else None
+    def runs(self) -> tuple[engine.Run, ...]:
+        return self.project.runs if self.project else ()
 
-    @property
-    def stationary(self) -> engine.StationaryEntry | None:
-        return self.project.stationary[-1] if self.project and self.project.stationary else None
-
-    @property
-    def risk(self) -> engine.RiskEntry | None:
-        return self.project.risks[-1] if self.project and self.project.risks else None
-
-    @property
-    def runs(self) -> list[Any]:
-        return [run for field in RUNS for run in getattr(self.project, field, ())]
+    def latest(self, kind: str) -> engine.Run | None:
+        return self.project.latest(kind) if self.project else None
 
     @property
     def next_colour(self) -> int:
@@ -134,9 +138,9 @@ class Document:
         self._notify()
 
     def change_model(self, model: engine.Model, recipe: tuple[engine.Step, ...]) -> None:
-        """Put a variant in the model's place. The results go stale, unless only names changed."""
+        """Put a variant in the model's place. Results for other models become stale."""
         assert self.project is not None
-        self._record(_ModelChange(self.project))
+        self._done, self._undone = [*self._done[1 - MOST_STEPS :], _ModelChange(self.project)], []
         self.project = engine.with_model(self.project, model, recipe)
         self.edit()
 
@@ -166,16 +170,27 @@ class Document:
         if not new or new == old:
             return
         self._selected = new = self._free_name(new)
-        # A deletion that waits to be redone knows its models by their names.
-        self._undone = [step for step in self._undone if isinstance(step, _ModelChange)]
         self.edit(
             reduced=tuple(replace(e, name=new) if e.name == old else e for e in self.entries),
-            **{field: _renamed(getattr(self.project, field), {old: new}) for field in RUNS},
+            runs=tuple(
+                replace(run, reduced=tuple(new if name == old else name for name in run.reduced))
+                for run in self.runs
+            ),
         )
 
     def delete(self, names: Collection[str]) -> None:
-        self._record(_Deletion([(i, e) for i, e in enumerate(self.entries) if e.name in names]))
-        self.edit(reduced=tuple(entry for entry in self.entries if entry.name not in names))
+        self._undone = []
+        self._remove("reduced", {entry.id for entry in self.entries if entry.name in names})
+
+    def delete_run(self, run: engine.Run) -> None:
+        self._undone = []
+        self._remove("runs", {run.id})
+
+    def _remove(self, field: str, ids: Collection[str]) -> None:
+        entries = getattr(self.project, field)
+        step = _Deletion(field, [(i, e) for i, e in enumerate(entries) if e.id in ids])
+        self._done = [*self._done[1 - MOST_STEPS :], step]
+        self.edit(**{field: tuple(entry for entry in entries if entry.id not in ids)})
 
     @property
     def to_undo(self) -> str:
@@ -193,50 +208,35 @@ class Document:
             self.edit()
             return
         self._undone.append(step)
-        entries = list(self.entries)
+        entries = list(getattr(self.project, step.field))
         for index, entry in step.gone:
             entries.insert(index, entry)
-        self.edit(reduced=tuple(entries))
+        self.edit(**{step.field: tuple(entries)})
 
     def redo(self) -> None:
         step = self._undone.pop()
         if isinstance(step, _ModelChange):
             self._done.append(self._return_to(step.other))
             self.edit()
-            return
-        again = {entry.name for _, entry in step.gone}
-        self._done.append(
-            _Deletion([(i, e) for i, e in enumerate(self.entries) if e.name in again])
-        )
-        self.edit(reduced=tuple(entry for entry in self.entries if entry.name not in again))
-
-    def _record(self, step: _ModelChange | _Deletion) -> None:
-        self._done, self._undone = [*self._done[1 - MOST_STEPS :], step], []
+        else:
+            self._remove(step.field, {entry.id for _, entry in step.gone})
 
     def _return_to(self, then: engine.Project) -> _ModelChange:
         """Take the model of ``then``, whose results are fresh again, and return the way back."""
         assert self.project is not None
         left, now = self.project, engine.with_model(self.project, then.model, then.recipe)
-        names = {entry.reduction: entry.name for entry in now.reduced}
-        fresh = {entry.reduction for entry in then.reduced if not entry.stale}
-        renames = {e.name: names.get(e.reduction, e.name) for e in then.reduced}
         restored: dict[str, Any] = {
             part: getattr(now, part) or getattr(then, part)
             for part in ("analysis", "response", "modes")
         }
-        for field in RUNS:
-            if _any_fresh(getattr(then, field)) and not _any_fresh(getattr(now, field)):
-                restored[field] = _renamed(getattr(then, field), renames)
-        reduced = tuple(replace(e, stale=False) if e.reduction in fresh else e for e in now.reduced)
-        self.project = replace(now, reduced=reduced, **restored)
+        self.project = replace(now, **restored)
         return _ModelChange(left)
 
     def _free_name(self, wish: str) -> str:
         # Undo and the last runs still know a deleted model by its name.
         taken = {entry.name for entry in self.entries}
-        taken |= {
-            e.name for step in self._done if isinstance(step, _Deletion) for _, e in step.gone
-        }
+        deletions = [s for s in self._done if isinstance(s, _Deletion) and s.field == "reduced"]
+        taken |= {entry.name for step in deletions for _, entry in step.gone}
         taken |= {name for run in self.runs for name in run.reduced}
         names = (wish if number == 1 else f"{wish} ({number})" for number in count(1))
         return next(name for name in names if name not in taken)
@@ -244,14 +244,6 @@ class Document:
     def _notify(self) -> None:
         for observer in self._observers:
             observer()
-
-
-def _any_fresh(runs: tuple[Any, ...]) -> bool:
-    return any(not run.stale for run in runs)
-
-
-def _renamed(runs: tuple[Any, ...], names: Mapping[str, str]) -> tuple[Any, ...]:
-    return tuple(replace(run, reduced=tuple(names.get(n, n) for n in run.reduced)) for run in runs)
 
 
 def _free_colour(entries: Collection[engine.ReducedEntry]) -> int:

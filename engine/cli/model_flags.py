@@ -16,6 +16,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model", metavar="MODEL", help="a model file, a folder of matrix files, or a project"
     )
+    parser.set_defaults(opened=None)
     files = parser.add_argument_group("reading the model")
     files.add_argument(
         "--with",
@@ -32,13 +33,17 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Step, ...]]:
-    """The shaped model, and the steps that make it again."""
+    """The shaped model, and the steps that make it again.
+
+    If MODEL is a project, ``args.opened`` becomes its file as it was read.
+    """
     source = [args.model, *args.further_files]
     loading, noise = given(args, {**LOADING, **STRUCTURE}), given(args, NOISE)
     if "map" in loading:
         loading["map"] = parse_map(loading["map"])
     if engine.is_one_project(source):
-        recipe = _project_recipe(args.model, loading)
+        args.opened = engine.ProjectFile.open(args.model)
+        recipe = _project_recipe(args.opened.project, args.model, loading)
     else:
         recipe = (engine.loading_step(engine.read_contents(source), **loading),)
     noisy = (*recipe, engine.Step("add_noise", (), noise)) if noise else recipe
@@ -51,9 +56,11 @@ def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Ste
     return model, recipe
 
 
-def _project_recipe(path: str, loading: dict[str, Any]) -> tuple[engine.Step, ...]:
+def _project_recipe(
+    project: engine.Project, path: str, loading: dict[str, Any]
+) -> tuple[engine.Step, ...]:
     """Flags that shape a model take the place of the project's choices, if it holds the files."""
-    recipe = engine.recipe_of(engine.load_project(path))
+    recipe = engine.recipe_of(project)
     if loading and not isinstance(engine.recipe_source(recipe), engine.Contents):
         return (engine.loading_step(path, **loading),)
     dampings = {"rayleigh", "modal_damping"}

@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, replace
@@ -39,7 +40,7 @@ def add_save_project(parser: argparse.ArgumentParser) -> None:
 def save_project(args: argparse.Namespace, project: engine.Project) -> None:
     """Save with all that the window plots, so that opening the project computes nothing.
 
-    A project that is saved over the one given as MODEL keeps what that held.
+    The results that the file holds already are kept.
     """
     # What cannot be analysed is saved as it is.
     with _finishing(), suppress(engine.StochMORError):
@@ -55,9 +56,12 @@ def save_project(args: argparse.Namespace, project: engine.Project) -> None:
         project = replace(project, reduced=entries)
     with _finishing():
         project = replace(project, modes=modes_of(project.model))
-    if is_same_file(args.save_project, args.model):
-        project = merged(engine.load_project(args.model), project)
-    engine.save_project(project, args.save_project)
+    file = engine.ProjectFile(args.save_project)
+    if args.opened is not None and is_same_file(args.save_project, args.opened.path):
+        file = args.opened
+        project = merged(project, file.project, None)
+    for notice in file.save(project).notices:
+        warnings.warn(notice, stacklevel=1)
 
 
 def is_same_file(a: PathLike, b: PathLike) -> bool:
@@ -66,14 +70,14 @@ def is_same_file(a: PathLike, b: PathLike) -> bool:
 
 def entry_for(model: engine.Model, rom: engine.Model, name: str) -> engine.ReducedEntry:
     """The entry of a reduced model that was made elsewhere: all that is known is its error."""
-    warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
     with monitor.uninterrupted():
         analysis = engine.analyse(rom)
         try:
             errors = engine.measure_error(model, rom)
         except (engine.InputError, engine.NoResultError) as error:
             errors = engine.Errors(math.nan, math.inf, math.inf, math.inf, math.inf, False, None)
-            warnings = (engine.Notice(str(error), "not-measured", error.remedy),)
+            doubts = (engine.Notice(str(error), "not-measured", error.remedy),)
     reduction = engine.Reduction(
         model=rom,
         method="given",
@@ -92,7 +96,7 @@ def entry_for(model: engine.Model, rom: engine.Model, name: str) -> engine.Reduc
         residuals=(math.nan,) * 4,
         seconds=0.0,
         history=(),
-        warnings=warnings,
+        warnings=doubts,
     )
     return engine.ReducedEntry(name, reduction)
 

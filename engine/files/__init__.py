@@ -17,14 +17,9 @@ from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES
 from engine.files.importing.questions import MappingNeededError
 from engine.files.importing.roles import likely_map
 from engine.files.project.archive import load_project, save_project
-from engine.files.project.value import (
-    Project,
-    ReducedEntry,
-    RiskEntry,
-    StationaryEntry,
-    Step,
-    StudyEntry,
-)
+from engine.files.project.entries import RiskEntry, StationaryEntry, StudyEntry
+from engine.files.project.file import ProjectFile
+from engine.files.project.value import Project, ReducedEntry, Run, Step
 from engine.files.recipe import (
     build_recipe,
     edit_recipe,
@@ -51,8 +46,10 @@ __all__ = [
     "Figure",
     "MappingNeededError",
     "Project",
+    "ProjectFile",
     "ReducedEntry",
     "RiskEntry",
+    "Run",
     "StationaryEntry",
     "Step",
     "StudyEntry",

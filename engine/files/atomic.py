@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
+from filelock import FileLock, Timeout
+
 from engine.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -18,6 +20,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _FOLDER_VIEW = re.compile(r"(?i)\.DS_Store|\._.*|Thumbs\.db|ehthumbs\.db|desktop\.ini|\.directory")
 """What file managers leave in a folder that they have shown."""
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds
+_LONGEST_WAIT = 600  # seconds
 
 
 def check_destination(path: PathLike, *, folder: bool = False) -> None:
@@ -82,6 +85,19 @@ def atomic_folder(path: PathLike, replaceable: Callable[[str], object]) -> Itera
             for leftover in (draft, old):
                 shutil.rmtree(leftover, ignore_errors=True)
     _sync_folder(target.parent)
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Keeps other writers of ``path`` waiting. The lock lapses if its process dies."""
+    check_destination(path)
+    target = Path(os.path.realpath(path))
+    with _explained(path):
+        try:
+            with FileLock(target.with_name(f".{target.name[:40]}.lock"), _LONGEST_WAIT):
+                yield
+        except Timeout:
+            raise _refusal(path, "another program has been saving it for ten minutes") from None
 
 
 def save_bytes(path: PathLike, content: bytes) -> None:

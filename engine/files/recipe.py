@@ -19,6 +19,7 @@ from engine.files.project.value import GIVEN, Project, Step, is_full_path
 from engine.files.spectrum import read_spectra
 from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
+from engine.model.spectra import Spectrum
 from engine.model.structures.modal import MOST_MODAL
 from engine.model.structures.positions import positions
 from engine.model.system import Model
@@ -127,17 +128,36 @@ def recipe_plant(recipe: Recipe) -> Model:
 
 
 def with_model(project: Project, model: Model, recipe: Recipe) -> Project:
-    """The project around another model. Its results go stale, unless only labels have changed."""
-    steps, earlier = (
-        [step for step in each if step.function != "relabel"] for each in (recipe, project.recipe)
-    )
+    """The project around another model. A result is stale unless its own recipe makes that model.
+
+    Labels do not count, and the results that hold take the new ones.
+    """
     changed = replace(project, model=model, recipe=recipe)
-    if (steps and steps == earlier) or original(model) is original(project.model):
-        return changed.with_entries(
-            lambda entry: entry if entry.stale else _renamed(entry, project.model, model)
-        )
-    changed = replace(changed, analysis=None, response=None, modes=None)
-    return changed.with_entries(lambda entry: entry if entry.stale else replace(entry, stale=True))
+    old, new = recipe_of(project), recipe_of(changed)
+    only_labels = original(model) is original(project.model) or _make_one_model(old, new)
+
+    def judged(entry: Any) -> Any:
+        if not entry.stale and only_labels:
+            return _renamed(replace(entry, recipe=new), project.model, model)
+        if not entry.stale:
+            return replace(entry, stale=True, recipe=old)
+        if _make_one_model(entry.recipe, new):
+            return _renamed(replace(entry, stale=False, recipe=new), model, model)
+        return entry
+
+    if not only_labels:
+        changed = replace(changed, analysis=None, response=None, modes=None)
+    return changed.with_entries(judged)
+
+
+def _make_one_model(a: Recipe, b: Recipe) -> bool:
+    """Whether two recipes differ in their labels at most."""
+
+    def essentials(step: Step) -> tuple[Any, ...]:
+        held = original(step.held["source"]) if step.function == GIVEN else step.held
+        return step.function, step.arguments, step.options, held
+
+    return _same(*([essentials(s) for s in each if s.function != "relabel"] for each in (a, b)))
 
 
 def _parts(recipe: Recipe) -> _Parts:
@@ -162,9 +182,11 @@ def _changed(step: Step, changes: Mapping[str, Any]) -> Step:
 def _same(a: Any, b: Any) -> bool:
     if isinstance(a, list | tuple) and isinstance(b, list | tuple):
         return len(a) == len(b) and all(map(_same, a, b))
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
     if all(x is None or x is False for x in (a, b)):
         return True
-    return a is b or (isinstance(a, str | int | float | Mapping) and (a == b) is True)
+    return a is b or (isinstance(a, str | int | float | Spectrum) and (a == b) is True)
 
 
 def _is_self_contained(recipe: Recipe) -> bool:
@@ -294,12 +316,13 @@ def _renamed(entry: Any, old: Model, model: Model) -> Any:
     if hasattr(entry, "reduction"):
         if model.spectra:  # the reduced model's noise is that which drives the load's filter
             labels |= {"noise_names": None, "noise_units": None}
+        if all(getattr(entry.reduction.model, key) == x for key, x in labels.items() if x):
+            return entry
         rom = relabel(entry.reduction.model, **labels)
         return replace(entry, reduction=replace(entry.reduction, model=rom))
-    field = "study" if hasattr(entry, "study") else "result"
-    result = getattr(entry, field)
+    result = entry.result
     repeated = {key: tuple(value) for key, value in labels.items() if hasattr(result, key)}
     if hasattr(result, "load_names"):
         names = dict(zip(old.noise_names, model.noise_names, strict=True))
         repeated["load_names"] = tuple(names.get(name, name) for name in result.load_names)
-    return replace(entry, **{field: replace(result, **repeated)})
+    return replace(entry, result=replace(result, **repeated)) if repeated else entry

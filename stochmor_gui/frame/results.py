@@ -144,6 +144,7 @@ class ResultsTable(QWidget):
 
         # Queued, because the change comes back as an update of the item that is reporting it.
         tree.itemChanged.connect(self._edited, Qt.ConnectionType.QueuedConnection)
+        tree.itemDelegate().closeEditor.connect(self.refresh, Qt.ConnectionType.QueuedConnection)
         tree.currentItemChanged.connect(self._moved)
         document.subscribe(self.refresh)
         self.refresh()
@@ -166,15 +167,21 @@ class ResultsTable(QWidget):
             for e in document.entries
         ]
         selected = document.selected
+        typing = tree.state() == tree.State.EditingState
         with QSignalBlocker(tree):
             while tree.topLevelItemCount() > len(rows):
                 tree.takeTopLevelItem(len(rows))
             for place, entry in enumerate(document.entries):
                 item = tree.topLevelItem(place) or QTreeWidgetItem(tree)
-                if rows[place : place + 1] != self._rows[place : place + 1]:
+                if typing and item is tree.currentItem():
+                    rows[place] = None  # so that it is filled once the typing has ended
+                elif rows[place : place + 1] != self._rows[place : place + 1]:
                     self._fill(item, entry, colours.get(entry.name))
-                if entry is selected and (
-                    item is not tree.currentItem() or len(rows) < len(self._rows)
+                # Moving to another row would close the editor of a name that is being typed.
+                if (
+                    entry is selected
+                    and not typing
+                    and (item is not tree.currentItem() or len(rows) < len(self._rows))
                 ):
                     tree.setCurrentItem(
                         item,

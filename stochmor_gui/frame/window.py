@@ -41,12 +41,13 @@ class MainWindow(QMainWindow):
         super().__init__()
         self.setAcceptDrops(True)
         self.document, self.jobs = Document(), JobRunner(self)
-        self.storage = Storage(self, self.document, self.jobs, self._report_figures)
         self.importer = Importer(self, self.jobs)
         # On X11, a text field takes Ctrl+E for itself.
         self.export_action = QAction("&Reduced Model…", self, shortcut=QKeySequence("Ctrl+Shift+E"))
         self.start_page = StartPage({name: e.title for name, e in EXPERIMENTS.items()})
         self.workspace = Workspace(self.document, self.jobs, self.export_action)
+        edits = self.workspace.model.recipe
+        self.storage = Storage(self, self.document, self.jobs, self._report_figures, edits)
         self.paper = PaperPage(self.jobs)
         self.pages = QStackedWidget()
         for page in (self.start_page, self.workspace, self.paper):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from PySide6.QtCore import Signal
@@ -87,6 +87,12 @@ class RecipeEditor(QWidget):
 
         self.refusal.set_text("")
         self._jobs.start(BUILD_JOB, "Building the model", build, adopt, on_error=self._refuse)
+
+    def apply_then(self, then: Callable[[], None], otherwise: Callable[[], None]) -> None:
+        """Apply what waits, and call ``then``, or ``otherwise`` if it is refused."""
+        if not self._jobs.running(BUILD_JOB):
+            self.apply()
+        self._jobs.when_ended([BUILD_JOB], lambda: (otherwise if self.unapplied else then)())
 
     def revert(self) -> None:
         """Give up the edits that wait."""

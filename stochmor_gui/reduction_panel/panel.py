@@ -270,7 +270,7 @@ class ReductionPanel(Panel):
 
     def _spectrum(self, model: engine.Model, entry: engine.ReducedEntry) -> Figure:
         """A reduced model holds the load's filter, so only the responses' spectra compare."""
-        kept, reduction = self.document.stationary, entry.reduction
+        kept, reduction = self.document.latest("stationary"), entry.reduction
         if kept is not None and not kept.stale and kept.reduced == (entry.name,):
             self._spectra[reduction] = kept.result
 

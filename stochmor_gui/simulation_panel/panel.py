@@ -122,6 +122,7 @@ class SimulationPanel(Panel):
     def _shown(self, mode: str) -> Any:
         """The project's entry for this mode, or that of the run so far."""
         kept = getattr(self.document.project, MODES[mode].field, ())
+        kept = [entry for entry in kept if not entry.stale] or kept
         return self._live if self._running(mode) else kept[-1] if kept else None
 
     def adopt(self, model: engine.Model, *, opened: bool) -> None:
@@ -349,9 +350,8 @@ class SimulationPanel(Panel):
 
         def land(result: Any) -> None:
             self._live = None
-            self.document.remember(
-                _setting_key(mode), setting, **{MODES[mode].field: (described(result),)}
-            )
+            kept = (*getattr(self.document.project, MODES[mode].field), described(result))
+            self.document.remember(_setting_key(mode), setting, **{MODES[mode].field: kept})
 
         if mode == "paths":
             self.board.reveal(

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from itertools import count
 from pathlib import Path
+from typing import Any, Protocol
 
 from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtWidgets import QWidget
@@ -25,6 +27,17 @@ from stochmor_gui.widgets.questions import ask, choose_destination
 SUFFIX = ".stochmor"
 
 _MODEL_KINDS = {".mat": "MATLAB", ".npz": "NumPy", ".mtx": "Folder of Matrix Market files"}
+
+
+class Edits(Protocol):
+    """Changes to the model that have been typed, but are not in the project yet."""
+
+    @property
+    def unapplied(self) -> bool: ...
+
+    def apply_then(self, then: Callable[[], None], otherwise: Callable[[], None]) -> None: ...
+
+    def revert(self) -> None: ...
 
 
 class Storage(QObject):
@@ -45,10 +58,11 @@ class Storage(QObject):
         document: Document,
         jobs: JobRunner,
         figures: Callable[[], list[Figure]] = list,
+        edits: Edits | None = None,
     ) -> None:
         super().__init__(parent)
         self._window, self._document, self._jobs, self._figures = parent, document, jobs, figures
-        self._writes = count()
+        self._edits, self._writes = edits, count()
         self.drawing: set[report.Drawing] = set()
         """The reports that are being drawn."""
         self._autosave = Autosave(self, document, jobs)
@@ -57,8 +71,8 @@ class Storage(QObject):
     def open(self, path: Path) -> None:
         path = path.absolute()
 
-        def opened(project: engine.Project) -> None:
-            self._document.load(project, path)
+        def opened(file: engine.ProjectFile) -> None:
+            self._document.load(file.project, path, file=file)
             self.remember(path)
             self.message.emit(f"Opened {path.name}")
 
@@ -82,7 +96,7 @@ class Storage(QObject):
 
     @property
     def has_unsaved_work(self) -> bool:
-        busy = self._jobs.result_job is not None
+        busy = self._jobs.result_job is not None or bool(self._edits and self._edits.unapplied)
         return self._document.project is not None and (self._document.modified or busy)
 
     def confirm_discard(self, then: Callable[[], None]) -> None:
@@ -116,11 +130,11 @@ class Storage(QObject):
         slot = next(Slot.abandoned(), None)
         if slot is None:
             return
-        name, path = slot.origin()
+        name, path, stamp = slot.origin()
         when = datetime.fromtimestamp(slot.saved_at).strftime("%Y-%m-%d at %H:%M")
 
-        def recovered(project: engine.Project) -> None:
-            self._autosave.resume(slot, project, path)
+        def recovered(copy: engine.ProjectFile) -> None:
+            self._autosave.resume(slot, copy.project, path, stamp)
             self.message.emit(f"Recovered “{name}”. It is not saved yet.")
 
         def discard() -> None:
@@ -183,7 +197,9 @@ class Storage(QObject):
 
     def export_script(self) -> None:
         caution = ""
-        if any(entry.stale for entry in (*self._document.entries, *self._document.runs)):
+        if any(e.stale for e in self._document.entries) or any(
+            r.stale for r in self._document.runs
+        ):
             caution = "The script leaves out the stale results, because their model has changed."
         # A script named after a model called "signal" would hide the module of that name.
         self._export(
@@ -198,17 +214,17 @@ class Storage(QObject):
         self,
         path: Path,
         title: str,
-        on_done: Callable[[engine.Project], None],
+        on_done: Callable[[engine.ProjectFile], None],
         on_failure: Callable[[], None],
     ) -> None:
         def start() -> None:
             given_up = self._document.project
 
-            def loaded(project: engine.Project) -> None:
+            def loaded(file: engine.ProjectFile) -> None:
                 if self._document.project is given_up:
-                    on_done(project)
+                    on_done(file)
                 else:
-                    self.confirm_discard(lambda: on_done(project))
+                    self.confirm_discard(lambda: on_done(file))
 
             def failed(error: engine.StochMORError) -> None:
                 on_failure()
@@ -217,7 +233,7 @@ class Storage(QObject):
             self._jobs.start(
                 "open",
                 title,
-                lambda: engine.load_project(path),
+                lambda: engine.ProjectFile.open(path),
                 loaded,
                 on_error=failed,
                 lane="files",
@@ -226,18 +242,51 @@ class Storage(QObject):
         self.confirm_discard(start)
 
     def _save(self, path: Path, then: Callable[[], None] | None) -> None:
-        project, loads = self._document.project, self._document.loads
+        if (edits := self._edits) is not None and edits.unapplied:
+
+            def discard() -> None:
+                edits.revert()
+                self._save(path, then)
+
+            text = (
+                "Your last changes to the model cannot be applied; the Model panel says why. "
+                "Save without them?"
+            )
+            answer = ("&Save Without Them", discard)
+            edits.apply_then(
+                lambda: self._save(path, then),
+                lambda: ask(self._window, "Changes not applied", text, accept=answer),
+            )
+            return
+        document = self._document
+        project, loads, seen = document.project, document.loads, document.file
         if project is None:
             return
 
-        def saved() -> None:
-            self.remember(path)
-            if self._document.loads == loads:
-                self._document.mark_saved(project, path)
-                if then is not None:
-                    then()
+        def write() -> engine.ProjectFile:
+            if seen is not None and path == document.path:
+                return seen.save(project)
+            # The user has agreed to replace any other file.
+            return engine.ProjectFile(path).save(project, overwrite=True)
 
-        self._write(path, lambda: engine.save_project(project, path), saved)
+        def saved(file: engine.ProjectFile) -> None:
+            self.remember(path)
+            if document.loads != loads:
+                return
+            merged = None if file.project is project else file.project
+            # An edit during the write keeps the merged work out, so the next save merges again.
+            behind = merged is not None and document.project is not project
+            document.file = replace(file, project=project, stamp=()) if behind else file
+            document.mark_saved(project, path, merged)
+            if merged is not None:
+                self.message.emit(f"Saved {path.name}, with the work that was added elsewhere")
+            if file.notices:
+                box = show_message(self._window, "The file had changed", " ".join(file.notices))
+                box.finished.connect(lambda: then and then())
+            elif then is not None:
+                then()
+
+        self._write(path, write, saved)
 
     def _export(
         self,
@@ -264,11 +313,11 @@ class Storage(QObject):
             choose_destination(self._window, title, name, kinds, then, folder)
 
     def _write(
-        self, path: Path, work: Callable[[], None], then: Callable[[], None] = lambda: None
+        self, path: Path, work: Callable[[], Any], then: Callable[[Any], None] = lambda _: None
     ) -> None:
-        def written(_: None) -> None:
+        def written(result: Any) -> None:
             self.message.emit(f"Saved {path.name}")
-            then()
+            then(result)
 
         def failed(error: engine.StochMORError) -> None:
             show_message(self._window, "Not saved", str(error))

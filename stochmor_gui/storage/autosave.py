@@ -36,12 +36,15 @@ class Autosave(QObject):
         self._timer.timeout.connect(self._write)
         document.subscribe(self._follow)
 
-    def resume(self, slot: Slot, project: engine.Project, path: Path | None) -> None:
+    def resume(
+        self, slot: Slot, project: engine.Project | None, path: Path | None, stamp: tuple[int, ...]
+    ) -> None:
         """Open recovered work. Its slot becomes ours, so the work is never without a copy."""
         if self._slot is not None:
             self._slot.discard()
         self._slot, self._kept, self._loads = slot, project, self._document.loads + 1
-        self._document.load(project, path, modified=True)
+        file = None if path is None else engine.ProjectFile(path, stamp=stamp)
+        self._document.load(project, path, modified=True, file=file)
 
     def close(self) -> None:
         self._closed = True
@@ -75,7 +78,8 @@ class Autosave(QObject):
             self.failed.emit("Autosave failed: the app's data folder cannot be written.")
             return
         self._kept = project
-        self._start(lambda: slot.write(project, name, path))
+        stamp = self._document.file.stamp if self._document.file else ()
+        self._start(lambda: slot.write(project, name, path, stamp))
 
     def _start(self, work: Callable[[], None]) -> None:
         self._jobs.start(

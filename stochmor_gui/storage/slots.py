@@ -59,15 +59,17 @@ class Slot:
         except OSError:
             return 0.0
 
-    def origin(self) -> tuple[str, Path | None]:
-        """The name of the work, and the project file that it came from."""
+    def origin(self) -> tuple[str, Path | None, tuple[int, ...]]:
+        """The name of the work, the project file that it came from, and that file's stamp."""
         try:
-            name, path = json.loads((self._folder / "origin.json").read_bytes())
-            return str(name), Path(path) if path else None
+            name, path, *stamp = json.loads((self._folder / "origin.json").read_bytes())
+            return str(name), Path(path) if path else None, tuple(stamp)
         except (OSError, ValueError, TypeError):
-            return "a model", None
+            return "a model", None, ()
 
-    def write(self, project: engine.Project, name: str, path: Path | None) -> None:
+    def write(
+        self, project: engine.Project, name: str, path: Path | None, stamp: tuple[int, ...] = ()
+    ) -> None:
         with self._busy:
             if self._closed:
                 return
@@ -75,7 +77,7 @@ class Slot:
                 self._folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 raise engine.InputError(f"Cannot make {self._folder}: {error.strerror}.") from None
-            origin = json.dumps([name, str(path or "")])
+            origin = json.dumps([name, str(path or ""), *stamp])
             engine.save_bytes(self._folder / "origin.json", origin.encode())
             engine.save_project(project, self.file)
 

@@ -31,3 +31,12 @@ def test_a_report_needs_a_project_and_overwrites_none(cli, project, words, cause
     run = cli("report", *words.split())
     assert (run.status, cause in run.err) == (2, True)
     assert engine.load_project(project).reduced
+
+
+def test_saving_over_a_project_adds_to_it_or_keeps_a_copy(cli, project):
+    assert cli("reduce", "m.mat", "--order=2", "--save-project", project).err.count("kept") == 0
+    assert len(engine.load_project(project).reduced) == 2
+    run = cli("stationary", "r.mat", "--save-project", project)
+    assert (run.status, "p (2).stochmor" in run.err) == (0, True)
+    assert len(engine.load_project("p (2).stochmor").reduced) == 2
+    assert engine.load_project(project).model.states == 1

@@ -20,7 +20,7 @@ def test_check_by_simulation_checks_the_model_named_beside_it(reduced):
     assert not user.document.selected.ticked
     user.press("Check by simulation")
     user.settle()
-    assert user.document.study.full
+    assert user.document.latest("simulate").full
     assert "worst mean error of “Optimal 4”" in user.simulation.notice.text
 
 
@@ -65,7 +65,7 @@ def test_the_chance_of_leaving_a_limit_names_its_model_and_output(user):
     user.run(goal="Order", order=1)
     user.step(3)
     user.run(paths=100, limited=name, limits=0.12)
-    study = user.document.study.study
+    study = user.document.latest("simulate").result
     full, own = (100 * m.outputs.exceedance.probability[-1] for m in (study, *study.comparisons))
     assert full != own
     text = user.simulation.notice.text.replace("\u00a0", " ")

@@ -61,16 +61,20 @@ def test_a_changed_model_makes_results_stale_until_it_is_undone(document, model,
     document.attach(analysis=engine.analyse(model))
     document.delete(["b"])
     document.change_model(other, ())
-    assert [entry.stale for entry in (*document.entries, document.study)] == [True] * 3
+    assert [entry.stale for entry in (*document.entries, document.latest("simulate"))] == [True] * 3
     assert (document.ticked, document.analysis) == ([], None)
     document.add(engine.ReducedEntry("d", engine.reduce(other, 2, method="bt")))
-    document.edit(studies=(engine.StudyEntry(None, reduced=("d",)),))
+    document.edit(runs=(*document.runs, engine.Run("simulate", None, reduced=("d",))))
 
     document.undo()
     assert document.model is model
     assert document.analysis.norm == reduction.norm
     assert names(document.usable) == ["a", "c"]
-    assert (document.study.reduced, document.study.stale) == (("a",), False)
+    assert (document.latest("simulate").reduced, document.latest("simulate").stale) == (
+        ("a",),
+        False,
+    )
+    assert [run.stale for run in document.runs] == [False, True]
     document.undo()
     assert names(document.usable) == ["a", "b", "c"]
 
@@ -78,7 +82,10 @@ def test_a_changed_model_makes_results_stale_until_it_is_undone(document, model,
     document.redo()
     assert document.model is other
     assert (names(document.entries), names(document.usable)) == (["a", "c", "d"], ["d"])
-    assert (document.study.reduced, document.study.stale) == (("d",), False)
+    assert (document.latest("simulate").reduced, document.latest("simulate").stale) == (
+        ("d",),
+        False,
+    )
 
 
 def test_a_model_keeps_its_colour_and_a_new_one_takes_a_free_colour(document, reduction):
@@ -92,7 +99,7 @@ def test_a_model_keeps_its_colour_and_a_new_one_takes_a_free_colour(document, re
 def test_a_study_follows_a_rename(document):
     document.edit(studies=(engine.StudyEntry(None, reduced=("a", "b")),))
     document.rename("b", "best")
-    assert document.study.reduced == ("a", "best")
+    assert document.latest("simulate").reduced == ("a", "best")
 
 
 def test_an_edit_during_a_save_stays_unsaved(document):

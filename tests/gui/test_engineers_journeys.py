@@ -43,10 +43,10 @@ def export_post(folder):
 def test_the_papers_demo(user, monkeypatch):
     monkeypatch.setattr(demo, "build_example", lambda name, _: build_example(name, {"size": 40}))
     demo.play(user.window)
-    user.wait(lambda: user.document.study is not None)
+    user.wait(lambda: user.document.latest("simulate") is not None)
     user.settle()
     [row] = user.answers()
-    study = user.document.study.study
+    study = user.document.latest("simulate").result
     rms = np.sqrt(np.mean(study.outputs.mean**2 + study.outputs.std**2))
     assert value(row["RMS"]) == pytest.approx(rms, rel=0.01)
     assert value(row["RMS, reduced"]) == pytest.approx(rms, rel=0.05)
@@ -182,7 +182,7 @@ def test_a_limit_leads_to_a_probability_near_one_in_a_million(user, tmp_path):
     assert user.answers()[0]["Past its limit"].startswith("under")
     user.press("Estimate the risk")
     user.settle()
-    risk = user.document.risk.result
+    risk = user.document.latest("risk").result
     # Rice's rate, over the horizon less the time in which the variance builds up from rest.
     assert 7.5 < risk.probability / np.exp(-(limit**2) / 2) < 9.5
     assert "one in " in user.simulation.notice.headline
@@ -203,7 +203,7 @@ def test_save_quit_reopen_change_the_load_and_run_again(new_user, tmp_path, keyb
     assert reduced.y.max() == pytest.approx(full.y.max(), rel=0.02)
     user.press("Find the RMS")
     user.settle()
-    before = user.document.stationary.result.rms[0]
+    before = user.document.latest("stationary").result.rms[0]
     user.key(Key.Key_Q, CTRL)
     QTest.keyClick(user.dialog(QMessageBox), Key.Key_Return)
     user.name_files(tmp_path / "beam.stochmor")

@@ -47,7 +47,7 @@ def test_an_example_is_reduced_and_checked_with_the_defaults(user):
     relative = user.series("mean_error")[name].y
     user.press("Advanced")
     user.press("Show absolute errors")
-    [rms] = user.document.study.study.outputs.rms
+    [rms] = user.document.latest("simulate").result.outputs.rms
     assert user.series("mean_error")[name].y == pytest.approx(relative / 100 * rms)
     errors, paths = user.series("mean_error"), user.series("trajectories")
     assert 0 < errors[name].y.max() < errors["Bound"].y[0]
@@ -88,7 +88,7 @@ def test_cancel_frees_the_window_and_keeps_the_paths_done(user):
     user.key(Qt.Key.Key_Escape)
     assert user.simulation.run_button.button.isEnabled()
     user.settle()
-    assert 0 < user.document.study.study.paths < 10**8
+    assert 0 < user.document.latest("simulate").result.paths < 10**8
     assert "of 100,000,000 paths" in user.simulation.notice.text
 
 

@@ -49,7 +49,7 @@ def test_each_output_has_its_own_limit_and_each_mode_keeps_its_result(user):
 def test_a_risk_without_a_limit_is_refused_beside_the_field(user):
     user.run(mode="Risk of a limit")
     assert "limit" in user.simulation.controls.limits.fields["limits"].error
-    assert user.document.risk is None
+    assert user.document.latest("risk") is None
     assert not user.simulation.controls.machines.isVisible()
 
 
@@ -60,7 +60,7 @@ def test_a_risk_converges_live_and_cancel_keeps_the_estimate(user):
     assert user.simulation.notice.text.startswith("So far")
     user.key(Qt.Key.Key_Escape)
     user.settle()
-    risk = user.document.risk.result
+    risk = user.document.latest("risk").result
     assert 0 < risk.low < risk.high
     assert (risk.converged, user.simulation.notice.property("kind")) == (False, "warning")
 
@@ -73,7 +73,9 @@ def test_a_reduced_model_alone_starts_as_stationary_as_the_full_one(user):
     user.step(3)
     user.run(reduced="Reduced alone", paths=400, t_end=1)
     exact = np.sqrt(2 * (np.arctan(2 * np.pi) - np.arctan(0.02 * np.pi)) / (2 * np.pi))
-    assert user.document.study.study.outputs.std[0, 0] == pytest.approx(exact, rel=0.15)
+    assert user.document.latest("simulate").result.outputs.std[0, 0] == pytest.approx(
+        exact, rel=0.15
+    )
 
 
 def test_a_risk_states_its_horizon_its_limit_and_the_rate_of_its_jumps(user):

@@ -124,7 +124,7 @@ def test_noise_that_is_too_strong_is_refused_with_a_button_for_a_horizon(user):
     assert reduction.horizon == user.document.analysis.verdict.remedy.options["horizon"]
     user.press("Check by simulation")
     user.settle()
-    assert user.document.study.study.t[-1] == pytest.approx(reduction.horizon)
+    assert user.document.latest("simulate").result.t[-1] == pytest.approx(reduction.horizon)
 
 
 def test_a_model_without_noise_is_checked_on_its_one_path(user):
@@ -159,7 +159,7 @@ def test_the_reduced_model_alone_runs_on_a_measured_input(reduced, tmp_path):
     user.name_files(signal)
     user.settle()
     user.run(reduced="Reduced alone", paths=100, lower=-0.5)
-    study = user.document.study.study
+    study = user.document.latest("simulate").result
     assert study.outputs.states == 4
     assert study.input[:, 0] == pytest.approx(2 * study.t)
     assert user.series("exceedance")["Optimal 4"].y[-1] > 0
@@ -179,7 +179,7 @@ def test_the_warnings_of_a_signal_file_show_and_are_saved(reduced, tmp_path):
     source = user.simulation.controls.source
     assert "in ms" in source.hint
     user.run(paths=4)
-    assert user.document.study.study.t[-1] == 0.5
+    assert user.document.latest("simulate").result.t[-1] == 0.5
     assert source.hint in user.simulation.notice.text
     user.document.path = tmp_path / "a.stochmor"
     user.key(Key.Key_S, CTRL)

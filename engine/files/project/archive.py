@@ -58,7 +58,7 @@ def save_project(project: Project, path: PathLike) -> None:
             "format": _FORMAT,
             "version": migrations.current_version(),
             "written_by": f"StochMOR {engine.__version__}",
-            "project": encode(project, store),
+            "project": encode(project, store, {}),
         }
         text = json.dumps(document, indent=1, allow_nan=False)
         if len(text) > _LARGEST_DOCUMENT:
@@ -127,7 +127,7 @@ def _read(archive: zipfile.ZipFile) -> Project:
         raise _NotOpenedError(
             f"unpacks to {size / 1e9:,.1f} GB, and this machine has room for {room / 1e9:,.1f} GB."
         )
-    project = decode(content, cache(partial(_read_array, archive)))
+    project = decode(content, cache(partial(_read_array, archive)), {})
     if not isinstance(project, Project):
         raise ValueError(f"{_DOCUMENT} holds no project")
     return project

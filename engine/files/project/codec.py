@@ -24,14 +24,7 @@ from engine.analysis.vibration.result import Response, Stationary
 from engine.errors import Notice, Remedy
 from engine.files.importing.contents import Contents
 from engine.files.project.migrations import UNCODED
-from engine.files.project.value import (
-    Project,
-    ReducedEntry,
-    RiskEntry,
-    StationaryEntry,
-    Step,
-    StudyEntry,
-)
+from engine.files.project.value import Project, ReducedEntry, Run, Step
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Array
 from engine.model.spectra import Spectrum
@@ -52,7 +45,7 @@ RECORDS: Mapping[str, type] = {
     "reduced_entry": ReducedEntry,
     "reduction": Reduction,
     "history": History,
-    "study_entry": StudyEntry,
+    "run": Run,
     "study": Study,
     "outputs": Outputs,
     "quantiles": Quantiles,
@@ -66,9 +59,7 @@ RECORDS: Mapping[str, type] = {
     "risk_history": RiskHistory,
     "risk_curve": RiskCurve,
     "worst_case": WorstCase,
-    "stationary_entry": StationaryEntry,
     "modes": Modes,
-    "risk_entry": RiskEntry,
     "spectrum": Spectrum,
     "stationary": Stationary,
     "response": Response,
@@ -77,6 +68,8 @@ NUMERIC_KINDS = "biufc"
 
 _TAG = "$type"
 _TAGS = {record: tag for tag, record in RECORDS.items()}
+_SHARED = (Model, Step, Contents)
+"""Records that are large and that many runs hold. Each is written once, and then referred to."""
 _DEEPEST = 64
 _SPARSE_PARTS = {
     "csr": ("shape", "data", "indices", "indptr"),
@@ -85,14 +78,17 @@ _SPARSE_PARTS = {
 }
 
 
-def encode(value: Any, store: Callable[[Array], str], depth: int = 0) -> Any:
+def encode(
+    value: Any, store: Callable[[Array], str], shared: dict[Any, int], depth: int = 0
+) -> Any:
     """The JSON form of ``value``; ``store`` takes each array and names it.
 
+    ``shared`` gathers the numbers of the shared records that have been written.
     Raises ``ValueError`` for what a project cannot hold.
     """
 
     def inner(item: Any) -> Any:
-        return encode(item, store, depth + 1)
+        return encode(item, store, shared, depth + 1)
 
     _check_depth(depth)
     value = _native(value)
@@ -119,19 +115,26 @@ def encode(value: Any, store: Callable[[Array], str], depth: int = 0) -> Any:
         return {_TAG: X.format} | {key: inner(getattr(X, key)) for key in _SPARSE_PARTS[X.format]}
     if type(value) in _TAGS:
         tag = _TAGS[type(value)]
+        head: dict[str, Any] = {_TAG: tag}
+        if isinstance(value, _SHARED):
+            if value in shared:
+                return {_TAG: "same", "as": shared[value]}
+            head["$id"] = shared[value] = len(shared)
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {_TAG: tag} | {name: inner(item) for name, item in _checked(tag, fields).items()}
+        return head | {name: inner(item) for name, item in _checked(tag, fields).items()}
     raise ValueError(f"a project cannot hold a value of the type {type(value).__name__}")
 
 
-def decode(value: Any, fetch: Callable[[str], Array], depth: int = 0) -> Any:
+def decode(
+    value: Any, fetch: Callable[[str], Array], shared: dict[int, Any], depth: int = 0
+) -> Any:
     """The inverse of ``encode``. A faulty form raises ``ValueError`` or ``TypeError``."""
     _check_depth(depth)
     if isinstance(value, list):
-        return [decode(item, fetch, depth + 1) for item in value]
+        return [decode(item, fetch, shared, depth + 1) for item in value]
     if not isinstance(value, dict):
         return value
-    fields = {key: decode(item, fetch, depth + 1) for key, item in value.items()}
+    fields = {key: decode(item, fetch, shared, depth + 1) for key, item in value.items()}
     match fields:
         case {"$type": "number", "value": "inf" | "-inf" | "nan" as text}:
             return float(text)
@@ -150,6 +153,10 @@ def decode(value: Any, fetch: Callable[[str], Array], depth: int = 0) -> Any:
             X = compressed((x, fields["indices"], fields["indptr"]), shape=(m, n))
             X.check_format(full_check=True)
             return X
+        case {"$type": "same", "as": int(number)} if number in shared:
+            return shared[number]
+        case {"$type": str(tag), "$id": int(number), **rest} if tag in RECORDS:
+            return shared.setdefault(number, RECORDS[tag](**_checked(tag, rest)))
         case {"$type": str(tag), **rest} if tag in RECORDS:
             return RECORDS[tag](**_checked(tag, rest))
         case {"$type": tag}:

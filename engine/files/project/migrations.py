@@ -1,5 +1,7 @@
 """The version of the project format, and the steps that bring an older file up to it."""
 
+import hashlib
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -22,9 +24,26 @@ def _code_warnings(content: Any) -> Any:
     return record
 
 
+def _gather_runs(content: Any) -> Any:
+    """Version 2 had a list of entries for each analysis, and its results had no identities."""
+
+    def identified(entry: Any) -> Any:
+        # Two windows that open one file must agree on the identities.
+        return {**entry, "id": hashlib.sha256(json.dumps(entry).encode()).hexdigest()[:32]}
+
+    if not isinstance(content, dict):
+        return content
+    project, runs = dict(content), []
+    for key, kind in (("stationary", "stationary"), ("studies", "simulate"), ("risks", "risk")):
+        for entry in project.pop(key, ()):
+            run = {"result" if name == "study" else name: entry[name] for name in entry}
+            runs.append(identified(run | {"$type": "run", "kind": kind}))
+    return project | {"runs": runs, "reduced": list(map(identified, project.get("reduced", ())))}
+
+
 # STEPS[i] turns the JSON under "project" from version i + 1 into version i + 2. A release whose
 # records differ from those of the last one adds a step, so that the last one asks for an update.
-STEPS: list[Callable[[Any], Any]] = [_code_warnings]
+STEPS: list[Callable[[Any], Any]] = [_code_warnings, _gather_runs]
 
 
 def current_version() -> int:

@@ -1,18 +1,30 @@
 """Everything that a user has made from one model, as one immutable value."""
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import InitVar, dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
+from uuid import uuid4
 
 from engine.analysis import Modes
 from engine.analysis.results import Analysis, FrequencyResponse
-from engine.analysis.vibration import Stationary
 from engine.errors import Notice
+from engine.files.project.entries import (
+    VIEWS,
+    RiskEntry,
+    StationaryEntry,
+    StudyEntry,
+    entries_of,
+    run_fields,
+)
 from engine.model.system import Model
 from engine.reduction.result import Reduction
-from engine.reliability.result import Risk
-from engine.simulation.study import Study
+
+T = TypeVar("T")
+if TYPE_CHECKING:
+    View = Annotated[T, "an argument of the constructor that can be read back"]
+else:
+    View = InitVar
 
 GIVEN = "given"
 """The function of a first step that holds a finished model."""
@@ -50,6 +62,10 @@ def is_full_path(value: object) -> bool:
     return text.startswith(("/", "\\\\")) or text[1:3] in (":\\", ":/")
 
 
+def _new_id() -> str:
+    return uuid4().hex
+
+
 @dataclass(frozen=True, eq=False)
 class ReducedEntry:
     """A reduced model under the name that the user knows it by."""
@@ -61,49 +77,55 @@ class ReducedEntry:
     sweep: str | None = None
     """A label that the entries of one sweep share."""
     stale: bool = False
-    """Whether the model has changed since."""
+    """Whether the project's model is no longer the one that ``recipe`` makes."""
     ticked: bool = True
     response: FrequencyResponse | None = None
     colour: int | None = None
     """Its place in the window's palette."""
+    recipe: tuple[Step, ...] = ()
+    case: str = ""
+    id: str = field(default_factory=_new_id)
+    """These three are as in a ``Run``."""
 
 
 @dataclass(frozen=True, eq=False)
-class StudyEntry:
-    """A simulation, with what it ran on."""
+class Run:
+    """The result of one analysis, with the recipe, the load case and the settings that made it."""
 
-    study: Study
+    kind: str
+    """The name of the function of ``engine`` that gave the result."""
+    result: Any
     options: Mapping[str, Any] = field(default_factory=dict)
-    """The keyword arguments of ``simulate``."""
+    """The keyword arguments of that function."""
     reduced: tuple[str, ...] = ()
-    """The names of the reduced models in it, in order."""
+    """The names of the reduced models that took part, in order."""
     full: bool = True
     """False if the one reduced model ran alone."""
     stale: bool = False
+    """Whether the project's model is no longer the one that ``recipe`` makes."""
+    recipe: tuple[Step, ...] = ()
+    """The steps that made the model. A project fills in its own, unless the run is stale."""
+    case: str = ""
+    """The name of the load case; empty for the model's own load."""
+    id: str = field(default_factory=_new_id)
+    """The same in every copy of the project, so that copies can be merged."""
 
 
-@dataclass(frozen=True, eq=False)
-class StationaryEntry:
-    """A stationary response, with what it was computed for."""
+class _Entries:
+    """The runs of one kind, as the entries that ``Project`` also takes under the same name."""
 
-    result: Stationary
-    options: Mapping[str, Any] = field(default_factory=dict)
-    """The keyword arguments of ``stationary``."""
-    reduced: tuple[str, ...] = ()
-    """The name of the reduced model beside the full one, if there is one."""
-    stale: bool = False
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, project: "Project | None", owner: type) -> Any:
+        if project is None:
+            return ()
+        return vars(project).setdefault(self._name, entries_of(self._name, project.runs))
 
 
-@dataclass(frozen=True, eq=False)
-class RiskEntry:
-    """An estimate of the probability of leaving limits, with what it ran on."""
-
-    result: Risk
-    options: Mapping[str, Any] = field(default_factory=dict)
-    """The keyword arguments of ``risk``."""
-    reduced: tuple[str, ...] = ()
-    """The name of the reduced model that helped, if one was given."""
-    stale: bool = False
+class _Itself:
+    def __get__(self, project: "Project | None", owner: type) -> Any:
+        return project
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,16 +144,47 @@ class Project:
     analysis: Analysis | None = None
     response: FrequencyResponse | None = None
     reduced: tuple[ReducedEntry, ...] = ()
-    studies: tuple[StudyEntry, ...] = ()
-    stationary: tuple[StationaryEntry, ...] = ()
-    risks: tuple[RiskEntry, ...] = ()
+    studies: View[tuple[StudyEntry, ...]] = _Entries()  # type: ignore[assignment]
+    stationary: View[tuple[StationaryEntry, ...]] = _Entries()  # type: ignore[assignment]
+    risks: View[tuple[RiskEntry, ...]] = _Entries()  # type: ignore[assignment]
     modes: Modes | None = None
+    runs: tuple[Run, ...] = ()
+    """Oldest first. Entries that are given for a view take the place of the runs of its kind."""
+    _copied: View[Any] = _Itself()
+    """``replace`` passes on the views unasked. This tells them from entries that a caller gave."""
+
+    def __post_init__(self, *arguments: Any) -> None:
+        *views, copied = arguments
+        runs = tuple(self.runs)
+        for (name, (kind, _)), entries in zip(VIEWS.items(), views, strict=True):
+            if entries is not getattr(copied, name, None) and (entries or copied):
+                known = {id(run.result): run for run in runs}
+                given = (
+                    replace(known.get(id(x["result"]), Run(kind, None)), **x)
+                    for x in map(run_fields, entries)
+                )
+                runs = (*(run for run in runs if run.kind != kind), *given)
+        vars(self).update(reduced=self._owned(self.reduced), runs=self._owned(runs))
+
+    def _owned(self, entries: Iterable[Any]) -> tuple[Any, ...]:
+        """The entries, each with an identity of its own and, if it is current, with a recipe."""
+        owned: dict[str, Any] = {}
+        for entry in entries:
+            if not isinstance(entry, ReducedEntry | Run):
+                return tuple(entries)  # saving names the fault
+            if self.recipe and not (entry.recipe or entry.stale):
+                entry = replace(entry, recipe=self.recipe)
+            entry = replace(entry, id=_new_id()) if entry.id in owned else entry
+            owned[entry.id] = entry
+        return tuple(owned.values())
 
     def with_entries(self, change: Callable[[Any], Any]) -> Self:
-        """A variant in which ``change`` has been applied to the entry of every result."""
-        entries: dict[str, Any] = {key: tuple(map(change, getattr(self, key))) for key in ENTRIES}
-        return replace(self, **entries)
+        """A variant in which ``change`` has been applied to every reduced model and every run."""
+        return replace(
+            self, reduced=tuple(map(change, self.reduced)), runs=tuple(map(change, self.runs))
+        )
 
-
-ENTRIES = ("reduced", "studies", "stationary", "risks")
-"""The fields of a project that list results."""
+    def latest(self, kind: str) -> Run | None:
+        """The newest run of this kind that holds for the model, or else the newest of all."""
+        runs = [run for run in self.runs if run.kind == kind]
+        return next(reversed([run for run in runs if not run.stale] or runs), None)

@@ -19,13 +19,11 @@ from engine.errors import InputError
 from engine.files.atomic import PathLike, check_destination, save_bytes
 from engine.files.kinds import check_kind
 from engine.files.project.archive import load_project, save_project
+from engine.files.project.entries import RiskEntry, StationaryEntry, StudyEntry
 from engine.files.project.value import (
     Project,
     ReducedEntry,
-    RiskEntry,
-    StationaryEntry,
     Step,
-    StudyEntry,
     calls_of,
     is_full_path,
 )

@@ -84,7 +84,7 @@ def test_the_file_is_strict_json_and_plain_arrays(path):
     engine.save_project(worked_project(), path)
     contents = members(path)
     document = json.loads(contents.pop("project.json"), parse_constant=pytest.fail)
-    assert (document["format"], document["version"]) == ("stochmor-project", 2)
+    assert (document["format"], document["version"]) == ("stochmor-project", 3)
     arrays = {
         name: np.load(io.BytesIO(data), allow_pickle=False) for name, data in contents.items()
     }
@@ -134,8 +134,8 @@ def test_a_warning_keeps_its_code_and_remedy(path):
 
 
 def test_a_newer_file_asks_for_an_update(path):
-    edit(path, lambda document: document.update(version=3, project="anything"))
-    assert "newer StochMOR, in format version 3" in refusal(path)
+    edit(path, lambda document: document.update(version=4, project="anything"))
+    assert "newer StochMOR, in format version 4" in refusal(path)
 
 
 def test_an_older_file_passes_through_the_later_migrations_only(path, monkeypatch):

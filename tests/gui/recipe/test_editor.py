@@ -37,7 +37,7 @@ def test_a_unit_reaches_the_axes_and_the_table_and_leaves_the_results_fresh(redu
     assert user.document.usable[0].reduction.model.output_units == ("mm",)
     user.menu("Edit", "Undo Change to the Model")
     assert user.answers()[0]["Output"] == "position"
-    assert not user.document.study.stale
+    assert not user.document.latest("simulate").stale
 
 
 def test_the_variables_and_the_sample_time_can_be_changed_in_place(user, tmp_path):

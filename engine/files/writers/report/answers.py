@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from engine.files.project.value import RiskEntry, StationaryEntry, StudyEntry
+from engine.files.project.entries import RiskEntry, StationaryEntry, StudyEntry
 from engine.files.writers.report.markup import table, tag, text
 from engine.files.writers.report.wording import listed, signals
 from engine.simulation import Exceedance, Outputs

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from engine.files.project.entries import RiskEntry, StationaryEntry, StudyEntry
 from engine.files.project.value import (
     GIVEN,
     Project,
     ReducedEntry,
-    RiskEntry,
-    StationaryEntry,
     Step,
-    StudyEntry,
     calls_of,
 )
 from engine.files.writers.report import answers

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.files.project.value import ENTRIES, Project, Step, calls_of
+from engine.files.project.value import Project, Step, calls_of
 from engine.files.writers.report import answers
 from engine.files.writers.report.markup import facts, tag, text
 from engine.files.writers.report.wording import headline, listed, percent, setting, signals
@@ -20,6 +20,7 @@ from engine.options.messages import without_flags
 from engine.simulation.excitation.noise import under_noise
 
 _MOST_ROWS = 8
+ENTRIES = ("reduced", "studies", "stationary", "risks")
 
 
 def first_page(project: Project) -> Iterator[str]:
