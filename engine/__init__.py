@@ -54,6 +54,7 @@ __all__ = [
     "load_project",
     "measure_error",
     "modes",
+    "preview_table",
     "read_signal",
     "read_spectrum",
     "reduce",

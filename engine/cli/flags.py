@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import engine
+from engine.files.readers.columns import split_columns
 from engine.options import Option, Table
 
 _REPEATED = ("positions", "files", "texts")
@@ -48,7 +49,10 @@ def _value(option: Option, text: Any) -> Any:
             return [os.path.abspath(name) for name in text]
         case "texts":
             # A project must find a file from any working folder.
-            return [os.path.abspath(each) if os.path.isfile(each) else each for each in text]
+            return [
+                os.path.join(os.getcwd(), each) if os.path.isfile(split_columns(each)[0]) else each
+                for each in text
+            ]
     if not text.strip() and option.kind != "limits":
         raise engine.InputError(f"{option.flag} needs a value.", option.name)
     return option.parse(text)

@@ -29,7 +29,13 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(files, LOADING)
     unknowns = "UNKNOWNS count from 1, as in 1-6,20; where files name nodes, also 12:UY or 12:*."
     add_flags(parser.add_argument_group("mass and stiffness models", unknowns), STRUCTURE)
-    add_flags(parser.add_argument_group("adding noise"), NOISE)
+    noise = parser.add_argument_group("adding noise")
+    add_flags(noise, NOISE)
+    noise.add_argument(
+        "--spectrum-columns",
+        metavar="COLUMNS",
+        help="The frequency and the level in the spectrum's file, by caption or by number from 1.",
+    )
 
 
 def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Step, ...]]:
@@ -39,6 +45,10 @@ def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Ste
     """
     source = [args.model, *args.further_files]
     loading, noise = given(args, {**LOADING, **STRUCTURE}), given(args, NOISE)
+    if args.spectrum_columns is not None:
+        if "spectrum" not in noise:
+            raise engine.InputError("--spectrum-columns needs --spectrum.")
+        noise["spectrum"] = [f"{x} columns={args.spectrum_columns}" for x in noise["spectrum"]]
     if "map" in loading:
         loading["map"] = parse_map(loading["map"])
     if engine.is_one_project(source):
@@ -51,7 +61,8 @@ def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Ste
     if noise.get("fluctuation"):
         _tell_limit(engine.build_recipe(recipe[:-1])[0], noise)
     if "spectrum" in noise:
-        for summary in dict.fromkeys(s.summary for s in model.spectra if s != WHITE):
+        levels = zip(model.spectra, model.K.diagonal(), strict=True)
+        for summary in dict.fromkeys(s.summary_at(k) for s, k in levels if s != WHITE):
             tell("note", summary)
     return model, recipe
 

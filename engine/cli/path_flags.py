@@ -19,7 +19,14 @@ _MACHINE = ("jobs", "scheduler")
 def add_path_flags(parser: argparse.ArgumentParser, options: Table) -> None:
     source = parser.add_mutually_exclusive_group()
     add_flags(source, {"input": options["input"]})
-    source.add_argument("--input-file", metavar="FILE", help="A measured signal.")
+    source.add_argument(
+        "--input-file", metavar="FILE", help="A measured signal: a table, a workbook, .npy or .AT2."
+    )
+    parser.add_argument(
+        "--input-columns",
+        metavar="COLUMNS",
+        help="Its times and then its values, by caption or by number from 1, as in time,z.",
+    )
     add_flags(parser, {name: option for name, option in options.items() if name != "input"})
     add_flags(parser.add_argument_group("parameters of the noise"), _NOISE_PARAMETERS)
 
@@ -28,7 +35,9 @@ def path_options(args: argparse.Namespace, options: Table) -> tuple[dict[str, An
     """The engine's keywords: those that a project keeps, and those about the machine."""
     settings = given(args, options)
     if args.input_file is not None:
-        settings["input"] = engine.read_signal(args.input_file)
+        settings["input"] = engine.read_signal(args.input_file, columns=args.input_columns)
+    elif args.input_columns is not None:
+        raise engine.InputError("--input-columns needs --input-file.")
     if parameters := given(args, _NOISE_PARAMETERS):
         settings["noise_parameters"] = parameters
     machine = {name: settings.pop(name) for name in _MACHINE if name in settings}

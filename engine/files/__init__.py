@@ -20,6 +20,7 @@ from engine.files.project.archive import load_project, save_project
 from engine.files.project.entries import RiskEntry, StationaryEntry, StudyEntry
 from engine.files.project.file import ProjectFile
 from engine.files.project.value import Project, ReducedEntry, Run, Step
+from engine.files.readers.columns import preview_table
 from engine.files.recipe import (
     build_recipe,
     edit_recipe,
@@ -66,6 +67,7 @@ __all__ = [
     "load_structure",
     "loading_remarks",
     "loading_step",
+    "preview_table",
     "read_contents",
     "read_noise_matrices",
     "read_signal",

@@ -16,6 +16,7 @@ from engine.files.importing import loading
 from engine.files.importing.contents import Contents, read_contents
 from engine.files.importing.role_map import parse_map
 from engine.files.project.value import GIVEN, Project, Step, is_full_path
+from engine.files.readers.columns import split_columns
 from engine.files.spectrum import read_spectra
 from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
@@ -284,7 +285,7 @@ def _values(step: Step, key: str, read: Callable[[str], Any]) -> tuple[Any, dict
     files = {
         name: earlier.get(name) or list(read(name))
         for name in names
-        if name in earlier or os.path.exists(name)
+        if name in earlier or os.path.exists(split_columns(name)[0])
     }
     values = [x for name, item in zip(names, items, strict=True) for x in files.get(name, [item])]
     return values if files else step.options[key], files

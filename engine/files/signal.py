@@ -1,6 +1,7 @@
 """A measured input signal from a table or a PEER record."""
 
 import io
+import math
 import re
 from os import PathLike
 from pathlib import Path
@@ -8,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from engine.errors import InputError, Notice
+from engine.files.readers.columns import Columns, Layout, open_columns
 from engine.files.readers.failures import reading
 from engine.files.readers.limits import Budget
 from engine.files.readers.numbers import quoted
+from engine.files.readers.sheets import open_table
 from engine.files.readers.signals.peer import is_peer, read_peer
 from engine.files.readers.signals.sampling import (
     is_time_caption,
@@ -20,33 +23,61 @@ from engine.files.readers.signals.sampling import (
 )
 from engine.files.readers.signals.stamps import STAMPED_LINE, STAMPED_ROW, seconds_since_first
 from engine.files.readers.table import Table, counts_rows, parse_table
-from engine.files.readers.text import Lines, open_lines
+from engine.files.readers.text import Lines
 from engine.files.readers.titles import caption_cells, is_index_caption
 from engine.linalg.arrays import Array
 from engine.simulation.excitation.inputs import Signal
 
 _SAME_CLOCK = 1e-2  # how far rounded times may stray from a multiple of the first column
 
-_UNIX_MILLISECONDS = 1e11
-"""As a Unix time this is 1973 in milliseconds, and the year 5138 in seconds."""
+_UNIX_SECONDS = (3e8, 4.2e9)
+"""The years 1979 to 2103, in seconds since 1970."""
+_UNIX_UNITS = ("s", "ms", "µs", "ns")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
+_NO_TIME_UNIT = re.compile(r"(?i)[-1]?|utc|gmt|local|unix|epoch|rel\w*|abs\w*|.*\w[:/.-]\w\w.*")
 _SPREADSHEET_DAYS = range(29_221, 73_051)
 """The years 1980 to 2099."""
 
 _Reading = tuple[Array, Array, list[Notice]]
 
 
-def read_signal(path: str | PathLike[str]) -> Signal:
+def read_signal(path: str | PathLike[str], *, columns: Columns = None) -> Signal:
     """The signal in a table or a PEER ``.AT2`` record, with its times in seconds.
 
     A table has a column of times or time stamps, or states its sample rate above the numbers.
-    Beside the times it has one column, or one for each input. An index column is left out.
+    Beside the times it has one column, or one for each input. Columns of text, of alarms and of
+    row numbers are left out. ``columns`` names the times and then the values, by their captions or
+    their numbers from 1; a lone one is that of the values.
     """
     try:
-        with reading(Path(path)), open_lines(Path(path)) as lines, np.errstate(all="ignore"):
-            t, values, notices = _record(lines) if is_peer(lines.ahead(30)) else _series(lines)
+        with reading(Path(path)), np.errstate(all="ignore"):
+            t, values, notices = _read(Path(path), columns)
             return Signal(t, values, Path(path).name, notices)
     except InputError as error:
         raise InputError(str(error), "input") from None
+
+
+def _read(path: Path, columns: Columns) -> _Reading:
+    if columns is None and path.suffix.lower() not in (".xlsx", ".npy"):
+        with open_table(path) as lines:
+            if is_peer(lines.ahead(30)):
+                return _record(lines)
+    with open_columns(path, columns, _time_columns, _unread_columns) as (lines, omitted):
+        t, values, notices = _series(lines)
+    text = f"Left out of the signal, as text or alarms: column {', '.join(omitted)}."
+    return t, values, notices + [Notice(text, "signal-columns")] * bool(omitted)
+
+
+def _time_columns(layout: Layout) -> list[int]:
+    captioned = [j for j, caption in enumerate(layout.captions) if is_time_caption(caption)]
+    return layout.of_kind("stamp") or captioned[:1] or layout.of_kind("number")[:1]
+
+
+def _unread_columns(layout: Layout) -> list[int]:
+    """A column of text that holds the unit of the times stays, so that it is not passed over."""
+    words = layout.of_kind("text")
+    units = {j for j in words for row in layout.rows[:1] if seconds_in("".join(row[j : j + 1]))}
+    return sorted({*words, *layout.alarms} - units)
 
 
 def _record(lines: Lines) -> _Reading:
@@ -185,12 +216,26 @@ def _times(
 
 def _in_seconds(t: Array, caption: str) -> tuple[Array, list[Notice]]:
     unit = time_unit(caption)
-    size = seconds_in(unit or "s") or 1.0
-    if not unit and t[0] > _UNIX_MILLISECONDS:
-        text = (
-            "The signal's times look like Unix times in a unit below the second, but are taken as "
-            "seconds. Name the unit in the caption, as in “Time (ms)”."
+    size, stated = seconds_in(unit or "s") or 1.0, _BRACKETED.search(caption)
+    is_scaled = re.search(r"(?i)[x×*(\[/] ?(10+|0[.,]\d+|1e[-+]?\d+)(?![\d:-])", caption)
+    if is_scaled:
+        raise InputError(
+            f"{quoted(caption)} speaks of a factor. Convert the times to a plain unit."
         )
+    if stated and not unit and not _NO_TIME_UNIT.fullmatch(stated[1].strip()):
+        text = (
+            f"{quoted(caption)} has no known unit of time, so its numbers are used as the model's "
+            "times. To have them converted, use s, ms, µs, ns, min, h or days."
+        )
+        return t, [Notice(text, "signal-time-unit")]
+    for name in [unit] if unit else _UNIX_UNITS:
+        if _UNIX_SECONDS[0] < t[0] * (seconds_in(name) or 1.0) < _UNIX_SECONDS[1]:
+            text = f"The signal's times are {name} since 1970, and are counted from the first."
+            return _seconds(_elapsed(t), seconds_in(name) or 1.0), [
+                Notice(text, "signal-time-unit")
+            ]
+    if not unit and t[0] > _UNIX_SECONDS[1]:
+        text = "The signal's times are very large, and are taken as seconds. Name their unit."
         return t, [Notice(text, "signal-time-unit")]
     if not unit and re.match(r"(?i)date|timestamp", caption) and int(t[0]) in _SPREADSHEET_DAYS:
         text = (
@@ -204,4 +249,15 @@ def _in_seconds(t: Array, caption: str) -> tuple[Array, list[Notice]]:
         f"The signal's times are in {unit}, and were converted to seconds. If the model's time is "
         f"in {unit} too, take the unit out of the caption."
     )
-    return t * size if size > 1 else t / round(1 / size), [Notice(text, "signal-time-unit")]
+    return _seconds(t, size), [Notice(text, "signal-time-unit")]
+
+
+def _seconds(t: Array, size: float) -> Array:
+    return t * size if size > 1 else t / round(1 / size)
+
+
+def _elapsed(stamps: Array) -> Array:
+    """The time since the first stamp, without the round-off of numbers so long, where it shows."""
+    t, error = stamps - stamps[0], float(np.spacing(stamps.max()))
+    rounded = np.round(t, -math.ceil(math.log10(2 * error)))
+    return np.asarray(rounded if np.all(np.abs(rounded - t) <= error) else t)

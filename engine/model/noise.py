@@ -87,13 +87,15 @@ def with_spectra(
     is_only_load = loaded.sum() == 1 and model.inputs == len(moved)
     for channel, spectrum in zip(channels, cycle(spectra)):
         name, unit = fields["noise_names"][channel], fields["noise_units"][channel]
+        # Whatever else drives a structure is a force, unless its unit says otherwise.
+        is_force = name.startswith(FORCE_INPUT) or (model.dofs and not unit)
         if name == BASE_INPUT and spectrum.unit:
             _check_is_acceleration(spectrum)
             if is_only_load and (units := _in_unit(model.output_units, unit, spectrum.unit)):
                 fields["output_units"], unit = units, spectrum.unit
             elif not unit and spectrum.unit.endswith("g") and on_notice:
                 on_notice(_gravity_unknown(spectrum.unit))
-        elif name.startswith(FORCE_INPUT) and is_acceleration(spectrum.unit) and on_notice:
+        elif is_force and is_acceleration(spectrum.unit) and on_notice:
             on_notice(_acceleration_as_force(name, spectrum.unit))
         fields["spectra"][channel] = _converted(spectrum, unit, name)
         fields["noise_units"][channel] = unit or spectrum.unit

@@ -8,7 +8,7 @@ scripts carry the keywords as they are. Nothing here loads NumPy or SciPy.
 from engine.options.loading import LOADING
 from engine.options.messages import without_flags
 from engine.options.noise import NOISE
-from engine.options.option import Option, Table, checked
+from engine.options.option import Option, Table, ambiguity, checked
 from engine.options.reduction import REDUCTION
 from engine.options.risk import RISK
 from engine.options.simulation import SIMULATION
@@ -25,6 +25,7 @@ __all__ = [
     "STRUCTURE",
     "Option",
     "Table",
+    "ambiguity",
     "checked",
     "without_flags",
 ]

@@ -70,6 +70,8 @@ class Option:
         text = text.strip()
         if not text:
             return self.default
+        if doubt := ambiguity(text, self.kind):
+            raise InputError(doubt, self.name)
         match self.kind:
             case "integer" | "number":
                 return self.check(_numeral(text))
@@ -125,6 +127,21 @@ def table(*options: Option) -> Table:
 def checked(options: Table, **values: Any) -> dict[str, Any]:
     """Each of ``values``, checked as the option of its name."""
     return {name: options[name].check(value) for name, value in values.items()}
+
+
+def ambiguity(text: str, kind: Kind) -> str:
+    """Why ``text`` may hold a separator of thousands that would be misread; empty if it cannot."""
+    if kind == "integer" and re.fullmatch(r"[-−+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", text):
+        return f"{text!r} is ambiguous. Write a whole number, with no separator of thousands."
+    grouped = r"[-−+]?[1-9]\d{0,2}((\.\d{3})+,\d+|(,\d{3})*,0\d\d(,\d{3})*(\.\d+)?)"
+    words = re.split(r"[;\s\[\]]+", text) if kind in ("numbers", "limits", "matrix") else []
+    for word in words:
+        if re.fullmatch(grouped, word.strip(",")):
+            return (
+                f"{word.strip(',')!r} may be one number or two. Write one with a decimal point and "
+                "no separator of thousands, or two with a comma and a space."
+            )
+    return ""
 
 
 def parse_rows(text: str, field: str) -> list[list[float]]:

@@ -12,7 +12,7 @@ from engine.simulation import arguments
 from engine.simulation.exact.stationary import covariance_factor, stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid
 from engine.simulation.excitation.inputs import ControlInput, Signal
-from engine.simulation.excitation.noise import make_noise
+from engine.simulation.excitation.noise import default_rate_notices, make_noise
 from engine.simulation.plants import is_large, is_solid, steppable
 from engine.simulation.problem import SimulationProblem
 
@@ -52,7 +52,7 @@ def set_up(
     problem = SimulationProblem(models, ControlInput(model, input, t_end), source, steps, plants)
     if stationary or (stationary is None and model.spectra):
         _start_stationary(problem, insist=bool(stationary))
-    problem.warnings += _doubts(problem)
+    problem.warnings += _doubts(problem) + default_rate_notices(source, noise_parameters)
     return problem
 
 

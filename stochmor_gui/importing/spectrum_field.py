@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import engine
 from engine.options import NOISE
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.widgets import TextField, plain_tooltip
+from stochmor_gui.widgets.columns import choose_columns
 from stochmor_gui.widgets.fields import ComboBox
 from stochmor_gui.widgets.files import ask_files
 
@@ -27,6 +29,8 @@ class SpectrumField(TextField):
         self._jobs, self._unset = jobs, unset
         self._job = f"spectrum {id(self)}"
         self._held: dict[str, object] = {}
+        self.intensities = [1.0]
+        """The factor on the levels of each channel."""
         self.presets = ComboBox()
         self.presets.setAccessibleName("Kind of spectrum")
         self.presets.setMaxVisibleItems(20)
@@ -70,7 +74,9 @@ class SpectrumField(TextField):
         self._show_kind()
 
     def describe(self, spectra: list[engine.Spectrum]) -> None:
-        self.set_hint("\n".join(dict.fromkeys(s.summary for s in spectra)))
+        count = max(len(spectra), len(self.intensities))
+        pairs = islice(zip(cycle(spectra), cycle(self.intensities)), count)
+        self.set_hint("\n".join(dict.fromkeys(s.summary_at(k) for s, k in pairs)))
 
     def _show_kind(self) -> None:
         text = self.editor.text().lower()
@@ -84,9 +90,19 @@ class SpectrumField(TextField):
             self.set_value(str(text))
             self._edited()
 
+        def choose(paths: list[Path]) -> None:
+            choose_columns(
+                self,
+                self._jobs,
+                paths[0],
+                "frequency",
+                lambda columns: engine.read_spectrum(paths[0], columns=columns).summary,
+                lambda columns: enter(f"{paths[0]} columns={columns}" if columns else paths[0]),
+            )
+
         if self.presets.currentText() == _FILE:
             self._show_kind()
-            ask_files(self, "Spectrum", "All files (*)", lambda paths: enter(paths[0]))
+            ask_files(self, "Spectrum", "All files (*)", choose)
         else:
             enter(self.presets.currentData())
 

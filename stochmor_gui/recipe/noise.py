@@ -94,7 +94,9 @@ class NoisePart(Part):
         if "covariance" in choices:
             self._take_covariance(keys, K)
         self.form.show_values(choices)
-        self.spectrum.describe([s for s in model.spectra if s and not s.is_white])
+        coloured = [i for i, s in enumerate(model.spectra) if not s.is_white]
+        self.spectrum.intensities = [model.K[i, i] for i in coloured] or [1.0]
+        self.spectrum.describe([model.spectra[i] for i in coloured])
         self._show_intensities()
         self._show_relevant()
         return True

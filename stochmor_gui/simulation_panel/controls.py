@@ -114,9 +114,7 @@ class SimulationControls:
 
     def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
         measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}
-        self.source.set_choices(
-            {EXPRESSION: "An expression", **measured, ASK_FOR_FILE: "A CSV file…"}
-        )
+        self.source.set_choices({EXPRESSION: "An expression", **measured, ASK_FOR_FILE: "A file…"})
         notices = signal.notices if signal and self.source.value() == SIGNAL else ()
         self.source.set_hint(" ".join(notices))
         self.input.editor.setPlaceholderText(model.default_input or "1")

@@ -34,6 +34,7 @@ from stochmor_gui.simulation_panel.risk import RiskView
 from stochmor_gui.simulation_panel.stationary import StationaryView
 from stochmor_gui.simulation_panel.view import Outcome, View, labelled
 from stochmor_gui.widgets import AnswerTable, Section, column
+from stochmor_gui.widgets.columns import choose_columns
 from stochmor_gui.widgets.files import ask_files
 from stochmor_gui.widgets.remedies import code_of
 
@@ -62,6 +63,7 @@ class SimulationPanel(Panel):
         self.forms = controls.forms
         self._live: Any = None
         self._running_mode = ""
+        self._measure: tuple[object, ...] = ()
         self._sampled: tuple[Values, Values] | None = None
         self._previewed: object = None
         self._checked_signal: tuple[object, engine.Signal | None] = (None, None)
@@ -91,6 +93,8 @@ class SimulationPanel(Panel):
         self.channels.changed.connect(lambda: self.board.start_over())
         self.channels.changed.connect(self.show_state)
         self.risk_button.clicked.connect(lambda: self.apply_options({"mode": "risk"}))
+        upper = controls.limits.fields["limits"]
+        upper.changed.connect(lambda: upper.set_hint(""))
         controls.mode.changed.connect(self._forget_failure)
         controls.absolute.changed.connect(lambda: self.board.start_over())
         self._preview_timer.timeout.connect(self._preview)
@@ -137,7 +141,23 @@ class SimulationPanel(Panel):
         if self.document.settings(self.key).get("scheduler"):
             # A project from elsewhere must not send its model to a cluster unseen.
             self.machines.set_expanded(True)
+        self._clear_outdated_limits(model, opened=opened)
         self.preview.refresh()
+
+    def _clear_outdated_limits(self, model: engine.Model, *, opened: bool) -> None:
+        """A limit means nothing once its output has another unit, or is another quantity."""
+        assert self.document.project is not None
+        chosen = {k: x for step in self.document.project.recipe for k, x in step.options.items()}
+        quantity = chosen.get("sensor_type") or "displacement"
+        before, self._measure = self._measure, (quantity, *model.output_units)
+        # Giving a unit to an output that had none only says what its numbers meant all along.
+        changed = any(old and old != new for old, new in zip(before, self._measure, strict=False))
+        fields = self.controls.limits.fields
+        cleared = changed and not opened and any(fields[n].entered() for n in ("lower", "limits"))
+        hint = "The outputs' units have changed, so enter the limits again."
+        fields["limits"].set_hint(hint if cleared else "")
+        if cleared:
+            self.enter({"lower": "", "limits": ""})
 
     def show_state(self) -> None:
         model, mode = self.document.model, self.mode
@@ -416,16 +436,26 @@ class SimulationPanel(Panel):
             self.document.remember("signal", vars(signal))
             self.enter({"source": SIGNAL})
 
-        def load(paths: list[Path]) -> None:
-            self.jobs.start(
-                "signal", "Reading the signal", lambda: engine.read_signal(paths[0]), keep
-            )
+        def choose(paths: list[Path]) -> None:
+            def read(columns: str | None) -> engine.Signal:
+                return engine.read_signal(paths[0], columns=columns)
+
+            def summary(columns: str | None) -> str:
+                signal = read(columns)
+                rows, inputs = signal.values.shape
+                size = f"{rows:,} samples of {inputs} input{'s' * (inputs != 1)}"
+                return " ".join([f"{size}, over {signal.duration:.6g} s.", *signal.notices])
+
+            def load(columns: str | None) -> None:
+                self.jobs.start("signal", "Reading the signal", lambda: read(columns), keep)
+
+            choose_columns(self, self.jobs, paths[0], "time", summary, load)
 
         if self.controls.source.value() == ASK_FOR_FILE:
             self.enter({"source": EXPRESSION})
             ask_files(
                 self,
                 "Measured input",
-                "Tables (*.csv *.txt *.tsv *.dat *.AT2);;All files (*)",
-                load,
+                "Tables (*.csv *.txt *.tsv *.dat *.xlsx *.npy *.AT2);;All files (*)",
+                choose,
             )

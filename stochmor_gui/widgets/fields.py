@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import QEvent, QSignalBlocker, Qt, Signal
+from PySide6.QtCore import QEvent, QLocale, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence, QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QVBoxLayout, QWidget
 
 from engine.errors import Remedy
-from engine.options import Option, without_flags
+from engine.options import Option, ambiguity, without_flags
 from stochmor_gui.widgets.remedies import Remedies
 from stochmor_gui.widgets.text import label, set_style
 
@@ -178,6 +178,8 @@ class NumberField(TextField):
         return number
 
     def _read(self, text: str) -> float:
+        if QLocale().decimalPoint() == "," and re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", text):
+            raise ValueError("Write thousands with no separator, or add a 0 to a decimal fraction.")
         try:
             number = float(text)
         except ValueError:
@@ -191,6 +193,8 @@ class IntegerField(NumberField):
     """A whole number, which the up and down keys step."""
 
     def _read(self, text: str) -> float:
+        if doubt := ambiguity(text, "integer"):
+            raise ValueError(doubt)
         try:
             return int(text)
         except ValueError:

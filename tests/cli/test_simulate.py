@@ -109,3 +109,17 @@ def test_bad_input_exits_with_its_cause(cli, files, words, message):
     run = cli("simulate", "full.mat", *words)
     assert (run.status, run.out) == (2, "")
     assert message in run.err
+
+
+@pytest.mark.parametrize(
+    "words", [("--paths", "10.000"), ("--upper-limit", "1.000,5"), ("--upper-limit", "1,000.5")]
+)
+def test_a_separator_of_thousands_is_never_misread(cli, files, words):
+    run = cli("simulate", "full.mat", *words)
+    assert (run.status, "separator of thousands" in run.err) == (2, True)
+
+
+def test_a_jump_rate_that_follows_the_horizon_is_said(cli, files):
+    words = ("simulate", "full.mat", *SHORT, "--noise", "compound-poisson", "--t-end", 4)
+    assert "follows the horizon, and is 2.5" in cli(*words).err
+    assert "follows the horizon" not in cli(*words, "--jump-rate", 2.5).err

@@ -43,3 +43,9 @@ def test_bad_input(cli, oscillator):
     assert (run.status, "Row 2: the frequency falls" in run.err) == (2, True)
     run = cli("stationary", oscillator[0])
     assert (run.status, "give a spectrum" in run.err) == (2, True)
+
+
+def test_a_spectrum_in_g_on_a_force_of_the_file_is_doubted(cli):
+    scipy.io.savemat("pair.mat", {"M": 2.0, "K": 8e4, "B": 1.0, "C": 1.0})
+    flags = ("--map", "M=M,K=K,B1=B,C=C", "--modal-damping", 0.02, "--spectrum", "navmat")
+    assert "is a force" in cli("stationary", "pair.mat", *flags).err

@@ -80,6 +80,18 @@ HALF_SECONDS = {
     "rounded stamp and elapsed": table(
         "Time,Elapsed,Force\n", ("10:00:00,0", "10:00:00,0.5", "10:00:01,1")
     ),
+    "labels first": table("", ("a,0", "b,0.5", "c,1")),
+    "status between": table("Time;State;Force\n", ("0;run 1", "0,5;ok", "1;ok"), ";"),
+    "alarm": "Time,Force,Alarm\n0,1.5,0\n0.5,-2,0\n1,4,1\n",
+    "remark in the first row": "Time (s),Force (N)\n0,1.5,start\n0.5,-2\n1,4\n",
+    "stamp after a label": table("Rig,When,Force\n", [f"A,{c}" for c in CLOCK]),
+    **{
+        f"since 1970, with {zeros} more digits": table(
+            "time,u\n", [str((17_000_000_010 + k) * 10**zeros / 10) for k in (0, 5, 10)]
+        )
+        for zeros in (0, 3, 6, 9)
+    },
+    "closing line": "PEER\nNPTS= 3, DT= .5 SEC\n1.5 -2 4\n*** End ***\n",
     "PEER": "PEER\nQuake\nSERIES IN UNITS OF G\nNPTS=  3, DT=  .5000 SEC,\n.15E+01-.2E+01\n4. 0.\n",
     "older PEER": "PEER\nQuake\nHISTORY IN UNITS OF G\n3   0.5000   NPTS, DT\n1.5 -2 4\n",
 }
@@ -112,7 +124,7 @@ def test_a_rising_input_beside_stamps_is_no_time(tmp_path):
         (table("Rate,2 rpm\nSample,Force\n", COUNT), "“2 rpm”, is unclear"),
         (table("t,u\n", ("#REF!", "0.5", "1")), "Line 2, column 1"),
         ("t,u\n0,25%\n1,2\n2,3\n", "Line 2, column 2"),
-        (table("", ("a,0", "b,0.5", "c,1")), "No line is a row of numbers"),
+        (table("Time (x10 ms),u\n", HALVES), "speaks of a factor"),
         (table("", ("10:00", "10:01", "10:02")), "Line 1.*hours and minutes, or minutes"),
         (table("", ("1/2/2026", "1/3/2026", "1/4/2026")), "Line 2.*day or the month first"),
         (table("", ("2026-02-27", "2026-02-28", "2026-02-29")), "Line 3.*is no date"),

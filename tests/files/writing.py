@@ -358,14 +358,14 @@ def _object_cells(data, names):
     return [np.frombuffer(links, np.uint8)[:, None], np.zeros((1, 1)), *values.values()]
 
 
-def ss_object(path, version, *, names=("heater", "fan"), **data):
+def ss_object(path, version, *, kind="ss", names=("heater", "fan"), **data):
     """A MATLAB ``ss`` object called G, whose properties are a, b, c, d, e, Ts and Delay."""
     cells = _object_cells(data, names)
     if version == "7.3":
 
         def fill(file):
             put73(file, "G", _reference(1, 1)).attrs.update(MATLAB_object_decode=3)
-            file["G"].attrs["MATLAB_class"] = np.bytes_("ss")
+            file["G"].attrs["MATLAB_class"] = np.bytes_(kind)
             put73(file.create_group("#subsystem#"), "MCOS", cells)
 
         return mat73(path, fill)
@@ -390,7 +390,7 @@ def ss_object(path, version, *, names=("heater", "fan"), **data):
     path.write_bytes(
         b"MATLAB 5.0 MAT-file".ljust(124)
         + b"\0\1IM"
-        + opaque(b"G", b"ss", saved(_reference(1, 1)))
+        + opaque(b"G", kind.encode(), saved(_reference(1, 1)))
         + saved(np.frombuffer(b"\0\1IM\0\0\0\0" + subsystem, np.uint8))
     )
     return path

@@ -7,6 +7,7 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtTest import QTest
 
 import engine
+from stochmor_gui.widgets.columns import ColumnDialog
 
 # Two outputs of dx = −x dt + √2 dW, which has the variance 1.
 TWO_OUTPUTS = engine.Model(
@@ -111,3 +112,29 @@ def test_a_doubt_about_the_units_stands_beside_the_answer(user, tmp_path):
     user.run(mode="RMS and spectra")
     assert "is a force" in user.simulation.notice.text
     assert user.simulation.notice.property("kind") == "warning"
+
+
+def test_limits_go_when_their_unit_changes_and_thousands_are_not_misread(user):
+    user.fill(limits="2, 3", paths="10.000")
+    controls = user.simulation.controls
+    assert "separator of thousands" in controls.grid.fields["paths"].error
+    user.document.change_model(engine.relabel(TWO_OUTPUTS, output_units=["mm", "N"]), ())
+    upper = controls.limits.fields["limits"]
+    assert (upper.entered(), "units have changed" in upper.hint) == ("", True)
+
+
+def test_the_columns_of_a_signal_are_chosen_in_a_preview(user, tmp_path):
+    user.document.load(engine.Project(engine.Model(-1, 1, 1)))
+    user.settle()
+    user.step(3)
+    (tmp_path / "log.csv").write_text("t,left,right\n0,1,5\n2,1,7\n")
+    user.fill(source="A file…")
+    user.name_files(tmp_path / "log.csv")
+    dialog = user.dialog(ColumnDialog)
+    user.settle()
+    assert dialog.table.head == ["1  t", "2  left", "3  right"]
+    dialog.table.horizontalHeader().sectionClicked.emit(2)
+    user.wait(lambda: dialog.columns.hint.startswith("2 samples of 1 input"))
+    user.press("OK", dialog)
+    user.settle()
+    assert user.document.settings("signal")["values"].tolist() == [[5], [7]]

@@ -80,8 +80,7 @@ def stationary(
         load_names=tuple(model.noise_names[i] for i in loads),
         load_units=tuple(model.noise_units[i] or additive.spectra[i].unit for i in loads),
         load_summaries=tuple(
-            spectrum.summary + (f"; times K = {k:g}" if k != 1 else "")
-            for spectrum, k in zip(spectra, intensity, strict=True)
+            spectrum.summary_at(k) for spectrum, k in zip(spectra, intensity, strict=True)
         ),
         output_names=model.output_names,
         output_units=tuple(model.output_units),

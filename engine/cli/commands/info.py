@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> Outcome:
         "kept_states": analysis.kept_states,
     }
     rows += [(key.replace("_", " ").capitalize(), x) for key, x in extras.items() if x is not None]
-    spectra = [spectrum.summary for spectrum in model.spectra]
+    spectra = [s.summary_at(model.K[i, i]) for i, s in enumerate(model.spectra)]
     rows += zip(model.noise_names, spectra, strict=False)
     parts = [
         facts([("Model", model.name or args.model), *rows, *accuracy_rows(analysis.accuracy)]),

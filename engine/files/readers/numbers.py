@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,6 +84,13 @@ def grouping_of(cell: str) -> str | None:
     return match[1] if match and number(cell.replace(",", ".")) is None else None
 
 
+def decimal_mark(word: str) -> str | None:
+    """That of a number; ``None`` if the number does not show it, as 2,000 does not."""
+    marks = re.findall(r"[.,]", word)
+    grouped = _GROUPED.fullmatch(word)
+    return None if not marks or (grouped and grouped[1] == marks[-1]) else str(marks[-1])
+
+
 @dataclass
 class Dialect:
     """How one file writes its rows. It holds the file to the first decimal mark that it meets."""
@@ -94,6 +101,15 @@ class Dialect:
     skipped: int = 0
     """Columns at the left that hold no data."""
     mark: str | None = None
+
+    def settle_marks(self, words: Iterable[str]) -> None:
+        """Beside 0.5, the comma of 2,000 parts thousands, as the point of 2.000 does beside 0,5."""
+        numbers = [word for word in words if self.value(word) is not None or grouping_of(word)]
+        shown = set(filter(None, map(decimal_mark, numbers)))
+        if len(shown) == 1:
+            self.mark = shown.pop()
+            other = "," if self.mark == "." else "."
+            self.grouping = other if any(other in word for word in numbers) else self.grouping
 
     def cells(self, line: str) -> list[str]:
         line = line.strip(" ").rstrip(" \t,;|")

@@ -48,6 +48,11 @@ def parse_table(
     dialect, width = detect_dialect(sample, row_captions=not series)
     if not width:
         raise _no_numbers(lines)
+    if series:
+        rows = [line for line in dict.fromkeys(lines.ahead(100_000)) if "," in line]
+        if dialect.separator != "," or any('"' in line for line in rows):
+            numeric = (line for line in (*sample, *rows[-200:]) if _width(dialect, line))
+            dialect.settle_marks(cell for line in numeric for cell in dialect.cells(line))
     titles = take_titles(lines, dialect, width, series=series)
     above = (caption_cells(dialect, line)[dialect.skipped :] for line in titles)
     captions = tuple(tuple(cells) for cells in above if len(cells) == width)

@@ -95,7 +95,12 @@ def _is_damaged_row(
         places = line.count(dialect.separator) + 1 if dialect.separator else len(cells)
         return bool(numbers or (mangled and places >= width))
     if len(cells) != width:
-        return False
+        # A whole row with a remark after it
+        return (
+            width > 1
+            and all(dialect.value(cell) is not None for cell in cells[:width])
+            and numbers >= width
+        )
     # A title in plain words may hold a number, as in “Matrix 3 of 4”.
     stray = dialect.separator and (numbers or any(map(FAILED_FORMULA.match, cells)))
     return bool(stray) or 2 * numbers >= width or 2 * (numbers + mangled) > width

@@ -9,7 +9,7 @@ from engine.model.spectra.units import DensityUnit, hertz_in, parse_density_unit
 
 SLOPE = re.compile(r"(?i)[(\[]?db *(?:/|per) *(oct|dec)[a-z]*\.?[)\]]?")
 
-_FREQUENCY = re.compile(r"(?i)\b(f|freq\w*|fréq\w*|frec\w*|omega|ω|hz|khz)\b|^f_|^freq")
+_FREQUENCY = re.compile(r"(?i)\b(f|freq\w*|fréq\w*|frec\w*|omega|ω|hz|khz)\b|^(f|omega|ω)_|^freq")
 _PER_FREQUENCY = re.compile(
     r"(?i)(?:/|\bper\b)\s*\(?\s*(?:√|sqrt|rt)?\(?(?:k?hz|rads?/s)|hz\^?[-⁻]"
 )
@@ -34,6 +34,20 @@ _SCALED_TITLE = re.compile(
     r"(?i)\bdB\W*re[fl]?\b|\b(scal\w+|(?<!crest )(?<!q )factor|multiplier)[\s\"]*[\t;,:=][\s\"]*"
     r"(?!1([.,]0*)?\W*$)(\d|dB)"
 )
+_AMPLITUDE = re.compile(
+    r"(?i)(amplitude|linear)[\s_-]*(spectral[\s_-]*)?density|amplitudendichte"
+    r"|(√|sqrt|root)[\s_(-]*(of )?psd"
+)
+_UNIT_WORD = re.compile(
+    r"(?i)[a-z]{0,4}hz|[a-z]*hertz|rad(ian)?s?|per|cp[dhy]|rps|cyc(les?)?|revs?|deg|orders?|sqrt"
+)
+_SPELLINGS = (
+    (r"(?<![a-z])rad(?:ian)?s?(?:[_ ]?(?:per|p)[_ ]?|_| ?/ ?)s(?:ec(?:ond)?)?(?![a-z])", "rad/s"),
+    (r"(?<![a-z])rad[ ·*.]?s(?:\^?-1|⁻¹)", "rad/s"),
+    (r"_per_|(?<=[a-z]2)_(?=hz|rad/s)|_(?=(?:sqrt|rt)_?hz)", "/"),
+    (r"(?<=sqrt)_(?=hz)|(?<=/rt)_(?=hz)", ""),
+    (r"(?<![a-z])(m|mm|in)_s2", r"(\1/s2)"),
+)
 _LONGEST = 300  # characters of a line in which units are sought
 
 
@@ -45,6 +59,8 @@ class Conventions:
     hertz: float | None = None
     density: DensityUnit | None = None
     sides: int | None = None
+    amplitude: bool = False
+    """Whether the levels are called an amplitude density. A stated unit overrules this."""
     lines: dict[str, int] = field(default_factory=dict)
 
     def read_title(self, line: int, text: str) -> None:
@@ -57,6 +73,7 @@ class Conventions:
             raise self._scaled(line, text)
         if is_setting(text):
             return
+        self.amplitude |= bool(_AMPLITUDE.search(text))
         text = _QUANTITY.sub("", text)
         for cell in re.split(r"[\t;,|]", text.replace('"', " ")):
             if density := _density_in(cell):
@@ -84,19 +101,22 @@ class Conventions:
             )
         self._check_unscaled(line, caption := _QUANTITY.sub("", caption))
         units = [*_bracketed(caption), *re.findall(r"(?:\sin|\s/)\s+(\S+)$", caption)]
+        is_angular = re.match(r"(?i)(omega|ω|w|ang(ular)?|circular|kreisfrequenz)(\b|_)", caption)
         for words in units:
-            self.read_frequency_unit(line, words)
-        is_angular = re.match(r"(?i)(omega|ω|w|angular|circular)\b", caption)
+            # An angular frequency in 1/s counts radians.
+            self.read_frequency_unit(line, "rad/s" if is_angular and words == "1/s" else words)
         self.lines |= {"angular": line} if is_angular else {}
         for word in [] if units else re.split(r"[\s_]+", caption):
-            if hertz_in(word) or hertz_in(word := word.partition("/")[2]):
-                self.read_frequency_unit(line, word)
+            word = word if hertz_in(word) else word.partition("/")[2] or word
+            if hertz_in(word) or _UNIT_WORD.fullmatch(word) or f"/{word}" in caption:
+                self.read_frequency_unit(line, "rad/s" if is_angular and word == "1/s" else word)
 
     def read_level_caption(self, line: int, caption: str) -> None:
         if not _density_in(caption):
             for words in [
                 *_bracketed(caption),
                 *re.findall(r"\bdB\b|\S+/\S+|\S+(?:\^2|²)", caption),
+                *filter(_UNIT_WORD.fullmatch, re.split(r"[\s_]+", _QUANTITY.sub("", caption))),
             ]:
                 raise self.unknown_level_unit(line, words)
         self._check_unscaled(line, caption)
@@ -143,7 +163,7 @@ class Conventions:
                 f"{self.place} {self.lines['density']}: the levels are per rad/s, and nothing says "
                 "whether the frequencies are in rad/s or in Hz. Head their column with the unit."
             )
-        unit = self.density or DensityUnit("")
+        unit = self.density or DensityUnit("", power=2 if self.amplitude else 1)
         return self.hertz or 1.0, DensityUnit(
             unit.load, unit.factor * (self.sides or 1), unit.power
         )
@@ -170,6 +190,14 @@ class Conventions:
             )
         setattr(self, what, value)
         self.lines.setdefault(what, line)
+
+
+def with_plain_units(text: str) -> str:
+    """Units as a program spells them in a name, such as rad_per_s, in their usual form."""
+    if len(text) <= _LONGEST and re.search(r"_|rad|RAD|Rad", text):
+        for spelling, plain in _SPELLINGS:
+            text = re.sub(f"(?i){spelling}", plain, text)
+    return text
 
 
 def is_setting(text: str) -> bool:

@@ -1,12 +1,11 @@
 """The rows of a spectrum's table as numbers, each with the words that follow it."""
 
-import csv
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 
 from engine.errors import InputError
-from engine.files.readers.numbers import number, quoted
+from engine.files.readers.columns import split_cells
+from engine.files.readers.numbers import Dialect, decimal_mark, quoted
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,'’]\d+)*[.]?|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 _STARTS_NUMBER = re.compile(rf"({_NUMBER})(.*)", re.ASCII)
@@ -15,7 +14,6 @@ _RANGE = re.compile(
     rf"^({_NUMBER}(?: ?k?Hz)?)(?<![eE])(?:-| +- +| *(?:to|\.\.\.?|…) *)(?=\d)", re.I
 )
 _SPACED_THOUSANDS = re.compile(r"(?<![\d.,])(\d{1,3}) (\d{3})(?!\d)")
-_THOUSANDS = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 _PLACEHOLDERS = ("", "-", "--", "—", "*")
 
 
@@ -39,36 +37,14 @@ class Row:
     """Any words before the first number."""
 
 
-def separator_of(lines: list[str]) -> str | None:
-    """What parts the cells in most of the lines that end like data; ``None`` for spaces."""
-    lines = [line.strip() for line in lines if re.match(r'[\s|"]*[-+.\d]', line)] or lines
-    votes: Counter[str | None] = Counter()
-    for line in lines[:200]:
-        bare = re.sub(r'"[^"]*"', "0", line).rstrip(" ,;")
-        marks = [mark for mark in "\t;|" if mark in bare]
-        # In "20 0,01" the comma is a decimal mark.
-        spaced = re.search(r"[\w.] +[-+.\d]", _RANGE.sub("", bare))
-        votes[marks[0] if marks else "," if "," in bare and not spaced else None] += 1
-    return max(votes, key=lambda mark: (votes[mark], mark is not None), default=None)
-
-
-def split_cells(line: str, separator: str | None) -> list[str]:
-    line = line.strip(" ")
-    if separator is None:
-        return [line.replace('"', " ").strip(" \t,;")]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        cells = line.split(separator)
-    cells = [cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def cells_of(line: str, separator: str | None) -> list[str]:
+    """Where spaces part the cells, they also part a number from its unit, so a line stays whole."""
+    return split_cells(line, separator) if separator else [line.replace('"', " ").strip(" \t,;")]
 
 
 def parse_row(line: int, text: str, separator: str | None) -> Row:
     row = Row(line, text.strip())
-    cells = split_cells(re.split(r"\s(?:[#%!]|//)\s", text, maxsplit=1)[0], separator)
+    cells = cells_of(re.split(r"\s(?:[#%!]|//)\s", text, maxsplit=1)[0], separator)
     for column, cell in enumerate(cells):
         cell = re.sub(r"(?<!\S)([-+]) (?=[\d.,]+ *d[bB])", r"\1", cell)
         if len(cells) > 1 and re.fullmatch(r"\d{1,3} \d{3}(?:[.,]\d+)?", cell):
@@ -102,45 +78,28 @@ class Numbers:
     """Reads numbers by the one decimal mark that the table as a whole shows."""
 
     def __init__(self, rows: list[Row], place: str) -> None:
-        self._place = place
-        self._mark: str | None = None
-        for row in rows:
-            for item in row.items:
-                mark = _decimal_mark(item.text)
-                if mark and self._mark not in (None, mark):
-                    raise InputError(
-                        f"{place} {row.line}: {quoted(item.text)} is ambiguous, because other "
-                        f"numbers have “{self._mark}” as their decimal mark. Use only one."
-                    )
-                self._mark = mark or self._mark
+        self._place, self._dialect = place, Dialect()
+        first = next(filter(None, (decimal_mark(i.text) for r in rows for i in r.items)), None)
+        self._dialect.mark, self._dialect.grouping = first, first and ".,".replace(first, "")
 
     def value(self, item: Item, row: Row) -> float:
-        value = number(self._plain(item, row))
-        if value is None:
-            raise InputError(f"{self._place} {row.line}: {quoted(item.text)} is not a number.")
-        return value
-
-    def rounding(self, item: Item, row: Row) -> float:
-        """Half a unit of the last digit of a number with an exponent, which is rounded."""
-        parts = re.fullmatch(r"(?i)[-+]?\d*\.(\d+)[ed]([-+]?\d\d?\d?)", self._plain(item, row))
-        return 0.5 * 10.0 ** min(int(parts[2]) - len(parts[1]), 99) if parts else 0.0
-
-    def _plain(self, item: Item, row: Row) -> str:
-        text = re.sub(r"['’](?=\d{3}\b)", "", item.text)
-        if self._mark is None and "," in text:
-            raise InputError(
-                f"{self._place} {row.line}: {quoted(text)} is ambiguous, as the comma may be a "
-                "decimal mark or a thousands separator. Write a decimal point, or no separator."
+        text, mark = re.sub(r"['’](?=\d{3}\b)", "", item.text), self._dialect.mark
+        value = self._dialect.value(text)
+        if decimal_mark(text) not in (None, mark):
+            cause = f"is ambiguous, because other numbers have “{mark}” as their decimal mark"
+        elif mark is None and "," in text:
+            cause = (
+                "is ambiguous, as the comma may be a decimal mark or a thousands separator. Write "
+                "a decimal point, or no separator"
             )
-        grouping, mark = (".", ",") if self._mark == "," else (",", ".")
-        if re.fullmatch(_THOUSANDS % re.escape(grouping), text.partition(mark)[0]):
-            text = text.replace(grouping, "")
-        return text.replace(mark, ".")
+        elif value is None:
+            cause = "is not a number"
+        else:
+            return value
+        raise InputError(f"{self._place} {row.line}: {quoted(item.text)} {cause}.")
 
-
-def _decimal_mark(text: str) -> str | None:
-    """``None`` if the number does not show it, as 2,000 does not."""
-    marks = re.findall(r"[.,]", text)
-    if not marks or re.fullmatch(_THOUSANDS % re.escape(marks[-1]), text):
-        return None
-    return str(marks[-1])
+    @staticmethod
+    def rounding(item: Item) -> float:
+        """Half a unit of the last digit of a number with an exponent, which is rounded."""
+        parts = re.fullmatch(r"(?i)[-+]?\d*[.,](\d+)[ed]([-+]?\d\d?\d?)", item.text)
+        return 0.5 * 10.0 ** min(int(parts[2]) - len(parts[1]), 99) if parts else 0.0

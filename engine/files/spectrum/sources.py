@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError
+from engine.files.readers.columns import Columns, Layout, open_columns, split_columns
 from engine.files.readers.failures import reading
-from engine.files.readers.text import open_lines
+from engine.files.spectrum.captions import is_frequency_caption
 from engine.files.spectrum.table import spectrum_table
 from engine.linalg.arrays import real_matrix
 from engine.model.spectra import Spectrum
@@ -18,17 +19,22 @@ from engine.model.spectra.named import NAMED_SPECTRA, name_in, named_spectrum
 _MOST_LINES = 200_000  # twenty times a long measurement
 
 
-def read_spectrum(spec: Any) -> Spectrum:
+def read_spectrum(spec: Any, *, columns: Columns = None) -> Spectrum:
     """The spectrum in a file, in a table such as ``"20 0.01; 80 0.04"``, in rows of a frequency and
     a level, or with a name such as ``"jonswap hs=4 tp=9"``.
 
     Unless the text states otherwise, frequencies are in Hz and levels are one-sided, per Hz.
+    ``columns`` chooses a file's frequency and level, as does ``"profile.xlsx columns=1,4"``.
     """
     try:
         if isinstance(spec, Spectrum):
             return spec
         if isinstance(spec, os.PathLike) or (isinstance(spec, str) and os.path.isfile(spec)):
-            return _from_file(Path(spec))
+            return _from_file(Path(spec), columns)
+        if isinstance(spec, str) and (named := split_columns(spec))[1] is not None:
+            return _from_file(Path(named[0]), named[1])
+        if columns is not None:
+            raise InputError("Columns can be chosen only in a file, and this is none.")
         return _from_text(spec) if isinstance(spec, str) else _from_rows(spec)
     except InputError as error:
         raise InputError(str(error), "spectrum") from error
@@ -52,9 +58,22 @@ def _from_rows(rows: Any) -> Spectrum:
     return Spectrum(table[:, 0], table[:, 1])
 
 
-def _from_file(path: Path) -> Spectrum:
+def _frequency_column(layout: Layout) -> list[int]:
+    captioned = [j for j, caption in enumerate(layout.captions) if is_frequency_caption(caption)]
+    return (captioned or layout.of_kind("number"))[:1]
+
+
+def _unread_columns(layout: Layout) -> list[int]:
+    """Text after a number may be its unit, so only labels ahead of the numbers are left out."""
+    numbers = layout.of_kind("number")
+    labels = [j for j in layout.of_kind("text") if numbers[1:] and j < numbers[0]]
+    return labels + layout.alarms
+
+
+def _from_file(path: Path, columns: Columns) -> Spectrum:
     rows: list[tuple[int, str]] = []
-    with reading(path), open_lines(path) as lines:
+    table = open_columns(path, columns, _frequency_column, _unread_columns)
+    with reading(path), table as (lines, _):
         while (block := lines.take())[0]:
             rows += zip(*block, strict=True)
             if len(rows) > _MOST_LINES:

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from engine.errors import InputError
+from engine.files.readers.columns import separator_of
 from engine.files.readers.numbers import is_comment, number, quoted
 from engine.files.spectrum.captions import (
     SLOPE,
@@ -15,8 +16,9 @@ from engine.files.spectrum.captions import (
     is_frequency_caption,
     is_setting,
     split_captions,
+    with_plain_units,
 )
-from engine.files.spectrum.cells import Item, Numbers, Row, parse_row, separator_of, split_cells
+from engine.files.spectrum.cells import Item, Numbers, Row, cells_of, parse_row
 from engine.model.spectra import Spectrum
 from engine.model.spectra.spectrum import check_table
 from engine.model.spectra.units import hertz_in, parse_density_unit
@@ -54,8 +56,8 @@ class _Columns:
 
 def spectrum_table(lines: list[tuple[int, str]], place: str, name: str) -> Spectrum:
     """``lines`` have their numbers, and ``place`` is what a message calls one."""
-    lines = [(line, text.translate(_FULL_WIDTH)) for line, text in lines]
-    separator = separator_of([text for _, text in lines if not is_comment(text)])
+    lines = [(line, with_plain_units(text.translate(_FULL_WIDTH))) for line, text in lines]
+    separator = separator_of([text for _, text in lines])
     rows, above = _data_rows(lines, separator, place)
     conventions = Conventions(place)
     numbered = {row.line for row in rows}
@@ -132,7 +134,7 @@ def _is_damaged(row: Row, separator: str | None) -> bool:
     """Whether a line that is no proper row looks like one with a slip, and not like a title."""
     if not row.items or re.search(r"[:=]|\d[-/.]\d+[-/.]\d", row.text):
         return False
-    cells = split_cells(row.text, separator) if separator else row.text.split()
+    cells = cells_of(row.text, separator) if separator else row.text.split()
     if separator and len(cells) > 1 and number(cells[0]) is not None:
         return True
     if not row.label:
@@ -158,10 +160,10 @@ def _columns(
         if is_setting(text):
             continue
         text = text.lstrip("#%!/* ")
-        captions = split_cells(text, separator)
+        captions = cells_of(text, separator)
         is_parted = len(captions) > 1
         if not is_parted:
-            captions = split_cells(text, ",") if "," in text else split_captions(captions[0])
+            captions = cells_of(text, ",") if "," in text else split_captions(captions[0])
         found = [k for k, caption in enumerate(captions) if is_frequency_caption(caption)]
         found = [k for k in found if not (k and number(captions[k - 1]) is not None)]
         is_last = line == above[-1][0] or columns.captions
@@ -215,7 +217,7 @@ def _add_points(
         conventions.read_level_unit(row.line, level.words)
     value = None if level is None else numbers.value(level, row)
     new = [
-        _Point(row.line, numbers.value(end, row), value, rounding=numbers.rounding(end, row))
+        _Point(row.line, numbers.value(end, row), value, rounding=numbers.rounding(end))
         for end in ends
     ]
     if len(new) == 2 and value is not None:
@@ -257,7 +259,7 @@ def _roles(row: Row, columns: _Columns, where: str) -> tuple[Item | None, Item |
     if len(rest) > 2 or len(slopes) > 1:
         raise InputError(
             f"{where} has {len(row.items)} numbers, where a frequency and one level belong: "
-            f"{quoted(row.text)}. Keep only those two columns, with one table for each channel. In "
+            f"{quoted(row.text)}. Choose those two columns, as in “FILE columns=1,3”. In "
             "a typed table, part the rows by semicolons."
         )
     is_level = rest and parse_density_unit(rest[0].words)

@@ -27,6 +27,7 @@ from engine.files.project.value import (
     calls_of,
     is_full_path,
 )
+from engine.files.readers.columns import split_columns
 from engine.files.writers.sources import files_unchanged
 from engine.model.system import Model
 
@@ -233,4 +234,4 @@ def _paths(value: Any) -> Iterator[str]:
         for item in value:
             yield from _paths(item)
     elif is_full_path(value):
-        yield os.fspath(value)
+        yield split_columns(os.fspath(value))[0]

@@ -107,13 +107,20 @@ class Spectrum:
     @property
     def summary(self) -> str:
         """The overall RMS, with every convention by which the spectrum is taken."""
+        return self.summary_at(1.0)
+
+    def summary_at(self, intensity: float) -> str:
+        """The summary of the load whose levels are these times ``intensity``, its entry of K."""
         if self.kind == "table":
             low, high = self.band
             what = f"{self.name or 'Table'}, {len(self.level):,} points from {low:g} to {high:g} Hz"
         else:
             values = ", ".join(f"{key} = {value:.6g}" for key, value in self.parameters.items())
             what = f"{self.name or FORMULAS[self.kind].title} with {values}"
-        rms = "infinite" if self.is_white else f"{self.rms:.4g} {self.unit}".strip()
+        what += "" if intensity == 1 else f", times the intensity {intensity:g}"
+        rms = (
+            "infinite" if self.is_white else f"{self.rms * intensity**0.5:.4g} {self.unit}".strip()
+        )
         unit = f"in {density_unit(self.unit)}" if self.unit else "per Hz, with no unit stated"
         return f"{what}: overall RMS {rms}; one-sided density {unit}"
 

@@ -13,7 +13,7 @@ from types import MappingProxyType
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from engine.errors import InputError
+from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.model.covariance import noise_factor
 from engine.options.simulation import NOISE_TITLES
@@ -187,6 +187,19 @@ def make_noise(
         if not low <= values[name] <= high:
             raise InputError(f"{what} must lie between {low:g} and {high:g}.", name)
     return Noise(kind, values, *_channels(K))
+
+
+def default_rate_notices(noise: Noise, given: Mapping[str, float | None] | None) -> list[Notice]:
+    """A parameter that defaults from the horizon makes runs over two horizons incomparable."""
+    return [
+        Notice(
+            f"The {p.name.replace('_', ' ')} was not given, so it follows the horizon, and is "
+            f"{noise.parameters[p.name]:.4g} here. Another horizon would mean another load.",
+            "rate-follows-horizon",
+        )
+        for p in NOISES[noise.kind].parameters
+        if p.default is None and (given or {}).get(p.name) is None and noise.L.size
+    ]
 
 
 def _channels(K: Array) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from numpy.testing import assert_array_equal
 
 import engine
 from engine import InputError
+from engine.files.readers.linearisations.rounding import rounding_doubt
 from tests.files import writing
 from tests.files.writing import A, B, C, text
 
@@ -68,3 +69,19 @@ def test_code_is_never_run_nor_passed_over(tmp_path, language, old, new, cause):
     content = writing.openmodelica(A, B, C, D, language).replace(old, new)
     with pytest.raises(InputError, match=cause):
         engine.load_model(text(tmp_path / f"model.{language}", content))
+
+
+def test_older_openmodelica_counts_inputs_by_p_and_outputs_by_q(tmp_path):
+    sizes = "".join(f"  parameter Integer {x};\n" for x in ("n = 1", "p = 1", "q = 2"))
+    parts = ("A[n, n] = [-2]", "B[n, p] = [1]", "C[q, n] = [3; 4]", "D[q, p] = [0; 0]")
+    matrices = "".join(f"  parameter Real {x};\n" for x in parts)
+    (tmp_path / "m.mo").write_text(f"model linear_m\n{sizes}{matrices}end linear_m;\n")
+    assert engine.analyse(engine.load_model(tmp_path / "m.mo")).norm == pytest.approx(2.5)
+
+
+def test_few_digits_are_doubted_only_where_they_matter():
+    B, C = np.array([[1.0], [0]]), np.array([[1.0, 0]])
+    cancelling, plain = ([[-1.234, x], [x, -1.234]] for x in (1.233, 0.123))
+    assert "only 4 digits" in rounding_doubt(np.array(cancelling), B, C)
+    assert not rounding_doubt(np.array(plain), B, C)
+    assert not rounding_doubt(np.array(cancelling) * np.pi, B, C)

@@ -3,9 +3,12 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from engine.errors import InputError, Notice
 from engine.files.readers.limits import Budget
 from engine.files.readers.linearisations.parts import check_sizes
+from engine.files.readers.linearisations.rounding import rounding_doubt
 from engine.files.readers.numbers import Dialect, quoted, read_rows
 from engine.files.readers.text import Lines, cut_off
 from engine.files.readers.variable import Variable
@@ -15,6 +18,7 @@ _TABLE = re.compile(r"\s*Order of (.*):\s*")
 _MATRIX = re.compile(r"\s*([ABCD]):\s*(\d{1,12})\s*x\s*(\d{1,12})\s*")
 # The operating point is one number or three. Older files lack the flag, or the derivative's order.
 _ROW = re.compile(r"\s*\d+\s+(?:\S+,\s*){0,2}[^\s,]+\s+(?:([TF])\s+(?:\d\s+)?)?(\S.*)")
+_MORE_DIGITS = 'Set OutFmt to "ES20.12E3" in the .fst file, and linearise it again.'
 _ROTATING = (
     "It has states in the rotating frame, so it holds at this azimuth of the rotor alone. For a "
     "time-invariant model, apply the multi-blade transformation and average over the azimuths."
@@ -54,6 +58,9 @@ def read_openfast(lines: Lines, budget: Budget) -> list[Variable]:
         raise cut_off(lines.number, f"the matrix {name}")
     if any(row[1] == "T" for row in tables.get("continuous states", ())):
         found["A"] = replace(found["A"], notices=(Notice(_ROTATING, "rotating-frame"),))
+    if doubt := rounding_doubt(*(np.asarray(found[name].matrix) for name in "ABC")):
+        notice = Notice(f"{doubt} {_MORE_DIGITS}", "few-digits")
+        found["A"] = replace(found["A"], notices=(*found["A"].notices, notice))
     variables = list(found.values())
     for side in ("input", "output"):
         if described := [_name_and_unit(row[2]) for row in tables.get(f"{side}s", ())]:

@@ -34,7 +34,9 @@ def read_openmodelica(lines: Lines, budget: Budget) -> list[Variable]:
             code.append("\n" * (at - last) + re.split(r"[%#]|//", line, maxsplit=1)[0])
             last = at
     text = "".join(code)
-    n, m, p = (_size(text, name) for name in "nmp")
+    # Older releases count the inputs and the outputs by other letters.
+    declared = (x for x in ("npq", "nkl") if re.search(rf"(?m){_DECLARED}{x[2]} = \d", text))
+    n, m, p = (_size(text, name) for name in next(declared, "nmp"))
     check_sizes(n, m, p, MODELICA_ADVICE)
     shapes = {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m)}
     variables = [Variable(name, _matrix(text, name, shape)) for name, shape in shapes.items()]
@@ -51,7 +53,7 @@ def _assigned(text: str, name: str) -> int:
     uses = list(re.finditer(rf"(?m){_DECLARED}{name}\b([^=\n;]{{0,80}})=", text))
     if not uses:
         raise InputError(f"The file is truncated or was edited: it does not give {name}.")
-    if len(uses) > 1 or not re.fullmatch(r"(?:\[[nmp], ?[nmp]\])?\s*", uses[0][1]):
+    if len(uses) > 1 or not re.fullmatch(r"(?:\[[nmpqkl], ?[nmpqkl]\])?\s*", uses[0][1]):
         raise _computed(text, uses[-1].end(), name)
     return uses[0].end()
 
@@ -80,7 +82,7 @@ def _matrix(text: str, name: str, shape: tuple[int, int]) -> Array:
             word = row[rows[-1].index(None)]
             raise InputError(f"Row {len(rows)} of {name}: {quoted(word)} is not a number.")
     if len(rows) != shape[0] or any(len(row) != shape[1] for row in rows):
-        raise InputError(f"{name} is not {shape[0]} × {shape[1]}, as n, m and p say.")
+        raise InputError(f"{name} is not {shape[0]} × {shape[1]}, as the counts above it say.")
     return np.array(rows, dtype=float)
 
 

@@ -30,7 +30,7 @@ _FIRST_VALUE = 3
 def with_objects_opened(
     variables: list[Variable], subsystem: Callable[[], list[Variable]], budget: Budget
 ) -> list[Variable]:
-    """An object comes with its reference as its matrix. Only state-space objects are opened."""
+    """An object comes with its reference as its matrix. Only linear systems are opened."""
     kinds = {object_variable("", kind).note: kind for kind in STATE_SPACE_CLASSES}
     objects, opened = None, []
     for variable in variables:
@@ -72,10 +72,23 @@ class _Objects:
         for i, member in enumerate(members, 1):
             name = variable.name if len(members) == 1 else f"{variable.name}({i})"
             self._budget.variable(name)
-            own = [*map(self._as_text, shared), *self._properties(member)]
+            own = [*map(self._as_text, shared), *self._expanded(self._properties(member))]
             named = [replace(v, name=f"{name}.{v.name}") for v in own]
             variables += state_space_variables(name, kind, named)
         return variables
+
+    def _expanded(self, properties: list[Variable], depth: int = 0) -> list[Variable]:
+        """An ``idss`` keeps its matrices in objects within the object called Structure."""
+        found = []
+        for v in properties:
+            numbers = _referred(v) if v.name.startswith("Structure") and depth < 3 else []
+            inner = [
+                replace(w, name=f"{v.name}.{w.name}")
+                for n in numbers[:1]
+                for w in self._properties(n)
+            ]
+            found += self._expanded(inner, depth + 1) if inner else [v]
+        return found
 
     def _properties(self, number: int) -> list[Variable]:
         _, _, _, converted, plain, _ = self._objects[number]

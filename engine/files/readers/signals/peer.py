@@ -47,6 +47,8 @@ def read_peer(lines: Lines, budget: Budget) -> Record:
         # A minus sign may fill the space between two fields.
         row = [number(word) for word in re.sub(r"(?<=[Ee][-+]\d\d)-", " -", line).split()]
         finite = [value for value in row if value is not None and np.isfinite(value)]
+        if len(values) == count and row[0] is None:
+            continue  # a closing remark
         if len(finite) < len(row):
             raise InputError(f"Line {lines.number}: {quoted(line)} is not a row of numbers.")
         values += finite

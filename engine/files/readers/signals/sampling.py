@@ -7,18 +7,21 @@ from engine.errors import InputError
 from engine.files.readers.numbers import Dialect, number, quoted
 
 _UNITS = {
-    1e-9: r"ns|nanosec\w*",
-    1e-6: r"[uµμ]s(?:ec)?|microsec\w*",
+    1e-12: r"ps|picosec\w*",
+    1e-9: r"ns|nsecs?|nanos\w*",
+    1e-6: r"[uµμ]s(?:ec)?|micros\w*",
     1e-3: r"ms(?:ecs?)?|millis\w*",
     1.0: r"s|se[ck]s?|se[ck][ou]nd\w*",
     60.0: r"mins?|minute[ns]?",
     3600.0: r"h|hrs?|hours?|stunden?",
     86400.0: r"d|days?|tage?",
+    604800.0: r"weeks?|wochen?",
+    31557600.0: r"yrs?|years?|jahre?",
 }
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _TIME = re.compile(
     r"(?:\W*t|(?i:\W*(?:rel(?:ative)?[\s_.]*|test[\s_]|total[\s_])?(?:time(?:stamp)?|elapsed"
-    r"(?:\s?time)?|zeit|temps|tiempo|tempo|date(?:time)?|seconds?|millis(?:econds)?)))"
+    r"(?:\s?time)?|zeit|unix(?:time)?|epoch|temps|tiempo|tempo|date(?:time)?|seconds?|millis(?:econds)?)))"
     r"(?:[\s_(\[/,.].*)?"
 )
 _RATE = r"sampl(?:e|ing)[\s_]*(?:rate|freq(?:uency)?)|scan[\s_]*rate|abtastrate|rate|fs"

@@ -105,8 +105,7 @@ def _load(project: Project) -> Iterator[tuple[str, Any]]:
 def _channel(model: Model, i: int) -> str:
     intensity = text(model.K[i, i])
     if model.spectra and not model.spectra[i].is_white:
-        scaled = "" if model.K[i, i] == 1 else f" Its levels are multiplied by K = {intensity}."
-        return model.spectra[i].summary.rstrip(".") + "." + scaled
+        return f"{model.spectra[i].summary_at(model.K[i, i])}."
     ways = ["additive"] * bool(model.B2 is not None and model.B2[:, i].any())
     ways += ["multiplicative"] * bool(model.N and abs(model.N[i]).sum())
     measure = "intensity" if model.sample_time is None else "variance"
