@@ -16,7 +16,7 @@ def response(A, B, C, D, s):
 
 
 def opened(tmp_path, kind, **data):
-    path = writing.ss_object(tmp_path / "g.mat", "5", kind=kind, IOSize_=[1, 2], **data)
+    path = writing.ss_object(tmp_path / "g.mat", "5", kind=kind, IOSize_=np.array([1, 2]), **data)
     model = engine.load_model(path)
     return model, lambda s: response(model.A, model.B1, model.C, model.D, s)
 
