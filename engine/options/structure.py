@@ -30,7 +30,8 @@ STRUCTURE = table(
            unset="automatic", symbol="COUNT", noun="number of rigid-body modes", minimum=0),
     Option("loads", "positions", "Loads", "An input force at each of these.", symbol="UNKNOWNS"),
     Option("base", "positions", "Shaken base",
-           "Adds a last input, the acceleration of the base. These move with it, such as *:3.",
+           "Adds a last input, the acceleration of the base. These move with it, such as *:3 "
+           "or just z.",
            unset="none", symbol="UNKNOWNS"),
     Option("gravity", "number", "g in the model's units",
            "The base is shaken in g, which is this much in the model's units, such as 9.80665.",
@@ -38,5 +39,8 @@ STRUCTURE = table(
     Option("sensors", "positions", "Sensors", "An output at each of these.", symbol="UNKNOWNS"),
     Option("sensor_type", "choice", "Sensors read", "What the sensors read.",
            unset="displacement", choices=SENSOR_TYPES),
+    Option("mesh", "text", "Deck",
+           "The Abaqus or CalculiX deck (.inp) that the matrices came from. Its sets then name "
+           "unknowns, as in Foot:*.", unset="the one beside the matrices", symbol="FILE"),
 )
 # fmt: on

@@ -1,15 +1,16 @@
 """Builds a model, or a structure that is yet to become one, from the variables in their roles."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import scipy.sparse as sp
 
-from engine.errors import InputError
+from engine.errors import InputError, Notice
 from engine.files.importing.alignment import aligned
 from engine.files.importing.contents import Contents
+from engine.files.importing.decks import MeshFile, with_mesh
 from engine.files.importing.details import details
 from engine.files.importing.thermal import is_thermal, with_ports
 from engine.files.readers.limits import Budget
@@ -37,11 +38,17 @@ def first_order_model(
         return Model(**terms, N=_noise_matrices(X), sample_time=sample_time, **given)
 
 
-def structure_of(contents: Contents, roles: dict[str, Variable]) -> Structure:
+def structure_of(
+    contents: Contents,
+    roles: dict[str, Variable],
+    mesh: MeshFile | None = None,
+    tell: Callable[[Notice], None] = lambda notice: None,
+) -> Structure:
     placed = aligned(contents, roles)
     X = _matrices(placed.roles, square=("M", "K", "D"))
     with _blaming(contents, roles):
-        return Structure.checked(X, placed.labels)
+        structure = Structure.checked(X, placed.labels)
+    return with_mesh(structure, contents, roles["K"], mesh, tell)
 
 
 def finished(model: Model, contents: Contents, roles: dict[str, Variable]) -> Model:

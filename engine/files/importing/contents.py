@@ -11,6 +11,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.files.importing.file_names import words_of_files
+from engine.files.importing.job_files import companion_files
 from engine.files.importing.names import word_of_variable
 from engine.files.readers.failures import reading
 from engine.files.readers.formats import read_file
@@ -72,13 +73,16 @@ def paths_of(source: Source) -> tuple[Path, ...]:
     return tuple(dict.fromkeys(Path(path) for path in given))
 
 
-def read_contents(source: Source) -> Contents:
+def read_contents(source: Source, *, companions: bool = True) -> Contents:
     """In a folder, a file that cannot be read matters only if it may be part of the model.
 
-    Its name shows that later on, unless it is a container, which could hold any variable.
+    Its name shows that later on, unless it is a container, which could hold any variable. With
+    ``companions``, a file of a finite-element job brings the others of that job.
     """
     paths = paths_of(source)
     files = {file: file != path for path in paths for file in _files_in(path)}
+    for file in companion_files([path for path in paths if path in files]) if companions else ():
+        files.setdefault(file, True)
     budget = Budget()
     found: dict[Path, list[Variable]] = {}
     commas: set[str | None] = set()
@@ -95,7 +99,8 @@ def read_contents(source: Source) -> Contents:
                 found[file] = [Variable(note="unreadable", problem=str(error))]
             else:
                 raise
-    return _named(paths, {file: found[file] for file in files})
+    own = [file for file in files if file.resolve() not in budget.included] or list(files)
+    return _named(paths, {file: found[file] for file in own})
 
 
 def _agreed(commas: set[str | None]) -> str | None:

@@ -4,13 +4,16 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from os import PathLike
+from os.path import abspath
 from typing import Any
 
 from engine.analysis.fluctuation import largest_stable_scale
 from engine.errors import InputError, Notice
 from engine.files.importing import assembly
 from engine.files.importing.contents import Contents, Source, paths_of, read_contents
+from engine.files.importing.decks import MeshFile, with_deck
 from engine.files.importing.details import companions, scalar
 from engine.files.importing.names import role_of
 from engine.files.importing.questions import listing, map_text
@@ -20,7 +23,7 @@ from engine.files.importing.roles import assign_roles
 from engine.files.importing.thermal import THERMAL_OPTIONS, is_thermal
 from engine.files.importing.time_base import check_time_base, stated_sample_time
 from engine.files.project.archive import is_project, load_project
-from engine.files.project.value import Step
+from engine.files.project.value import Step, is_full_path
 from engine.files.readers.variable import Variable
 from engine.files.spectrum import read_spectra
 from engine.linalg.arrays import Matrix, nonzeros, real_matrix
@@ -48,6 +51,7 @@ def load_model(
     gravity: float | None = None,
     sensors: Positions | None = None,
     sensor_type: str | None = None,
+    mesh: MeshFile | None = None,
     on_notice: Callable[[Notice], None] | None = None,
     **noise_options: Any,
 ) -> Model:
@@ -62,8 +66,9 @@ def load_model(
     ``sensors`` are unknowns counted from 1, as a list or as text like ``"1-6, 12:UY"``.
     ``sensor_type`` is ``displacement`` (default), ``velocity``, ``both``, ``acceleration`` or
     ``relative-acceleration``. ``gravity`` is g in the model's units, and ``rigid_modes`` counts the
-    rigid-body modes where the spectrum does not show it. A thermal pair takes ``supports``,
-    ``loads`` and ``sensors``.
+    rigid-body modes where the spectrum does not show it. ``mesh`` is the Abaqus or CalculiX deck
+    of the matrices, if it does not lie beside them; its sets name unknowns, as in ``"Foot:*"``.
+    A thermal pair takes ``supports``, ``loads`` and ``sensors``.
 
     Any other keyword is one of ``add_noise``. What the files hold that may have been meant
     otherwise, such as an unused ``Ef`` beside a mapped ``Af``, is told to ``on_notice``, or else
@@ -81,6 +86,7 @@ def load_model(
         "gravity": gravity,
         "sensors": sensors,
         "sensor_type": sensor_type,
+        "mesh": mesh,
     }
     structural = {key: value for key, value in structural.items() if value is not None}
     sample_time = LOADING["sample_time"].check(sample_time)
@@ -151,7 +157,7 @@ def _second_order(
     if scalar(step := companions(contents, roles["M"]).get("Ts")) and step:
         text = f"{step.origin} is not used: a second-order model is always in continuous time."
         tell(Notice(text, "unused-variable"))
-    structure = assembly.structure_of(contents, roles)
+    structure = assembly.structure_of(contents, roles, options.pop("mesh", None), tell)
     try:
         model = structural_model(structure, **options, on_notice=tell)
     except InputError as error:
@@ -241,10 +247,12 @@ def fluctuation_limit(model: Model, **noise_options: Any) -> float:
     return largest_stable_scale(add_noise(model, **noise_options))
 
 
-def load_structure(contents: Contents, mapping: RoleMap | None) -> Structure | None:
+def load_structure(
+    contents: Contents, mapping: RoleMap | None, mesh: MeshFile | None = None
+) -> Structure | None:
     """The mass and stiffness pair in the files, if they hold one, for a dialog to ask about."""
     roles = assign_roles(contents, mapping)
-    return assembly.structure_of(contents, roles) if "M" in roles else None
+    return assembly.structure_of(contents, roles, mesh) if "M" in roles else None
 
 
 def loading_remarks(contents: Contents, mapping: RoleMap | None) -> list[Notice]:
@@ -258,7 +266,20 @@ def loading_step(source: Source | Contents, **options: Any) -> Step:
     held = {"source": source} if isinstance(source, Contents) else {}
     given = source.paths if isinstance(source, Contents) else paths_of(source)
     paths = [str(path.resolve()) for path in given]
-    return Step("load_model", (paths[0] if len(paths) == 1 else paths,), options, held)
+    step = Step("load_model", (paths[0] if len(paths) == 1 else paths,), options, held)
+    return holding_its_deck(step)
+
+
+def holding_its_deck(step: Step) -> Step:
+    """The step with the deck of its option ``mesh`` among the contents that it holds."""
+    contents, mesh = step.held.get("source"), step.options.get("mesh")
+    if not isinstance(mesh, str | PathLike):
+        return step
+    if not is_full_path(mesh):
+        step = replace(step, options={**step.options, "mesh": (mesh := abspath(mesh))})
+    if isinstance(contents, Contents) and (more := with_deck(contents, mesh)) is not contents:
+        step = replace(step, held={"source": more})
+    return step
 
 
 def is_one_project(source: Source) -> bool:
@@ -282,7 +303,7 @@ def read_noise_matrices(given: Sequence[Any] | str | PathLike[str], states: int)
             matrices.append(item)
             continue
         try:
-            matrices += _noise_matrices_in(read_contents(item), states)
+            matrices += _noise_matrices_in(read_contents(item, companions=False), states)
         except InputError as error:
             raise InputError(str(error), "noise_matrices") from None
     return matrices

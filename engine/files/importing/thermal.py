@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.files.importing.contents import Contents
@@ -12,7 +11,8 @@ from engine.files.importing.role_map import negated
 from engine.files.readers.limits import Budget
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Matrix
-from engine.model.structures.positions import Positions, positions
+from engine.model.structures.positions import Positions
+from engine.model.structures.unknowns import Unknowns
 from engine.model.system import _columns, _square
 
 THERMAL_OPTIONS = ("supports", "loads", "sensors")
@@ -58,7 +58,8 @@ def with_ports(
 ) -> tuple[dict[str, Matrix], dict[str, Any]]:
     """With heat flows in, temperatures out and the supports held at zero; and the new names."""
     X, n = dict(X), _square(X["A"], "A").shape[0]
-    fixed = [] if supports is None else positions(supports, n, "supports", "unknown", labels)
+    unknowns = Unknowns(n, labels)
+    fixed = [] if supports is None else unknowns.rows(supports, "supports")
     names: dict[str, Any] = {}
     for field, given, role, side, what in (
         ("loads", loads, "B1", "input", "heat flow"),
@@ -74,15 +75,17 @@ def with_ports(
                     field,
                 )
             continue
-        picked = positions(given, n, field, "unknown", labels)
-        if not picked or set(picked) & set(fixed):
+        picked = unknowns.places(given, field)
+        if not picked or {row for place in picked for row in place.weights} & set(fixed):
             raise InputError(f"Pick {field} at unknowns that are not supports.", field)
         Budget().dense((n, len(picked)), f"The matrix of {field}")
-        columns = sp.eye_array(n, format="csc")[:, picked]
+        columns = unknowns.columns(picked)
         X[role] = columns if role == "B1" else columns.T
         X.pop("D", None)
-        places = [labels[i] if labels else str(i + 1) for i in picked]
-        names |= {f"{side}_names": [f"{what} at {place}" for place in places], f"{side}_units": ()}
+        names |= {
+            f"{side}_names": [f"{what} at {place.name}" for place in picked],
+            f"{side}_units": (),
+        }
     return (_without(X, np.setdiff1d(np.arange(n), fixed), n) if fixed else X), names
 
 

@@ -27,6 +27,7 @@ from engine.files.project.migrations import UNCODED
 from engine.files.project.value import Project, ReducedEntry, Run, Step
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Array
+from engine.model.mesh import Elements, Material, Mesh, RigidBody, Section
 from engine.model.spectra import Spectrum
 from engine.model.system import Model
 from engine.reduction.result import History, Reduction
@@ -55,6 +56,11 @@ RECORDS: Mapping[str, type] = {
     "remedy": Remedy,
     "contents": Contents,
     "variable": Variable,
+    "mesh": Mesh,
+    "elements": Elements,
+    "material": Material,
+    "section": Section,
+    "rigid_body": RigidBody,
     "risk": Risk,
     "risk_history": RiskHistory,
     "risk_curve": RiskCurve,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from engine.files.readers import matrix_market, numpy_files
+from engine.files.readers.decks import cards, inp
 from engine.files.readers.failures import reading
 from engine.files.readers.finite_elements import calculix, dmig, harwell_boeing, op4
 from engine.files.readers.finite_elements.entry_list import as_entry_list
@@ -38,7 +39,11 @@ _TEXT: tuple[tuple[Callable[[list[str]], bool], Callable[[Lines, Budget], list[V
     (op4.is_text_op4, op4.read_text_op4),
     (openfast.is_openfast, openfast.read_openfast),
     (openmodelica.is_openmodelica, openmodelica.read_openmodelica),
-    (dmig.is_bulk_data, dmig.read_dmig),
+)
+# A deck may include other files, so its reader takes the path.
+_DECKS: tuple[tuple[Callable[[list[str]], bool], Callable[[Path, Budget], list[Variable]]], ...] = (
+    (dmig.is_nastran, dmig.read_dmig),
+    (cards.is_deck, inp.read_inp),
 )
 _ENTRY_LISTS = (".mtx", ".sti", ".mas", ".con", ".sph")
 _UNKNOWN = (
@@ -59,9 +64,14 @@ def read_file(
                 return read(path, budget), None
         with open_lines(path, _UNKNOWN) as lines:
             first = [line[:500] for line in lines.ahead(30)]
+            for recognises_text, read in _DECKS:
+                if recognises_text(first):
+                    return read(path, budget), None
             for recognises_text, read_text in _TEXT:
                 if recognises_text(first):
                     return read_text(lines, budget), None
+            if dmig.has_nastran_remarks(first):
+                return dmig.read_dmig(path, budget), None
             # By content alone this is a column of numbers.
             if path.suffix.lower() == ".dof" and calculix.is_calculix_unknowns(first):
                 return calculix.read_calculix_unknowns(lines, budget), None

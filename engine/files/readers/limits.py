@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from engine.errors import InputError
 from engine.memory import physical_memory
@@ -25,6 +26,8 @@ class Budget:
         self._limit = min(MAX_BYTES, physical_memory() // 2)
         self._spent = 0
         self._variables = 0
+        self.included: list[Path] = []
+        """The files that were read as a part of another."""
 
     def spend(self, size: int, what: str) -> None:
         self._spent += size
@@ -48,6 +51,11 @@ class Budget:
             entries * _BYTES_PER_SPARSE_ENTRY + max(shape) * _BYTES_PER_NUMBER,
             f"{name} ({size}, {entries:,} entries)",
         )
+
+    def include(self, file: Path) -> None:
+        self.included.append(file)
+        if len(self.included) > MAX_FILES:
+            raise InputError(f"More files are included than the limit of {MAX_FILES:,}.")
 
     def variable(self, name: str, depth: int = 0) -> None:
         """Count one variable, field or cell, ``depth`` containers deep."""

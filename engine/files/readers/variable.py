@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array, Matrix
+from engine.model.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Variable:
     """What the user should hear if it is used."""
     as_table: Array | None = None
     """The numbers as they stand, of a file that may be a list of entries or a matrix itself."""
+    mesh: Mesh | None = None
+    """What a finite-element deck holds."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from engine.errors import InputError
 from engine.linalg.arrays import Matrix, dense
 from engine.linalg.factorisation import factorise
+from engine.model.structures.modes import rounding_of
+from engine.model.structures.ritz import indefinite_mass_error
 from engine.model.structures.structure import Structure
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
@@ -18,6 +21,11 @@ _MOST_SEARCHED = 1000
 _REMEDY = "Export a consistent mass matrix, or give every degree of freedom some mass."
 _COUPLING = 1e-6  # of its terms: a damping force that an export's digits cannot explain
 _MASSLESS = 1e-13  # of the largest eigenvalue of the scaled mass: round-off
+_UNSEEN_ROUNDING = 1e-6  # of the same: what a mass may hold whose digits do not show it
+_SCATTER = 10  # how far apart the sizes of rounding errors of one matrix may lie
+_LARGEST_BLOCK = 24
+_LEAST_MASS = 1e-10  # of a block's diagonal: enough to make it invertible, and too little to matter
+_RESIDUAL_SPACING = 30  # how far above the highest mode a massless deflection is put
 
 
 def condensed(structure: Structure) -> tuple[Structure, Structure | None]:
@@ -26,7 +34,9 @@ def condensed(structure: Structure) -> tuple[Structure, Structure | None]:
     With massless motions Z and others R, q = (R − Z (ZᵀKZ)⁻¹ ZᵀKR) z + Z w parts the equations of
     z and w exactly, unless dampers couple them. Only a load on Z moves w.
     """
-    R, Z = _split(structure.M)
+    if (M := _without_negative_mass(structure.M)) is not structure.M:
+        structure = replace(structure, M=M)
+    R, Z, error = _split(M)
     (n, kept), lost = R.shape, Z.shape[1]
     if not lost:
         return structure, None
@@ -46,15 +56,20 @@ def condensed(structure: Structure) -> tuple[Structure, Structure | None]:
         if np.abs(Z.T @ (D @ T)).max() > _COUPLING * (abs(Z.T) @ (abs(D) @ np.abs(T))).max():
             raise InputError(f"{start}, and dampers act on them. {_REMEDY}", "M")
     B, C = np.hstack([structure.B1, structure.B2]), np.vstack([structure.C, structure.Cv])
-    seen = B.size and C.size and (_on(Z, C.T).T @ lu.solve(_on(Z, B))).any()
+    seen = B.size and C.size and (_on(Z, C.T, error).T @ lu.solve(_on(Z, B, error))).any()
     return structure.projected(T), structure.projected(Z) if seen else None
 
 
 def with_massless_part(model: Model, part: Structure, beta: float) -> Model:
-    """With the states w of (D + βK) w' + K w = B u appended; αM does not act on them."""
+    """With the states w of (D + βK) w' + K w = B u appended; αM does not act on them.
+
+    Without any damping w = K⁻¹B u has no states, and feeds the load through to a displacement.
+    """
     E = sp.csc_array(part.D + beta * part.K)
     C = part.C if len(part.C) else np.zeros_like(part.Cv)
     Cv = part.Cv if len(part.Cv) else np.zeros_like(part.C)
+    if not (E.count_nonzero() or Cv.any() or part.B2.any()):
+        return replace(model, D=C @ factorise(sp.csc_array(part.K)).solve(part.B1))
     try:
         rates = factorise(E).solve(Cv.T, transposed=True).T
     except RuntimeError:
@@ -81,8 +96,31 @@ def with_massless_part(model: Model, part: Structure, beta: float) -> Model:
     )
 
 
-def _split(M: Matrix) -> tuple[Matrix, Matrix]:
-    """Bases of the motions with and without mass."""
+def with_least_mass(modal: Structure, part: Structure) -> Structure:
+    """With the deflections of the massless ``part`` as further modes, far above the others.
+
+    Their static response is exact, and they bound the velocity and the acceleration under a force.
+    """
+    shapes = factorise(sp.csc_array(part.K)).solve(np.hstack([part.B1, part.B2]))
+    shapes = shapes[:, shapes.any(axis=0)]
+    shapes /= np.sqrt(np.einsum("ij,ij->j", shapes, part.K @ shapes))
+    energies, mixes = np.linalg.eigh(shapes.T @ (part.K @ shapes))
+    kept, value = energies > _MASSLESS * energies[-1], _RESIDUAL_SPACING**2 * modal.K.max()
+    more = part.projected(shapes @ (mixes[:, kept] * np.sqrt(value / energies[kept])))
+    identity = sp.eye_array(more.unknowns)
+    blocks = {"M": identity, "D": more.D, "K": value * identity}
+    return replace(
+        modal,
+        **{X: sp.block_diag([getattr(modal, X), Y], "csr") for X, Y in blocks.items()},
+        B1=np.vstack([modal.B1, more.B1]),
+        B2=np.vstack([modal.B2, more.B2]),
+        C=np.hstack([modal.C, more.C]),
+        Cv=np.hstack([modal.Cv, more.Cv]),
+    )
+
+
+def _split(M: Matrix) -> tuple[Matrix, Matrix, float]:
+    """Bases of the motions with and without mass, and the relative mass left in the latter."""
     n = M.shape[0]
     diagonal = M.diagonal()
     if np.any(diagonal < 0):
@@ -95,17 +133,51 @@ def _split(M: Matrix) -> tuple[Matrix, Matrix]:
     identity = sp.eye_array(n, format="csc")
     R, Z = identity[:, heavy], identity[:, ~heavy]
     if n > _MOST_SEARCHED or M.nnz == heavy.sum():
-        return R, Z
+        return R, Z, 0
     # A point mass on a lever, say, leaves a massless combination of unknowns that all have mass.
     scaled = R @ sp.diags_array(diagonal[heavy] ** -0.5)
     values, vectors = np.linalg.eigh(dense(scaled.T @ M @ scaled))
-    light = np.abs(values) < _MASSLESS * values[-1]
+    if values[0] < -_rounding_error(M) * values[-1]:
+        raise indefinite_mass_error()
+    # A negative eigenvalue shows how far the rounding has moved those that should be zero.
+    light = values < max(_MASSLESS * values[-1], -_SCATTER * values[0])
     if not light.any():
-        return R, Z
-    return scaled @ vectors[:, ~light], np.hstack([dense(Z), scaled @ vectors[:, light]])
+        return R, Z, 0
+    left = float(np.abs(values[light]).max())
+    return scaled @ vectors[:, ~light], np.hstack([dense(Z), scaled @ vectors[:, light]]), left
 
 
-def _on(Z: Matrix, X: Matrix) -> Matrix:
-    """ZᵀX without its round-off."""
+def _rounding_error(M: Matrix) -> float:
+    """The most that rounding can have moved an eigenvalue of the scaled mass, over the largest."""
+    return max(_UNSEEN_ROUNDING, 2 * rounding_of(M, believed_free=False))
+
+
+def _without_negative_mass(M: Matrix) -> Matrix:
+    """A large M with the sign changed of each eigenvalue that rounding has made negative.
+
+    Lumped masses with offsets give such eigenvalues, in blocks of a few unknowns.
+    """
+    diagonal = M.diagonal()
+    if M.shape[0] <= _MOST_SEARCHED or np.any(diagonal < 0) or M.nnz > _LARGEST_BLOCK * M.shape[0]:
+        return M
+    block = connected_components(M, directed=False)[1]
+    sizes, order = np.bincount(block)[block], np.argsort(block, kind="stable")
+    scale, error = np.sqrt(np.where(diagonal > 0, diagonal, 1)), _rounding_error(M)
+    for size in np.unique(sizes[(sizes > 1) & (sizes <= _LARGEST_BLOCK)]):
+        members = order[sizes[order] == size].reshape(-1, size)
+        i, j = np.repeat(members, size, axis=1).ravel(), np.tile(members, size).ravel()
+        scales = (scale[i] * scale[j]).reshape(-1, size, size)
+        values, vectors = np.linalg.eigh(M[i, j].reshape(scales.shape) / scales)
+        if np.any(values[:, 0] < -error * values[:, -1]):
+            raise indefinite_mass_error()
+        lifts = np.where(values < _MASSLESS, np.maximum(-values, _LEAST_MASS) - values, 0)
+        if lifts.any():
+            added = scales * np.einsum("bik,bk,bjk->bij", vectors, lifts, vectors)
+            M = M + sp.csr_array((added.ravel(), (i, j)), shape=M.shape)
+    return M
+
+
+def _on(Z: Matrix, X: Matrix, error: float) -> Matrix:
+    """ZᵀX without its round-off, and without what this relative ``error`` in M explains."""
     Y = Z.T @ X
-    return Y * (np.abs(Y) > 1e-10 * abs(Z).max() * np.abs(X).max(axis=0))
+    return Y * (np.abs(Y) > max(1e-10, _SCATTER * error) * abs(Z).max() * np.abs(X).max(axis=0))

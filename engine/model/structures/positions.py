@@ -1,4 +1,4 @@
-"""Inputs and unknowns as users name them: ``3``, ``1-6``, ``3-99/3``, ``12:UY``, ``*:3``."""
+"""Inputs and unknowns as users number them: ``3``, ``1-6``, ``3-99/3``."""
 
 import re
 from collections import Counter
@@ -9,37 +9,33 @@ from engine.errors import InputError
 
 Positions = str | int | Sequence[int | str]
 
-_AXES = (("UX", "X"), ("UY", "Y"), ("UZ", "Z"), ("ROTX", "RX"), ("ROTY", "RY"), ("ROTZ", "RZ"))
-_DIRECTIONS = {name: str(i) for i, names in enumerate(_AXES, 1) for name in names}
+
+def positions(given: Positions, count: int, field: str, noun: str) -> list[int]:
+    """Indices from 0, in the order given."""
+    found: list[int] = []
+    for word in words_of(given, field, noun):
+        found += numbered(word, count, field, noun)
+        if len(found) > count:
+            break
+    check_distinct(found, field, noun)
+    return found
 
 
-def positions(
-    given: Positions, count: int, field: str, noun: str, labels: Sequence[str] = ()
-) -> list[int]:
-    """Indices from 0, in the order given. ``labels`` has ``node:direction`` for each position."""
+def words_of(given: Positions, field: str, noun: str) -> list[str]:
     items = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     if not all(isinstance(item, str | Integral) and not isinstance(item, bool) for item in items):
         raise InputError(f"Name each {noun} by a whole number, counted from 1.", field)
     text = re.sub(r"(?<=\d)\s*[-–]\s+(?=\d)|(?<=\d)–(?=\d)", "-", ",".join(map(str, items)))
-    nodes: dict[str, dict[str, int]] = {}
-    for i, label in enumerate(labels if ":" in text else ()):
-        node, _, direction = label.upper().partition(":")
-        nodes.setdefault(node, {})[direction] = i
-    found: list[int] = []
-    for word in re.findall(r"[^\s,;]+", text):
-        if ":" in word and nodes:
-            found += _at_node(word, nodes, field)
-        else:
-            found += _numbered(word, count, field, noun)
-        if len(found) > count:
-            break
-    for index, times in Counter(found).most_common(1):
+    return re.findall(r"[^\s,;]+", text)
+
+
+def check_distinct(indices: Iterable[int], field: str, noun: str) -> None:
+    for index, times in Counter(indices).most_common(1):
         if times > 1:
             raise InputError(f"{noun.capitalize()} {index + 1} is named twice.", field)
-    return found
 
 
-def _numbered(word: str, count: int, field: str, noun: str) -> range:
+def numbered(word: str, count: int, field: str, noun: str) -> range:
     match = re.fullmatch(r"(-?[0-9]{1,18})(?:-([0-9]{1,18})(?:/([1-9][0-9]{0,17}))?)?", word)
     if match is None:
         nodes = " These files name no nodes." if ":" in word and noun != "input" else ""
@@ -57,22 +53,3 @@ def _numbered(word: str, count: int, field: str, noun: str) -> range:
     if last < first:
         raise InputError(f"The range {word} runs backwards.", field)
     return range(first - 1, last, int(match[3] or 1))
-
-
-def _at_node(word: str, nodes: dict[str, dict[str, int]], field: str) -> list[int]:
-    node, _, direction = word.upper().partition(":")
-    if node != "*" and node not in nodes:
-        raise InputError(f"“{word[:40]}”: the model has no node {node[:40]}.", field)
-    chosen = list(nodes.values()) if node == "*" else [nodes[node]]
-    wanted = _DIRECTIONS.get(direction, direction)
-    found = [
-        index
-        for unknowns in chosen
-        for name, index in unknowns.items()
-        if wanted in ("*", _DIRECTIONS.get(name, name))
-    ]
-    if not found:
-        owner = "the nodes have" if node == "*" else f"node {node} has"
-        names = ", ".join(dict.fromkeys(name for unknowns in chosen for name in unknowns))
-        raise InputError(f"“{word[:40]}”: {owner} only the directions {names}.", field)
-    return found

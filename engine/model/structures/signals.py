@@ -11,6 +11,7 @@ from engine.linalg.factorisation import factorise
 from engine.model.labels import FORCE_INPUT
 from engine.model.structures.positions import Positions
 from engine.model.structures.structure import Structure
+from engine.model.structures.unknowns import Place
 from engine.options.structure import SENSOR_TYPES
 
 _MOST_ENTRIES = 2**27
@@ -21,18 +22,18 @@ _LENGTHS = {"m": 9.80665, "cm": 980.665, "mm": 9806.65, "in": 386.089, "ft": 32.
 
 @dataclass(frozen=True)
 class Sensors:
-    """What each output reads, and at which unknown. Both are empty for the file's own outputs."""
+    """What each output reads, and where. Both are empty for the file's own outputs."""
 
     kinds: tuple[str, ...] = ()
-    places: tuple[int, ...] = ()
+    places: tuple[Place, ...] = ()
 
     @property
     def accelerations(self) -> bool:
         return any(kind.endswith("acceleration") for kind in self.kinds)
 
-    def names(self, structure: Structure) -> list[str]:
-        pairs = zip(self.kinds, structure.names(self.places), strict=True)
-        return [f"{kind.replace('-', ' ')} at {place}" for kind, place in pairs]
+    def names(self) -> list[str]:
+        pairs = zip(self.kinds, self.places, strict=True)
+        return [f"{kind.replace('-', ' ')} at {place.name}" for kind, place in pairs]
 
 
 def with_loads(
@@ -42,18 +43,7 @@ def with_loads(
     if loads is None:
         return structure, [f"u{i + 1}" for i in range(structure.B1.shape[1])]
     B1, places = _picked(structure, loads, fixed, "loads")
-    return replace(structure, B1=B1), [FORCE_INPUT + place for place in structure.names(places)]
-
-
-def base_motion(structure: Structure, base: Positions) -> Array:
-    """r, the displacement of each unknown when the base moves by 1 and nothing deforms."""
-    r = np.zeros(structure.unknowns)
-    r[structure.positions(base, "base")] = 1
-    if not (structure.M @ r).any():
-        raise InputError(
-            "Nothing that moves with the base has any mass, so nothing shakes.", "base"
-        )
-    return r
+    return replace(structure, B1=B1), [FORCE_INPUT + place.name for place in places]
 
 
 def with_base(structure: Structure, r: Array, gravity: float | None) -> Structure:
@@ -103,7 +93,7 @@ def as_accelerations(
     X = factors.solve(structure.C.T, transposed=True).T / g
     direct = X @ B
     if r is not None and sensors.kinds[0] == "acceleration":
-        direct[:, inputs - 1] += r[list(sensors.places)]
+        direct[:, inputs - 1] += [place.reading(r) for place in sensors.places]
     most = np.outer(np.sum(X * structure.C, axis=1) / g, np.sum(B * factors.solve(B), axis=0))
     direct[np.abs(direct) < _NO_FEEDTHROUGH * np.sqrt(np.abs(most))] = 0
     if direct[:, inputs:].any():
@@ -140,19 +130,17 @@ def units_on_a_base(
 
 def _picked(
     structure: Structure, given: Positions, fixed: Array, field: str
-) -> tuple[Array, list[int]]:
-    """A unit column and the index for each position."""
-    n, picked = structure.unknowns, structure.positions(given, field)
-    if not picked or n * len(picked) > _MOST_ENTRIES:
+) -> tuple[Array, list[Place]]:
+    """The places, and a column for each."""
+    n, places = structure.unknowns, structure.rows.places(given, field)
+    if not places or n * len(places) > _MOST_ENTRIES:
         raise InputError(f"Pick from 1 to {min(n, _MOST_ENTRIES // n):,} {field}.", field)
-    for i in picked:
-        if fixed[i]:
-            label = f" ({structure.labels[i]})" if structure.labels else ""
+    for place in places:
+        if fixed[rows := list(place.weights)].all():
+            label = f" ({place.name})" if structure.labels else ""
             raise InputError(
-                f"Unknown {i + 1}{label} is a support or is connected to nothing, so it does not "
-                "move.",
+                f"Unknown {rows[0] + 1}{label} is a support or is connected to nothing, so it does "
+                "not move.",
                 field,
             )
-    columns = np.zeros((n, len(picked)))
-    columns[picked, np.arange(len(picked))] = 1
-    return columns, picked
+    return structure.rows.columns(places), places

@@ -10,19 +10,26 @@ from engine.errors import InputError, Notice, Remedy
 from engine.model.labels import BASE_INPUT
 from engine.model.second_order import second_order_model
 from engine.model.structures import modal, signals
+from engine.model.structures.base import base_motion
 from engine.model.structures.damping import (
     check_ratio,
     in_lowest_modes,
     rayleigh_coefficients,
     with_modal_damping,
 )
-from engine.model.structures.massless import condensed, with_massless_part
+from engine.model.structures.massless import condensed, with_least_mass, with_massless_part
 from engine.model.structures.modes import LowestModes
 from engine.model.structures.positions import Positions
 from engine.model.structures.rigid import check_separable, with_inertia_relief
 from engine.model.structures.structure import Structure
-from engine.model.structures.supports import fixed_unknowns, listed, penalty_supports, supported
+from engine.model.structures.supports import (
+    clamped_sections,
+    fixed_unknowns,
+    penalty_supports,
+    supported,
+)
 from engine.model.structures.survey import Survey, hertz, modes_of, survey_from, survey_structure
+from engine.model.structures.unknowns import listed
 from engine.model.system import Model
 from engine.options.structure import SENSOR_TYPES, STRUCTURE
 
@@ -66,7 +73,7 @@ def structural_model(
 
     given, fixed = structure, fixed_unknowns(structure, supports)
     structure, inputs = signals.with_loads(structure, loads, fixed)
-    r = None if base is None else signals.base_motion(structure, base)
+    r = None if base is None else base_motion(structure, base, on_notice)
     if r is not None:
         structure = signals.with_base(structure, r, gravity)
         inputs.append(BASE_INPUT)
@@ -78,6 +85,16 @@ def structural_model(
                 f"K holds {len(found):,} unknown{'s' * (len(found) > 1)} by a huge diagonal entry: "
                 f"{listed(found)}. Each is taken as a support, and removed.",
                 "penalty-supports",
+            )
+        )
+
+    if supports is not None and (clamped := clamped_sections(given, supports)):
+        on_notice(
+            Notice(
+                f"A support on a node of a shell or a beam holds its whole section, so it also "
+                f"stops the rotations that would move the section that way: at {listed(clamped, 4)}"
+                ". For a hinge, put the support in the deck's *BOUNDARY and export again.",
+                "section-support",
             )
         )
 
@@ -101,6 +118,15 @@ def structural_model(
                 structure = with_inertia_relief(structure, modes)
                 if ratio:
                     structure = in_lowest_modes(structure, max_frequency, r is not None, on_notice)
+    if ratio and massless is not None and (read.accelerations or massless.Cv.any()):
+        highest = np.sqrt(structure.K.max()) / (2 * np.pi)
+        text = (
+            "A load and a sensor both act on a motion without mass, whose velocity has no bound. "
+            f"The model holds it as a further mode, and is right up to {highest:.4g} Hz."
+        )
+        if not 0 < (max_frequency or 0) <= highest:
+            on_notice(Notice(text, "modal-truncation"))
+        structure, massless = with_least_mass(structure, massless), None
     if ratio:
         structure = with_modal_damping(structure, ratio)
     elif beta:
@@ -124,7 +150,7 @@ def structural_model(
         C_velocity=structure.Cv if len(structure.Cv) else None,
         B2=structure.B2,
         input_names=inputs,
-        output_names=read.names(given),
+        output_names=read.names(),
     )
     if r is not None or direct is not None:
         units = ((), ()) if r is None else signals.units_on_a_base(structure, read, gravity)

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix
-from engine.model.structures.positions import Positions, positions
+from engine.model.mesh import Mesh
+from engine.model.structures.unknowns import Unknowns
 from engine.model.system import _columns, _square
 
 _ASYMMETRY = 1e-6  # of the largest entry: what single precision may leave
@@ -33,6 +34,7 @@ class Structure:
     labels: tuple[str, ...] = ()
     """``node:direction`` for each unknown, if the files give them."""
     D_given: bool = False
+    mesh: Mesh | None = None
 
     @classmethod
     def checked(cls, X: Mapping[str, Any], labels: tuple[str, ...] = ()) -> Self:
@@ -62,6 +64,11 @@ class Structure:
     def unknowns(self) -> int:
         return int(self.M.shape[0])
 
+    @cached_property
+    def rows(self) -> Unknowns:
+        """What the rows of the matrices stand for."""
+        return Unknowns(self.unknowns, self.labels, self.mesh)
+
     @property
     def damped(self) -> bool:
         return bool(self.D.nnz)
@@ -83,11 +90,8 @@ class Structure:
         """Whether M and K are, to the digits that an export keeps."""
         return all(abs(X - X.T).max() <= _ASYMMETRY * abs(X).max() for X in (self.M, self.K))
 
-    def positions(self, given: Positions, field: str) -> list[int]:
-        return positions(given, self.unknowns, field, "unknown", self.labels)
-
     def names(self, indices: Iterable[int]) -> tuple[str, ...]:
-        return tuple(self.labels[i] if self.labels else str(i + 1) for i in indices)
+        return self.rows.names(indices)
 
     def projected(self, T: Matrix) -> Self:
         """The structure in the coordinates z, where q = T z."""
@@ -97,4 +101,4 @@ class Structure:
     def with_signals_on(self, T: Matrix) -> Self:
         """With the loads and sensors of ``projected``, for a caller that knows the rest."""
         B1, B2, C, Cv = T.T @ self.B1, T.T @ self.B2, self.C @ T, self.Cv @ T
-        return replace(self, B1=B1, B2=B2, C=C, Cv=Cv, labels=())
+        return replace(self, B1=B1, B2=B2, C=C, Cv=Cv, labels=(), mesh=None)

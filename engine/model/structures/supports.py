@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.linalg.arrays import Array
-from engine.model.structures.positions import Positions
+from engine.model.structures.positions import Positions, words_of
 from engine.model.structures.structure import Structure
 
 _PENALTY = 1e7  # a spring this much stiffer than all others yields too little to matter
@@ -19,7 +19,7 @@ def fixed_unknowns(structure: Structure, supports: Positions | None) -> Array:
     fixed = np.asarray(touched == 0)
     fixed[penalty_supports(structure)] = True
     if supports is not None:
-        fixed[structure.positions(supports, "supports")] = True
+        fixed[structure.rows.rows(supports, "supports")] = True
     if fixed.all():
         raise InputError("Every unknown is fixed, so nothing can move.", "supports")
     return fixed
@@ -60,6 +60,8 @@ def supported(structure: Structure, fixed: Array) -> Structure:
     return structure.projected(sp.eye_array(len(fixed), format="csc")[:, ~fixed])
 
 
-def listed(names: tuple[str, ...], most: int = 12) -> str:
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+def clamped_sections(structure: Structure, supports: Positions) -> tuple[str, ...]:
+    """The labels of expanded nodes that ``supports`` fixes by direction, perhaps as a hinge."""
+    words = [word for word in words_of(supports, "supports", "unknown") if ":" in word]
+    rows = structure.rows.rows([word for word in words if not word.endswith("*")], "supports")
+    return tuple(dict.fromkeys(structure.names(i for i in rows if structure.rows.repeated[i])))

@@ -10,7 +10,8 @@ from engine.model.structures.modes import LowestModes, lowest_modes, rounding_of
 from engine.model.structures.positions import Positions
 from engine.model.structures.ritz import Pencil
 from engine.model.structures.structure import Structure
-from engine.model.structures.supports import fixed_unknowns, listed, penalty_supports, supported
+from engine.model.structures.supports import fixed_unknowns, penalty_supports, supported
+from engine.model.structures.unknowns import listed
 from engine.options.structure import STRUCTURE
 
 _CONDENSING = 30  # how much larger the errors in K are, beside the entries that condensing leaves

@@ -9,8 +9,8 @@ from engine import InputError, add_noise
 from engine.model.examples import bricks
 from engine.model.examples.bracket import bracket_structure
 from engine.model.structures import modal
-from engine.model.structures.positions import positions
 from engine.model.structures.structural_model import structural_model
+from engine.model.structures.unknowns import Unknowns
 from tests.model.structures.frames import beam, response, structure
 
 SHAKEN = {"supports": "1,2", "base": "1-8/2", "sensors": "3,7"}
@@ -107,9 +107,9 @@ def test_a_mass_from_reduced_integration_takes_modal_damping(monkeypatch):
 def test_one_direction_of_every_node():
     labels = ("1:UX", "1:UZ", "2:UY", "3:UZ")
     for word in ("*:3", "*:uz", "*:Z", "2-4/2"):
-        assert positions(word, 4, "base", "unknown", labels) == [1, 3]
+        assert Unknowns(4, labels).rows(word, "base") == [1, 3]
     with pytest.raises(InputError, match="only the directions UX, UZ, UY"):
-        positions("*:4", 4, "base", "unknown", labels)
+        Unknowns(4, labels).rows("*:4", "base")
 
 
 @pytest.mark.parametrize(

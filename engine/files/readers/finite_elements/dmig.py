@@ -8,19 +8,24 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
+from engine.files.readers.includes import Line, deck_lines
 from engine.files.readers.limits import Budget
 from engine.files.readers.numbers import quoted
-from engine.files.readers.text import Lines
 from engine.files.readers.variable import Variable, mirrored
 
-_BULK = re.compile(
-    r"(?i)(?:DMIG|GRID|SPOINT|ASET1?|EXTRN|CORD2[RCS])[*,\t ].*\d|BEGIN +(?:BULK|SUPER)"
+_STATEMENT = re.compile(
+    r"(?i)(?:DMIG|GRID|SPOINT|ASET1?|EXTRN|CORD2[RCS])[*,\t ].*\d|\s*BEGIN +(?:BULK|SUPER)"
+    r"|\s*(?:CEND|SOL[ =]+(?:\d+|SE[A-Z]+)|SUBCASE +\d+)\s*(?:\$|$)|\s*INCLUDE\s*'"
+    r"|(?:MAT\d|EIGRL?|SPC1|RBE\d|CONM2|P(?:SHELL|SOLID|BARL?|BEAML?)"
+    r"|C(?:QUAD\d|TRIA\d|HEXA|TETRA|PENTA|BAR|BEAM|ELAS\d))[*,\t ]+\d+[,\t ]"
 )
+_INCLUDE = re.compile(r"(?i)\s*INCLUDE(?=[\s'\"])\s*(['\"]?)(.*)")
 _REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ED]([-+]?\d+)|([-+]\d+))?")
 _SQUARE, _SYMMETRIC, _RECTANGULAR = 1, 6, (2, 9)
 _COMPLEX = (3, 4)
@@ -28,49 +33,65 @@ _COMPONENTS = 8
 """A grid point and its component, 0 to 6, are kept as one number."""
 
 
-def is_bulk_data(head: list[str]) -> bool:
-    remarks = sum(line.startswith("$") and not line[1:2].isdigit() for line in head)
-    return any(map(_BULK.match, head)) or 2 * remarks > len(head)
+def is_nastran(head: list[str]) -> bool:
+    """Whether these lines have a statement of a deck. Its bulk data may begin much later."""
+    return any(map(_STATEMENT.match, head))
 
 
-def read_dmig(lines: Lines, budget: Budget) -> list[Variable]:
+def has_nastran_remarks(head: list[str]) -> bool:
+    return 2 * sum(line.startswith("$") and not line[1:2].isdigit() for line in head) > len(head)
+
+
+def read_dmig(path: Path, budget: Budget) -> list[Variable]:
     matrices: dict[str, _Entries] = {}
-    for line, fields in _cards(lines, budget):
+    for line, fields in _cards(deck_lines(path, budget, _expand)):
         fields += [""] * 8
         if fields[0] not in matrices:
             budget.variable(fields[0])
         try:
             matrices.setdefault(fields[0], _Entries()).add(fields)
         except ValueError as error:
-            raise InputError(f"The DMIG entry from line {line} on: {error}.") from None
+            raise InputError(f"The DMIG entry from {line.place} on: {error}.") from None
     if not matrices:
         raise InputError("This Nastran file holds no DMIG matrices. Punch them with EXTSEOUT.")
     return [entries.variable(name, budget) for name, entries in matrices.items()]
 
 
-def _cards(lines: Lines, budget: Budget) -> Iterator[tuple[int, list[str]]]:
+def _cards(lines: Iterator[Line]) -> Iterator[tuple[Line, list[str]]]:
     """The first line of each DMIG entry, and the data fields of that line and its continuations."""
-    start = 0
-    fields: list[str] | None = None
-    while (block := lines.take())[1]:
-        budget.spend(300 * len(block[1]), "The bulk data")
-        for at, line in zip(*block, strict=True):
-            line = line.partition("$")[0].upper().expandtabs(8).rstrip()
-            if not line:
-                continue
-            first, *free = [cell.strip() for cell in line.split(",")] if "," in line else [line[:8]]
-            if first.strip() and not first.startswith(("+", "*")):
-                if fields is not None:
-                    yield start, fields
-                start, fields = at, [] if first.strip("* ") == "DMIG" else None
-            if fields is not None:
-                count, width = (4, 16) if "*" in first else (8, 8)
-                if len(free) > count + 1:  # a free line may run on without a continuation
-                    count *= -(-len(free) // count)
-                cells = free or [line[i : i + width].strip() for i in range(8, 72, width)]
-                fields += (cells + [""] * count)[:count]
-    if fields is not None:
+    start: Line | None = None
+    fields: list[str] = []
+    for line in lines:
+        text = line.text.partition("$")[0].upper().expandtabs(8).rstrip()
+        if not text:
+            continue
+        first, *free = [cell.strip() for cell in text.split(",")] if "," in text else [text[:8]]
+        if first.strip() and not first.startswith(("+", "*")):
+            if start is not None:
+                yield start, fields
+            start, fields = line if first.strip("* ") == "DMIG" else None, []
+        if start is not None:
+            count, width = (4, 16) if "*" in first else (8, 8)
+            if len(free) > count + 1:  # a free line may run on without a continuation
+                count *= -(-len(free) // count)
+            cells = free or [text[i : i + width].strip() for i in range(8, 72, width)]
+            fields += (cells + [""] * count)[:count]
+    if start is not None:
         yield start, fields
+
+
+def _expand(lines: Iterator[Line]) -> Iterator[tuple[Line, str | None]]:
+    """Finds the INCLUDE statements, whose quoted name may run over several lines."""
+    for line in lines:
+        if not (statement := _INCLUDE.match(line.text)):
+            yield line, None
+            continue
+        quote, name = statement[1], statement[2].strip()
+        while quote and quote not in name:
+            if (more := next(lines, None)) is None:
+                raise InputError(f"The INCLUDE at {line.place} lacks its closing quote.")
+            name += more.text.strip()
+        yield line, name.partition(quote or "$")[0].strip()
 
 
 @dataclass

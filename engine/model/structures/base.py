@@ -1,0 +1,178 @@
+"""The motion r of a structure's unknowns when its base moves by 1 and nothing deforms.
+
+Such a motion strains nothing, so K r = 0 except beside the supports. That tests any r.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from engine.errors import InputError, Notice
+from engine.linalg.arrays import Array, Matrix
+from engine.model.mesh import Mesh
+from engine.model.structures.modes import rounding_of
+from engine.model.structures.positions import Positions
+from engine.model.structures.structure import Structure
+from engine.model.structures.unknowns import TRANSLATIONS, Unknowns, listed
+
+_IMBALANCE = 1e-9  # of a row's terms: what assembly leaves of forces that cancel
+_MOST_ROUNDING = 1e-6  # with fewer digits, the forces on a point could cancel by chance
+_MOST_TRIED = 3000  # of the last nodes, among which a solver puts those that it makes up
+_FEWEST_CORNERS, _MOST_INTERNAL = 4, 2
+_NEEDS_DECK = "Put the deck (.inp) beside the matrices, or name it with --mesh."
+_AXES = dict(zip(TRANSLATIONS, "xyz", strict=True))
+
+
+def base_motion(structure: Structure, base: Positions, tell: Callable[[Notice], None]) -> Array:
+    """r for the unknowns that ``base`` names, or for an axis such as ``z``."""
+    unknowns = structure.rows
+    chosen = np.zeros(unknowns.count, bool)
+    chosen[unknowns.rows(_spelled_out(base), "base")] = True
+    r = _of_points(structure, chosen, tell) if unknowns.labels else 1.0 * chosen
+    if not (structure.M @ r).any():
+        raise InputError(
+            "Nothing that moves with the base has any mass, so nothing shakes.", "base"
+        )
+    return r
+
+
+def _spelled_out(base: Positions) -> Positions:
+    words = (
+        base.split(",") if isinstance(base, str) else base if isinstance(base, list | tuple) else ()
+    )
+    axes = [str(word).strip().lower() for word in words]
+    if not axes or not set(axes) <= {*_AXES.values()}:
+        return base
+    if axes[1:]:
+        raise InputError(
+            f"The axes {', '.join(axes)} are separate tests, and a model has one. Choose one, as "
+            f"with --base {axes[0]}.",
+            "base",
+        )
+    return f"*:{axes[0]}"
+
+
+def _of_points(structure: Structure, chosen: Array, tell: Callable[[Notice], None]) -> Array:
+    """The motion of the ``chosen`` rows, as far as they belong to points of the part."""
+    unknowns, mesh = structure.rows, structure.rows.mesh
+    chosen = chosen & ~unknowns.internal & ~unknowns.held
+    r = 1.0 * chosen
+    along = {axis: unknowns.directions == axis for axis in TRANSLATIONS}
+    along = {axis: rows for axis, rows in along.items() if chosen[rows].any()}
+    for axis, rows in along.items():
+        if mesh is None:
+            _check_all_points(structure, chosen & rows)
+            continue
+        body = rows & ~unknowns.held & np.isin(unknowns.nodes, mesh.used_nodes)
+        if chosen[body].all():
+            r += _translation(structure.K, unknowns, mesh, axis, tell) - chosen * rows
+        else:
+            text = (
+                f"Only {chosen[body].sum():,} of the {body.sum():,} unknowns along {_AXES[axis]} "
+                "move with the base, so the mass of the others is not shaken. To shake the whole "
+                f"part through its supports, give --base {_AXES[axis]}."
+            )
+            tell(Notice(text, "partial-base"))
+    if len(along) > 1:
+        direction = ", ".join(str(int(axis in along)) for axis in TRANSLATIONS)
+        text = (
+            f"The base moves along {' and '.join(map(_AXES.__getitem__, along))} at once. That is "
+            f"one shake in the diagonal direction ({direction}), with √{len(along)} times the "
+            "given acceleration. For a test along each axis, shake one at a time, as with "
+            f'--base "*:{next(iter(along))}".'
+        )
+        tell(Notice(text, "diagonal-base"))
+    return r
+
+
+def _translation(
+    K: Matrix, unknowns: Unknowns, mesh: Mesh, axis: str, tell: Callable[[Notice], None]
+) -> Array:
+    """The rigid translation of the whole mesh along a global axis."""
+    nodes, directions = unknowns.nodes, unknowns.directions
+    moving = np.isin(directions, TRANSLATIONS) & ~unknowns.internal & ~unknowns.held
+    pilots = np.append(mesh.tied, [body.reference for body in mesh.rigid_bodies])
+    loose = moving & ~np.isin(nodes, np.append(mesh.used_nodes, pilots))
+    r = 1.0 * (moving & ~loose & (directions == axis))
+    # Abaqus exports a turned node in its own directions, and CalculiX in the global ones.
+    if (turned := moving & np.isin(nodes, mesh.turned)).any():
+        local = r.copy()
+        index = np.searchsorted(mesh.turned, nodes[turned]), directions[turned].astype(int) - 1
+        local[turned] = mesh.axes[(*index, int(axis) - 1)]
+        r = min(r, local, key=lambda motion: int(_unbalanced(K, motion).sum()))
+    # A node of no element may be a point, or may only carry a term of an equation.
+    r[loose & (directions == axis) & (-2 * (K @ r) > K.diagonal())] = 1
+    strained = _unbalanced(K, r) & np.isin(nodes, _far_from_supports(unknowns, mesh))
+    if strained.any():
+        text = (
+            f"Moving the whole part along {_AXES[axis]} strains it away from the deck's supports, "
+            f"at {listed(unknowns.names(np.flatnonzero(strained)), 4)}. That is right for an "
+            "elastic bed or a spinning part. Otherwise the deck lacks supports or constraints that "
+            "the matrices have, and the base's load may be wrong."
+        )
+        tell(Notice(text, "strained-by-base"))
+    return np.asarray(r)
+
+
+def _far_from_supports(unknowns: Unknowns, mesh: Mesh) -> Array:
+    """The nodes that share no element with one that is supported, grounded or constrained."""
+    solved = np.append(unknowns.constrained, mesh.equations[:, 2].astype(np.int64))
+    present = [unknowns.nodes[unknowns.directions == axis] for axis in TRANSLATIONS]
+    lacking = [np.setdiff1d(mesh.used_nodes, nodes) for nodes in present if len(nodes)]
+    ends = np.concatenate([mesh.supports[:, 0], solved, mesh.nodes_in("point", "other"), *lacking])
+    near = [block.nodes[np.isin(block.nodes, ends).any(axis=1)].ravel() for block in mesh.elements]
+    return np.setdiff1d(mesh.used_nodes, np.concatenate(near))
+
+
+def _tolerance(K: Matrix) -> float:
+    return _IMBALANCE + 2 * rounding_of(K, believed_free=False)
+
+
+def _unbalanced(K: Matrix, r: Array) -> Array:
+    """Marks the rows in which the forces of the motion r do not cancel."""
+    return np.asarray(np.abs(K @ r) > _tolerance(K) * (abs(K) @ np.ones(len(r))))
+
+
+def _check_all_points(structure: Structure, chosen: Array) -> None:
+    """Without a deck, refuses a translation of the ``chosen`` rows if some are no points."""
+    if structure.rows.repeated.any():
+        raise InputError(
+            "These matrices come from shells or beams that CalculiX has expanded into solids, and "
+            f"their labels do not show which rows move with the base. {_NEEDS_DECK}",
+            "base",
+        )
+    if len(false := _false_points(structure, chosen)):
+        raise InputError(
+            "The stiffness shows that some nodes are no points of the part, but internal nodes of "
+            f"elements or the rotations of rigid bodies: {listed(tuple(map(str, false)), 6)}. They "
+            f"must not move with the base. {_NEEDS_DECK}",
+            "base",
+        )
+
+
+def _false_points(structure: Structure, chosen: Array) -> Array:
+    """The chosen nodes whose forces cancel without them, as those on a point never do.
+
+    The stiffness of a point is balanced by that towards its neighbours, so their sum vanishes only
+    with its own term. The neighbours of an internal node balance one another. Such nodes lie
+    alone, or have the highest numbers of all that they touch.
+    """
+    nodes, rows, tolerance = structure.rows.nodes, np.flatnonzero(chosen), _tolerance(structure.K)
+    if tolerance > _MOST_ROUNDING:
+        return nodes[:0]
+    rows = rows[np.argsort(nodes[rows], kind="stable")]
+    K, M = (sp.csr_array(X[rows][:, rows]) for X in (structure.K, structure.M))
+    K.sort_indices()
+    own, sums, sizes = np.abs(K.diagonal()), K.sum(axis=1), abs(K).sum(axis=1)
+    unbalanced, noise = np.abs(sums) > tolerance * sizes, 1e3 * tolerance * own
+    coupled = (sizes - own > noise) | (abs(M).sum(axis=1) > 2 * M.diagonal())
+    false = coupled & (np.abs(sums - own) < tolerance * sizes)
+    for i in np.flatnonzero(unbalanced & ~false)[-_MOST_TRIED:]:
+        entries = slice(*K.indptr[i : i + 2])
+        terms = K.data[entries][K.indices[entries] < i]
+        partial, size = np.abs(np.cumsum(terms)), np.cumsum(np.abs(terms))
+        # At least the corners of one element must cancel, and only a few nodes may follow them.
+        cancelled = (partial < tolerance * size) & (size > noise[i])
+        false[i] = cancelled[max(_FEWEST_CORNERS, len(terms) - _MOST_INTERNAL) - 1 :].any()
+    return np.asarray(nodes[rows[false & unbalanced]])
