@@ -42,6 +42,7 @@ class Tile(QPushButton):
 
 class StartPage(QWidget):
     open_requested = Signal()
+    folder_requested = Signal()
     example_chosen = Signal(str)
     experiment_chosen = Signal(str)
     file_chosen = Signal(object)
@@ -52,6 +53,8 @@ class StartPage(QWidget):
         self.open_button = QPushButton("Open a model or project…", autoDefault=True)
         self.open_button.setProperty("primary", True)
         self.open_button.clicked.connect(self.open_requested)
+        self.folder_button = link("Open a folder…")
+        self.folder_button.clicked.connect(self.folder_requested)
         self.drop_target = self._drop_target()
         self._recent = column(spacing=0)
         self._examples = QGridLayout()
@@ -99,12 +102,12 @@ class StartPage(QWidget):
         texts = label("Drop files or a folder here", "heading"), label(formats, "quiet")
         for text in texts:
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        button = row(None, self.open_button, None)
-        target.setLayout(column(None, *texts, button, None, spacing=12, margin=24))
+        buttons = (row(None, each, None) for each in (self.open_button, self.folder_button))
+        target.setLayout(column(None, *texts, *buttons, None, spacing=12, margin=24))
         return target
 
     def set_examples(self, examples: Mapping[str, engine.Example]) -> None:
-        previous: QWidget = self.open_button
+        previous: QWidget = self.folder_button
         for index, (name, example) in enumerate(examples.items()):
             self.tiles[name] = tile = Tile(f"example-{name}", example.title, example.description)
             tile.clicked.connect(partial(self._choose_example, name))

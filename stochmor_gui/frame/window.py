@@ -80,6 +80,7 @@ class MainWindow(QMainWindow):
             lambda: self.storage.export_model(self.document.selected)
         )
         self.start_page.open_requested.connect(self.choose_files)
+        self.start_page.folder_requested.connect(self.importer.choose_folder)
         self.start_page.file_chosen.connect(self.open)
         self.start_page.example_chosen.connect(self.open_example)
         self.start_page.experiment_chosen.connect(self.show_paper)

@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QFileDialog, QWidget
 
 import engine
 from stochmor_gui.importing.dialog import AskingDialog
-from stochmor_gui.importing.files import FILE_FILTER
+from stochmor_gui.importing.files import DECK_FILTER, FILE_FILTER
 from stochmor_gui.importing.mapping_dialog import MappingDialog
 from stochmor_gui.importing.option_dialog import QUESTIONS, OptionDialog
 from stochmor_gui.importing.structure_dialog import StructureDialog
@@ -128,6 +128,7 @@ class Importer(QObject):
             dialog = StructureDialog(
                 window, self._jobs, outcome.structure, contents.title, outcome.remarks
             )
+            dialog.deck_button.clicked.connect(partial(self._choose_deck, dialog, outcome))
 
         def attempt(answer: _Options, cures: _Options) -> _Outcome:
             if isinstance(outcome, _AskRoles):
@@ -141,6 +142,13 @@ class Importer(QObject):
         dialog.remapped.connect(lambda roles: self._run(partial(_with_roles, contents, roles)))
         dialog.finished.connect(self._dialog_closed)
         dialog.open()
+
+    def _choose_deck(self, dialog: QWidget, asked: _AskStructure) -> None:
+        def take(paths: list[Path]) -> None:
+            options: _Options = asked.options | {"mesh": str(paths[0])}
+            self._run(lambda _: _with_roles(asked.contents, options.get("map") or {}, options))
+
+        ask_files(dialog, "Choose the deck of the matrices", DECK_FILTER, take)
 
     def _dialog_closed(self) -> None:
         self.dialog = None
@@ -171,7 +179,7 @@ def _with_roles(contents: engine.Contents, roles: _Options | None, cures: _Optio
     if roles is None:
         return _AskRoles(contents, engine.likely_map(contents), "")
     options = {"map": roles, **cures}
-    structure = engine.load_structure(contents, options["map"])
+    structure = engine.load_structure(contents, options["map"], options.get("mesh"))
     return (
         _load(contents, options)
         if structure is None

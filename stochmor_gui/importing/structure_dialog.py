@@ -39,6 +39,9 @@ class StructureDialog(AskingDialog):
         self.extra_buttons.append(variables := link("Choose variables…"))
         variables.setAutoDefault(False)
         variables.clicked.connect(lambda: self.remapped.emit(None))
+        self.deck_button = link("Choose the deck…")
+        self.deck_button.setAutoDefault(False)
+        self.extra_buttons.append(self.deck_button)
         self.fields = fields = StructureFields(_LABEL_WIDTH)
         self.support, self.signals, self.damping = fields.forms
         fields.show(structure, {})
@@ -75,6 +78,7 @@ class StructureDialog(AskingDialog):
             form.remedy_chosen.connect(self.cure)
         self.finished.connect(self._stop_survey)
         self.support.set_shown("drop_rigid_modes", False)
+        self.support.set_shown("mesh", False)
         self._start_survey()
         self.support.fields["supports"].setFocus()
 

@@ -12,7 +12,8 @@ from stochmor_gui.widgets import ChoiceField, Form, NumberField
 _RAYLEIGH = ("first", "second")
 _KINDS = {"rayleigh": "Rayleigh", "modal_damping": "Modal"}
 _DAMPING = "Rayleigh damping has the ratio at two frequencies, and modal damping in every mode."
-_SUPPORT = ("supports", "drop_rigid_modes", "rigid_modes")
+_SUPPORT = ("supports", "drop_rigid_modes", "rigid_modes", "mesh")
+_SETS_SHOWN = 10
 _USUAL_RATIO = 0.02
 
 
@@ -94,8 +95,9 @@ class StructureFields:
 
 
 def _sample(structure: engine.Structure) -> tuple[str, str]:
-    """The last node, and the first direction that it has, as the later ones may be rotations."""
-    node = structure.labels[-1].partition(":")[0]
+    """The last point, and the first direction that it has, as the later ones may be rotations."""
+    rows = structure.rows
+    node = str([rows.nodes[-1], *rows.nodes[~rows.internal][-1:]][-1])
     first = next(label for label in structure.labels if label.startswith(f"{node}:"))
     return node, first.partition(":")[2]
 
@@ -108,4 +110,7 @@ def naming(structure: engine.Structure) -> str:
             f" Or give node and direction, as in {node}:{direction}. {node}:* is the whole node, "
             f"and *:{direction} that direction of every node."
         )
+    if structure.mesh is not None and (sets := list(structure.mesh.node_sets)):
+        more = ", …" * (len(sets) > _SETS_SHOWN)
+        text += f" The deck's sets stand for their nodes: {', '.join(sets[:_SETS_SHOWN])}{more}."
     return text

@@ -33,7 +33,7 @@ class Facts:
 def gather(model: engine.Model, recipe: Recipe) -> Facts:
     source, choices = engine.recipe_source(recipe), engine.recipe_choices(recipe)
     structure = (
-        engine.load_structure(source, choices.get("map"))
+        engine.load_structure(source, choices.get("map"), choices.get("mesh"))
         if isinstance(source, engine.Contents)
         else None
     )

@@ -1,10 +1,12 @@
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLabel, QMessageBox, QPushButton, QWidget
+from PySide6.QtWidgets import QFileDialog, QLabel, QMessageBox, QPushButton, QWidget
 
 import engine
 from engine.linalg.arrays import dense
@@ -207,3 +209,23 @@ def test_a_refused_file_gets_a_plain_message(importer, open_, tmp_path):
     assert "m.csv: Line 2, column 1: “<b>3</b>”" in box.text()
     assert box.textFormat() == Qt.TextFormat.PlainText
     assert not importer.results
+
+
+def test_a_deck_from_elsewhere_is_chosen_in_the_dialog(importer, open_, user, tmp_path):
+    job = Path(
+        shutil.copytree(
+            Path(__file__).parents[2] / "model/structures/shell_export", tmp_path / "job"
+        )
+    )
+    deck = (job / "job.inp").rename(tmp_path / "part.inp")
+    dialog = open_(job / "job.sti")
+    user.click(dialog.deck_button)
+    chooser = dialog.findChild(QFileDialog)
+    chooser.selectFile(str(deck))
+    chooser.accept()
+    user.wait()
+    dialog = importer.dialog
+    user.type(dialog.signals.fields["base"], "z")
+    user.type(dialog.signals.fields["sensors"], "probe:z")
+    user.click(dialog.ok_button)
+    assert loaded(importer).output_names == ("acceleration at 9:3",)
