@@ -222,6 +222,7 @@ def _prepared(recipe: Recipe) -> Step:
         if loading.is_one_project(step.arguments[0]):
             return step
         step = replace(step, held={"source": read_contents(step.arguments[0])})
+    step = loading.holding_its_deck(step)
     # A large structure with modal damping keeps only its lowest modes. They must span the load.
     size = max((square.shape[0] for square in step.held["source"].largest_squares), default=0)
     if (

@@ -60,10 +60,11 @@ def _of_points(structure: Structure, chosen: Array, tell: Callable[[Notice], Non
     r = 1.0 * chosen
     along = {axis: unknowns.directions == axis for axis in TRANSLATIONS}
     along = {axis: rows for axis, rows in along.items() if chosen[rows].any()}
+    if along and mesh is None:
+        _check_all_points(structure, unknowns.nodes[chosen])
     for axis, rows in along.items():
         if mesh is None:
-            _check_all_points(structure, chosen & rows)
-            continue
+            break
         body = rows & ~unknowns.held & np.isin(unknowns.nodes, mesh.used_nodes)
         if chosen[body].all():
             r += _translation(structure.K, unknowns, mesh, axis, tell) - chosen * rows
@@ -134,15 +135,15 @@ def _unbalanced(K: Matrix, r: Array) -> Array:
     return np.asarray(np.abs(K @ r) > _tolerance(K) * (abs(K) @ np.ones(len(r))))
 
 
-def _check_all_points(structure: Structure, chosen: Array) -> None:
-    """Without a deck, refuses a translation of the ``chosen`` rows if some are no points."""
+def _check_all_points(structure: Structure, nodes: Array) -> None:
+    """Without a deck, refuses a translation of these nodes if some are no points."""
     if structure.rows.repeated.any():
         raise InputError(
             "These matrices come from shells or beams that CalculiX has expanded into solids, and "
             f"their labels do not show which rows move with the base. {_NEEDS_DECK}",
             "base",
         )
-    if len(false := _false_points(structure, chosen)):
+    if len(false := np.intersect1d(_false_points(structure), nodes)):
         raise InputError(
             "The stiffness shows that some nodes are no points of the part, but internal nodes of "
             f"elements or the rotations of rigid bodies: {listed(tuple(map(str, false)), 6)}. They "
@@ -151,28 +152,31 @@ def _check_all_points(structure: Structure, chosen: Array) -> None:
         )
 
 
-def _false_points(structure: Structure, chosen: Array) -> Array:
-    """The chosen nodes whose forces cancel without them, as those on a point never do.
+def _false_points(structure: Structure) -> Array:
+    """The nodes whose forces cancel without them along every axis, as those on a point do not.
 
     The stiffness of a point is balanced by that towards its neighbours, so their sum vanishes only
     with its own term. The neighbours of an internal node balance one another. Such nodes lie
     alone, or have the highest numbers of all that they touch.
     """
-    nodes, rows, tolerance = structure.rows.nodes, np.flatnonzero(chosen), _tolerance(structure.K)
-    if tolerance > _MOST_ROUNDING:
-        return nodes[:0]
-    rows = rows[np.argsort(nodes[rows], kind="stable")]
-    K, M = (sp.csr_array(X[rows][:, rows]) for X in (structure.K, structure.M))
-    K.sort_indices()
-    own, sums, sizes = np.abs(K.diagonal()), K.sum(axis=1), abs(K).sum(axis=1)
-    unbalanced, noise = np.abs(sums) > tolerance * sizes, 1e3 * tolerance * own
-    coupled = (sizes - own > noise) | (abs(M).sum(axis=1) > 2 * M.diagonal())
-    false = coupled & (np.abs(sums - own) < tolerance * sizes)
-    for i in np.flatnonzero(unbalanced & ~false)[-_MOST_TRIED:]:
-        entries = slice(*K.indptr[i : i + 2])
-        terms = K.data[entries][K.indices[entries] < i]
-        partial, size = np.abs(np.cumsum(terms)), np.cumsum(np.abs(terms))
-        # At least the corners of one element must cancel, and only a few nodes may follow them.
-        cancelled = (partial < tolerance * size) & (size > noise[i])
-        false[i] = cancelled[max(_FEWEST_CORNERS, len(terms) - _MOST_INTERNAL) - 1 :].any()
-    return np.asarray(nodes[rows[false & unbalanced]])
+    unknowns, tolerance = structure.rows, _tolerance(structure.K)
+    suspects, points = [unknowns.nodes[:0]], [unknowns.nodes[:0]]
+    for axis in TRANSLATIONS if tolerance < _MOST_ROUNDING else ():
+        rows = np.flatnonzero((unknowns.directions == axis) & ~unknowns.internal)
+        rows = rows[np.argsort(unknowns.nodes[rows], kind="stable")]
+        K, M = (sp.csr_array(X[rows][:, rows]) for X in (structure.K, structure.M))
+        K.sort_indices()
+        own, sums, sizes = np.abs(K.diagonal()), K.sum(axis=1), abs(K).sum(axis=1)
+        unbalanced, noise = np.abs(sums) > tolerance * sizes, 1e3 * tolerance * own
+        coupled = (sizes - own > noise) | (abs(M).sum(axis=1) > 2 * M.diagonal())
+        cancelled = np.abs(sums - own) < tolerance * sizes
+        for i in np.flatnonzero(unbalanced & ~cancelled)[-_MOST_TRIED:]:
+            entries = slice(*K.indptr[i : i + 2])
+            terms = K.data[entries][K.indices[entries] < i]
+            partial, size = np.abs(np.cumsum(terms)), np.cumsum(np.abs(terms))
+            # At least the corners of one element must cancel, and only a few nodes may follow.
+            first = max(_FEWEST_CORNERS, len(terms) - _MOST_INTERNAL) - 1
+            cancelled[i] = np.any(partial[first:] <= tolerance * np.maximum(size[first:], own[i]))
+        suspects.append(unknowns.nodes[rows[cancelled & coupled & unbalanced]])
+        points.append(unknowns.nodes[rows[~cancelled]])
+    return np.setdiff1d(np.concatenate(suspects), np.concatenate(points))

@@ -37,6 +37,7 @@ PARTS = {
     "rigid end": arm("C3D8I", more=f"{RIGID_END}, REF NODE=900, ROT NODE=901"),
     "made-up pilots": arm("C3D8", more="*RIGID BODY, NSET=End"),
     "equation": arm("C3D8", more="*EQUATION\n3\n49, 3, 2., 50, 3, -1.,\n51, 3, -1."),
+    "tapered": arm("C3D8I").replace("0.300000000, 0.030000000,", "0.31, 0.04,"),
     "turned": arm("C3D8", more="*TRANSFORM, NSET=End\n0.6, 0, 0.8, 0, 1, 0"),
 }
 
@@ -135,6 +136,9 @@ def test_the_frequency_decks_of_calculix_sag_as_it_says(tmp_path, name):
     model, notices = load(job, base="y", sensors=f"{node}:y")
     assert static_gain(model).item() == pytest.approx(sag[mesh.used_nodes == node][0], rel=0.01)
     assert not notices
+    if name in ("beamf", "beam8f", "beamptied7"):
+        (job / "job.inp").unlink()
+        assert static_gain(load(job, base="y", sensors=f"{node}:y")[0]) == static_gain(model)
 
 
 @pytest.mark.parametrize("file", ["", "job.sti", "job.mas", "job.dof"])
@@ -161,7 +165,7 @@ def test_a_deck_elsewhere_is_named_and_stays_with_the_project(shell, tmp_path):
     assert static_gain(load(shell, loads="9:3", sensors="9:3")[0]) == pytest.approx(
         SHELL_YIELD, 2e-3
     )
-    recipe = (engine.loading_step(engine.read_contents(shell), mesh=deck, **options),)
+    recipe = engine.edit_recipe((engine.loading_step(shell),), mesh=deck, **options)
     engine.save_project(engine.Project(*engine.build_recipe(recipe)), tmp_path / "p.stochmor")
     deck.unlink()
     shutil.rmtree(shell)
