@@ -38,7 +38,7 @@ from engine.files.writers.report import Figure, report_html, save_report
 from engine.files.writers.report.wording import headline
 from engine.files.writers.script import save_script
 from engine.files.writers.table import save_csv
-from engine.model.structures.structural_model import survey_structure
+from engine.model.structures.survey import survey_structure
 
 __all__ = [
     "FIRST_ORDER_ROLES",

@@ -22,6 +22,7 @@ from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
 from engine.model.spectra import Spectrum
 from engine.model.structures.modal import MOST_MODAL
+from engine.model.structures.origin import origin_of
 from engine.model.structures.positions import positions
 from engine.model.system import Model
 from engine.options import NOISE
@@ -116,6 +117,19 @@ def build_recipe(recipe: Recipe, on_notice: Listener | None = None) -> tuple[Mod
         _built[step] = (done, model)
         done = (*done, step)
     return model, done
+
+
+def traceable_model(recipe: Recipe) -> Model:
+    """The recipe's model, with its ``origin_of`` if it comes from a structure.
+
+    A project stores no origin, so its model is built once more. Use that one for states: on
+    another machine its modes may have other signs than the stored ones.
+    """
+    model = build_recipe(recipe)[0]
+    if model.dofs and origin_of(model) is None and not isinstance(recipe_source(recipe), Model):
+        model = build_recipe(tuple(map(replace, recipe)))[0]
+        _built[recipe[-1]] = (recipe[:-1], model)
+    return model
 
 
 def recipe_notices(recipe: Recipe) -> list[Notice]:

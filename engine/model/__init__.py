@@ -6,8 +6,8 @@ from engine.model.second_order import second_order_model
 from engine.model.spectra import Spectrum
 from engine.model.spectra.named import NAMED_SPECTRA
 from engine.model.spectra.units import density_unit
-from engine.model.structures.structural_model import Survey
 from engine.model.structures.structure import Structure
+from engine.model.structures.survey import Survey
 from engine.model.system import Model
 
 __all__ = [

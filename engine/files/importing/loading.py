@@ -28,6 +28,7 @@ from engine.files.readers.variable import Variable
 from engine.files.spectrum import read_spectra
 from engine.linalg.arrays import Matrix, nonzeros, real_matrix
 from engine.model import noise
+from engine.model.structures.origin import origin_of, with_origin
 from engine.model.structures.positions import Positions
 from engine.model.structures.structural_model import structural_model
 from engine.model.structures.structure import Structure
@@ -171,7 +172,7 @@ def _second_order(
             error.field,
             error.remedy,
         ) from None
-    return assembly.finished(model, contents, roles)
+    return with_origin(assembly.finished(model, contents, roles), origin_of(model))
 
 
 def load_reduced(path: str | PathLike[str]) -> Model:
@@ -220,6 +221,7 @@ def add_noise(
     So does ``spectrum``: a one-sided density as ``read_spectrum`` takes it, or a list of them.
     Warnings go to ``on_notice``, if it is given.
     """
+    origin = origin_of(model)
     if spectrum is not None:
         tell = on_notice or warnings.warn
         model = noise.with_spectra(model, read_spectra(spectrum), noise_inputs, tell)
@@ -235,7 +237,7 @@ def add_noise(
         model = noise.with_covariance(model, covariance)
     if correlation_time is not None:
         model = noise.with_correlation_time(model, correlation_time)
-    return model
+    return with_origin(model, origin)
 
 
 def fluctuation_limit(model: Model, **noise_options: Any) -> float:

@@ -10,6 +10,7 @@ from engine.model.examples.bricks import brick_mesh, node_numbers
 from engine.model.noise import inputs_as_noise, with_spectra
 from engine.model.spectra.named import named_spectrum
 from engine.model.spectra.units import STANDARD_GRAVITY
+from engine.model.structures.origin import origin_of, with_origin
 from engine.model.structures.structural_model import structural_model
 from engine.model.structures.structure import Structure
 from engine.model.system import Model
@@ -32,7 +33,7 @@ def bracket(size: int, damping: float) -> Model:
         loads=[f"{node[_PAYLOAD]}:3", f"{node[_SHELF]}:2"],
         sensors=[f"{node[_FREE_CORNER]}:3", f"{node[_WALL_TOP]}:2"],
     )
-    return replace(
+    named = replace(
         inputs_as_noise(model, [2]),
         K=np.array([[1e-2]]),
         name="Angle bracket",
@@ -45,6 +46,7 @@ def bracket(size: int, damping: float) -> Model:
         default_input="-100*(1 - exp(-2000*t))",
         default_t_end=0.05,
     )
+    return with_origin(named, origin_of(model))
 
 
 def shaker(size: int, damping: float, direction: str) -> Model:
@@ -60,12 +62,13 @@ def shaker(size: int, damping: float, direction: str) -> Model:
         sensors=[f"{node[point]}:{direction}" for point in (_PAYLOAD, _FREE_CORNER, _SHELF)],
         sensor_type="acceleration",
     )
-    return replace(
+    named = replace(
         with_spectra(model, [spectrum]),
         name="Bracket on a shaker",
         output_names=("payload", "free corner", "middle of the shelf"),
         default_t_end=1.0,
     )
+    return with_origin(named, origin_of(model))
 
 
 def _checked(damping: float) -> float:

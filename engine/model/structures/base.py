@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array, Matrix
 from engine.model.mesh import Mesh
-from engine.model.structures.modes import rounding_of
+from engine.model.structures.modes import LowestModes, rounding_of
 from engine.model.structures.positions import Positions
 from engine.model.structures.structure import Structure
 from engine.model.structures.unknowns import TRANSLATIONS, Unknowns, listed
@@ -20,6 +20,7 @@ _IMBALANCE = 1e-9  # of a row's terms: what assembly leaves of forces that cance
 _MOST_ROUNDING = 1e-6  # with fewer digits, the forces on a point could cancel by chance
 _MOST_TRIED = 3000  # of the last nodes, among which a solver puts those that it makes up
 _FEWEST_CORNERS, _MOST_INTERNAL = 4, 2
+_PUSH = 1e-4  # of its terms: a rigid mode's load that its shape's errors cannot explain
 _NEEDS_DECK = "Put the deck (.inp) beside the matrices, or name it with --mesh."
 _AXES = dict(zip(TRANSLATIONS, "xyz", strict=True))
 
@@ -180,3 +181,15 @@ def _false_points(structure: Structure) -> Array:
         suspects.append(unknowns.nodes[rows[cancelled & coupled & unbalanced]])
         points.append(unknowns.nodes[rows[~cancelled]])
     return np.setdiff1d(np.concatenate(suspects), np.concatenate(points))
+
+
+def check_held_by_base(loads: Array, modes: LowestModes) -> None:
+    """A base's load must not push a rigid-body mode: that direction is not fixed to the base."""
+    rigid = modes.shapes[:, : modes.rigid].T
+    terms = (np.abs(rigid) @ np.abs(loads)).max(axis=0, initial=0)
+    if np.any(np.abs(rigid @ loads) > _PUSH * terms):
+        raise InputError(
+            "The structure is free in the direction of the base's motion, so the base cannot shake "
+            "it. Fix the unknowns where it is mounted as supports.",
+            "supports",
+        )

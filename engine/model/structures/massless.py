@@ -1,13 +1,14 @@
 """Static condensation of the motions that have no mass, such as rotations under lumped masses."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from engine.errors import InputError
-from engine.linalg.arrays import Matrix, dense
+from engine.errors import InputError, Notice
+from engine.linalg.arrays import Array, Matrix, dense
 from engine.linalg.factorisation import factorise
 from engine.model.structures.modes import rounding_of
 from engine.model.structures.ritz import indefinite_mass_error
@@ -28,8 +29,93 @@ _LEAST_MASS = 1e-10  # of a block's diagonal: enough to make it invertible, and 
 _RESIDUAL_SPACING = 30  # how far above the highest mode a massless deflection is put
 
 
-def condensed(structure: Structure) -> tuple[Structure, Structure | None]:
-    """The part with an invertible mass matrix, and the massless part if the response has one.
+@dataclass(frozen=True, eq=False)
+class Massless:
+    """The massless motions w of a structure, which obey D w' + K w = B u."""
+
+    part: Structure
+    seen: bool
+    """Whether a load moves them where a sensor reads them."""
+
+    def with_inputs(self, inputs: list[int]) -> "Massless":
+        return replace(self, part=replace(self.part, B1=self.part.B1[:, inputs]))
+
+    def deflections(self) -> Array:
+        """K⁻¹B, the static w under each load."""
+        return factorise(sp.csc_array(self.part.K)).solve(self.part.loads)
+
+    def joined_to(self, model: Model, beta: float) -> Model:
+        """With the states w of (D + βK) w' + K w = B u appended; αM does not act on them.
+
+        Without any damping w = K⁻¹B u has no states, and feeds the load through.
+        """
+        part = self.part
+        E = sp.csc_array(part.D + beta * part.K)
+        C = part.C if len(part.C) else np.zeros_like(part.Cv)
+        Cv = part.Cv if len(part.Cv) else np.zeros_like(part.C)
+        if not (E.count_nonzero() or Cv.any() or part.B2.any()):
+            return replace(model, D=C @ self.deflections()[:, : model.inputs])
+        try:
+            rates = factorise(E).solve(Cv.T, transposed=True).T
+        except RuntimeError:
+            raise InputError(
+                "A load and a sensor both act on degrees of freedom with neither mass nor damping. "
+                "Add Rayleigh damping, or move either.",
+                "rayleigh",
+            ) from None
+        if (rates @ part.B2).any():
+            raise InputError(
+                "A noise load and a velocity sensor both act on degrees of freedom without mass, "
+                "so the output would have infinite variance. Move either.",
+                "sensors",
+            )
+        identity = sp.eye_array(model.states)
+        return replace(
+            model,
+            E=sp.block_diag([identity if model.E is None else model.E, E]),
+            A=sp.block_diag([model.A, -part.K]),
+            B1=np.vstack([model.B1, part.B1]),
+            B2=None if model.B2 is None else np.vstack([model.B2, part.B2]),
+            C=np.hstack([model.C, C - rates @ part.K]),
+            D=rates @ part.B1,
+        )
+
+    def as_modes(
+        self, modal: Structure, max_frequency: float | None, tell: Callable[[Notice], None]
+    ) -> Structure:
+        """The ``modal`` structure with the deflections as further modes, far above the others.
+
+        Their static response is exact, and their velocity and acceleration are bounded.
+        """
+        highest = np.sqrt(modal.K.max()) / (2 * np.pi)
+        if not 0 < (max_frequency or 0) <= highest:
+            text = (
+                "A load and a sensor both act on a motion without mass, whose velocity has no "
+                "bound. The model holds it as a further mode, and is right up to "
+                f"{highest:.4g} Hz."
+            )
+            tell(Notice(text, "modal-truncation"))
+        part, shapes = self.part, self.deflections()
+        shapes = shapes[:, shapes.any(axis=0)]
+        shapes /= np.sqrt(np.einsum("ij,ij->j", shapes, part.K @ shapes))
+        energies, mixes = np.linalg.eigh(shapes.T @ (part.K @ shapes))
+        kept, value = energies > _MASSLESS * energies[-1], _RESIDUAL_SPACING**2 * modal.K.max()
+        more = part.projected(shapes @ (mixes[:, kept] * np.sqrt(value / energies[kept])))
+        identity = sp.eye_array(more.unknowns)
+        blocks = {"M": identity, "D": more.D, "K": value * identity}
+        return replace(
+            modal,
+            **{X: sp.block_diag([getattr(modal, X), Y], "csr") for X, Y in blocks.items()},
+            B1=np.vstack([modal.B1, more.B1]),
+            B2=np.vstack([modal.B2, more.B2]),
+            C=np.hstack([modal.C, more.C]),
+            Cv=np.hstack([modal.Cv, more.Cv]),
+            maps=(np.hstack([each.lifted(np.eye(each.unknowns)) for each in (modal, more)]),),
+        )
+
+
+def condensed(structure: Structure) -> tuple[Structure, Massless | None]:
+    """The part with an invertible mass matrix, and the massless part.
 
     With massless motions Z and others R, q = (R − Z (ZᵀKZ)⁻¹ ZᵀKR) z + Z w parts the equations of
     z and w exactly, unless dampers couple them. Only a load on Z moves w.
@@ -55,68 +141,9 @@ def condensed(structure: Structure) -> tuple[Structure, Structure | None]:
     for D in (structure.D, structure.D.T):
         if np.abs(Z.T @ (D @ T)).max() > _COUPLING * (abs(Z.T) @ (abs(D) @ np.abs(T))).max():
             raise InputError(f"{start}, and dampers act on them. {_REMEDY}", "M")
-    B, C = np.hstack([structure.B1, structure.B2]), np.vstack([structure.C, structure.Cv])
+    B, C = structure.loads, np.vstack([structure.C, structure.Cv])
     seen = B.size and C.size and (_on(Z, C.T, error).T @ lu.solve(_on(Z, B, error))).any()
-    return structure.projected(T), structure.projected(Z) if seen else None
-
-
-def with_massless_part(model: Model, part: Structure, beta: float) -> Model:
-    """With the states w of (D + βK) w' + K w = B u appended; αM does not act on them.
-
-    Without any damping w = K⁻¹B u has no states, and feeds the load through to a displacement.
-    """
-    E = sp.csc_array(part.D + beta * part.K)
-    C = part.C if len(part.C) else np.zeros_like(part.Cv)
-    Cv = part.Cv if len(part.Cv) else np.zeros_like(part.C)
-    if not (E.count_nonzero() or Cv.any() or part.B2.any()):
-        return replace(model, D=C @ factorise(sp.csc_array(part.K)).solve(part.B1))
-    try:
-        rates = factorise(E).solve(Cv.T, transposed=True).T
-    except RuntimeError:
-        raise InputError(
-            "A load and a sensor both act on degrees of freedom with neither mass nor damping. "
-            "Add Rayleigh damping, or move either.",
-            "rayleigh",
-        ) from None
-    if (rates @ part.B2).any():
-        raise InputError(
-            "A noise load and a velocity sensor both act on degrees of freedom without mass, so "
-            "the output would have infinite variance. Move either.",
-            "sensors",
-        )
-    identity = sp.eye_array(model.states)
-    return replace(
-        model,
-        E=sp.block_diag([identity if model.E is None else model.E, E]),
-        A=sp.block_diag([model.A, -part.K]),
-        B1=np.vstack([model.B1, part.B1]),
-        B2=None if model.B2 is None else np.vstack([model.B2, part.B2]),
-        C=np.hstack([model.C, C - rates @ part.K]),
-        D=rates @ part.B1,
-    )
-
-
-def with_least_mass(modal: Structure, part: Structure) -> Structure:
-    """With the deflections of the massless ``part`` as further modes, far above the others.
-
-    Their static response is exact, and they bound the velocity and the acceleration under a force.
-    """
-    shapes = factorise(sp.csc_array(part.K)).solve(np.hstack([part.B1, part.B2]))
-    shapes = shapes[:, shapes.any(axis=0)]
-    shapes /= np.sqrt(np.einsum("ij,ij->j", shapes, part.K @ shapes))
-    energies, mixes = np.linalg.eigh(shapes.T @ (part.K @ shapes))
-    kept, value = energies > _MASSLESS * energies[-1], _RESIDUAL_SPACING**2 * modal.K.max()
-    more = part.projected(shapes @ (mixes[:, kept] * np.sqrt(value / energies[kept])))
-    identity = sp.eye_array(more.unknowns)
-    blocks = {"M": identity, "D": more.D, "K": value * identity}
-    return replace(
-        modal,
-        **{X: sp.block_diag([getattr(modal, X), Y], "csr") for X, Y in blocks.items()},
-        B1=np.vstack([modal.B1, more.B1]),
-        B2=np.vstack([modal.B2, more.B2]),
-        C=np.hstack([modal.C, more.C]),
-        Cv=np.hstack([modal.Cv, more.Cv]),
-    )
+    return structure.projected(T), Massless(structure.projected(Z), bool(seen))
 
 
 def _split(M: Matrix) -> tuple[Matrix, Matrix, float]:

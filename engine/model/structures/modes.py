@@ -19,8 +19,8 @@ _BUCKLING = 1e-4  # a negative energy beyond this and the rounding is no error o
 _GAP = 1e3
 _WIDE_GAP = 1e4
 _ONE_BODY = 6
-_SETTLED = 1e-9  # the last move of an eigenvalue that is listed
-_ROUGHLY_SETTLED = 1e-4  # and of one that only shows the gap
+_EIGENVALUE_TOLERANCE = 1e-9  # the last relative move of an eigenvalue that is listed
+_GAP_TOLERANCE = 1e-4  # the same for an eigenvalue that only shows the gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ def lowest_modes(
     random = np.random.default_rng(0)
     scale = np.sqrt(M.diagonal())[:, None]
     shapes, values, count, clear = np.zeros((n, 0)), np.zeros(0), rigid or 0, True
-    tolerance = _SETTLED if elastic > 1 else _ROUGHLY_SETTLED
+    tolerance = _EIGENVALUE_TOLERANCE if elastic > 1 else _GAP_TOLERANCE
     for _ in range(60):
         checkpoint()
         more = max(0, min(n, 2 * (count + elastic) + 12) - shapes.shape[1])

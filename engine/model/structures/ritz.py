@@ -1,6 +1,5 @@
 """Block Krylov spaces in (K + σM)⁻¹M, which stand for a large structure at one factorisation."""
 
-import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,18 +10,17 @@ import scipy.sparse as sp
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, dense
 from engine.linalg.factorisation import Factors, factorise
+from engine.linalg.factorisation.latest import shared_factors
 from engine.linalg.factorisation.symmetry import symmetrised
 from engine.monitor import checkpoint, report
 
 MOST_RIGID = 120
 MOST_VECTORS = 1500
 _LEAST_SHIFT = 1e-11  # of a typical K_ii / M_ii: above the round-off in a rigid-body mode
-_SETTLED = 1e-7  # the relative move of an eigenvalue, between two looks, that counts as none
+_EIGENVALUE_TOLERANCE = 1e-7  # the relative move, from one space to the next, that counts as none
 _RANDOM_VECTORS = 6  # a block finds no more equal eigenvalues than it has vectors
 _PROPORTIONAL = 1e-12  # the round-off in rows that were made as a multiple of others
 _NEGATIVE_MASS = 1e-6  # of the largest: beyond an export's rounding
-
-_latest: dict[tuple[int, ...], Factors] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,24 +64,21 @@ class Pencil:
 
     @property
     def round_off(self) -> float:
-        """That in an eigenvalue: a smaller one is zero."""
+        """The round-off in an eigenvalue: a smaller one is zero."""
         return 1e-3 * self.least_shift
 
     def factors(self, shift: float = 0.0) -> Factors:
-        """Of K + σM. The latest ones without a shift are kept, and serve any equal matrices."""
-        if shift:
-            return _factorised(self.K + shift * self.M)
+        """The factors of K + σM. Those without a shift are shared with any equal pencil."""
+        report("Factorising the stiffness")
         held = slice(self.unknowns - self.rigid)
-        X = sp.csr_array(self.K[held, held] if self.rigid else self.K + self.least_shift * self.M)
-        X.sum_duplicates()
-        key = X.shape[0], X.nnz, zlib.crc32(X.data), zlib.crc32(X.indices.astype(np.int64))
-        factors = _latest.get(key)
-        if factors is None:
-            _latest.clear()
-            factors = _factorised(X)
-            if factors.shareable:
-                _latest[key] = factors
-        return factors
+        try:
+            if shift:
+                return factorise(symmetrised(self.K + shift * self.M))
+            return shared_factors(
+                self.K[held, held] if self.rigid else self.K + self.least_shift * self.M
+            )
+        except RuntimeError:
+            raise buckling_error() from None
 
     def deflection(self, factors: Factors, F: Array, shift: float = 0.0) -> Array:
         """(K + σM)⁻¹ F, with ``factors`` for that shift."""
@@ -108,14 +103,6 @@ class Pencil:
     def _relief(self) -> Array:
         inertia = dense(self.M[-self.rigid :])
         return np.linalg.solve(inertia[:, -self.rigid :], inertia).T
-
-
-def _factorised(X: Matrix) -> Factors:
-    report("Factorising the stiffness")
-    try:
-        return factorise(symmetrised(X))
-    except RuntimeError:
-        raise buckling_error() from None
 
 
 def buckling_error() -> InputError:
@@ -246,7 +233,7 @@ def resolving_modes(
             return space, K, space.size  # an invariant space
         space, K, before = larger, larger.projection(pencil.K, K), values
         values = ritz_modes(K)[0]
-        allowed = _SETTLED * np.abs(before) + pencil.round_off
+        allowed = _EIGENVALUE_TOLERANCE * np.abs(before) + pencil.round_off
         settled = int(np.logical_and.accumulate(before - values[: len(before)] <= allowed).sum())
         if (settled >= count and values[settled - 1] >= up_to) or space.size >= MOST_VECTORS:
             return space, K, settled

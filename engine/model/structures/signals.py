@@ -36,52 +36,44 @@ class Sensors:
         return [f"{kind.replace('-', ' ')} at {place.name}" for kind, place in pairs]
 
 
-def with_loads(
+def forces(
     structure: Structure, loads: Positions | None, fixed: Array
-) -> tuple[Structure, list[str]]:
-    """With a unit force at each of ``loads`` in place of its own, and the inputs' names."""
+) -> tuple[Array, tuple[str, ...]]:
+    """B1 with a unit force at each of ``loads``, or else the structure's own; and their names."""
     if loads is None:
-        return structure, [f"u{i + 1}" for i in range(structure.B1.shape[1])]
+        return structure.B1, tuple(f"u{i + 1}" for i in range(structure.B1.shape[1]))
     B1, places = _picked(structure, loads, fixed, "loads")
-    return replace(structure, B1=B1), [FORCE_INPUT + place.name for place in places]
+    return B1, tuple(FORCE_INPUT + place.name for place in places)
 
 
-def with_base(structure: Structure, r: Array, gravity: float | None) -> Structure:
-    """The unknowns become relative to the base, whose acceleration loads them with −M r.
-
-    The supports must still be there, since their mass is coupled to their neighbours'.
-    """
-    load = -(gravity or 1) * (structure.M @ r)
-    return replace(structure, B1=np.column_stack([structure.B1, load]))
-
-
-def with_sensors(
+def sensor_rows(
     structure: Structure, sensors: Positions | None, kind: str | None, fixed: Array
-) -> tuple[Structure, Sensors]:
-    """C picks the unknowns of acceleration sensors too, until ``as_accelerations`` is applied."""
+) -> tuple[Array, Array, Sensors]:
+    """C and Cv. An acceleration sensor reads a displacement until ``as_accelerations``."""
     if kind not in (None, *SENSOR_TYPES):
         raise InputError(f"A sensor reads {', '.join(SENSOR_TYPES)}; not {kind}.", "sensor_type")
     if sensors is None:
         if kind is not None and structure.observed:
             raise InputError("A sensor type needs sensor positions to go with it.", "sensors")
-        return structure, Sensors()
+        return structure.C, structure.Cv, Sensors()
     columns, places = _picked(structure, sensors, fixed, "sensors")
     kinds = ("displacement", "velocity") if kind == "both" else (kind or "displacement",)
     C, Cv = (
         np.vstack([columns.T * ((k == "velocity") == v) for k in kinds]) for v in (False, True)
     )
     read = Sensors(tuple(k for k in kinds for _ in places), tuple(places) * len(kinds))
-    return replace(structure, C=C, Cv=Cv), read
+    return C, Cv, read
 
 
 def as_accelerations(
-    structure: Structure, sensors: Sensors, r: Array | None, gravity: float | None
+    structure: Structure, sensors: Sensors, r: Array, gravity: float | None
 ) -> tuple[Structure, Array]:
     """With the outputs C q'' = C M⁻¹ (B u − D q' − K q) in place of C q, and their feedthrough.
 
-    An absolute acceleration adds that of the base. With ``gravity`` both are in g.
+    An absolute acceleration adds that of each base, whose motion is a column of r. With
+    ``gravity`` both are in g.
     """
-    B, inputs, g = np.hstack([structure.B1, structure.B2]), structure.B1.shape[1], gravity or 1
+    B, inputs, g = structure.loads, structure.B1.shape[1], gravity or 1
     try:
         factors = factorise(structure.M)
     except RuntimeError:
@@ -92,8 +84,8 @@ def as_accelerations(
         raise _singular_mass()
     X = factors.solve(structure.C.T, transposed=True).T / g
     direct = X @ B
-    if r is not None and sensors.kinds[0] == "acceleration":
-        direct[:, inputs - 1] += [place.reading(r) for place in sensors.places]
+    if sensors.kinds[0] == "acceleration":
+        direct[:, inputs - r.shape[1] : inputs] += [place.reading(r) for place in sensors.places]
     most = np.outer(np.sum(X * structure.C, axis=1) / g, np.sum(B * factors.solve(B), axis=0))
     direct[np.abs(direct) < _NO_FEEDTHROUGH * np.sqrt(np.abs(most))] = 0
     if direct[:, inputs:].any():
@@ -115,17 +107,17 @@ def _singular_mass() -> InputError:
 
 
 def units_on_a_base(
-    structure: Structure, sensors: Sensors, gravity: float | None
+    structure: Structure, bases: int, sensors: Sensors, gravity: float | None
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Of the inputs and the outputs. Without ``gravity``, a base that acts alone is taken in g."""
-    others = structure.B1.shape[1] - 1
-    if gravity is None and (others or structure.B2.size):
+    others = structure.B1.shape[1] - bases
+    if not bases or (gravity is None and (others or structure.B2.size)):
         return (), ()
     units = {"displacement": "g·s²", "velocity": "g·s"}
     if gravity is not None:
         length = next((u for u, g in _LENGTHS.items() if isclose(g, gravity, rel_tol=5e-3)), "")
         units = {"displacement": length, "velocity": length and f"{length}/s"}
-    return ("",) * others + ("g",), tuple(units.get(kind, "g") for kind in sensors.kinds)
+    return ("",) * others + ("g",) * bases, tuple(units.get(kind, "g") for kind in sensors.kinds)
 
 
 def _picked(

@@ -1,43 +1,33 @@
-"""From mass and stiffness to a model: supports, loads, sensors, rigid-body modes and damping."""
+"""From mass and stiffness to a model, in stages that each keep the way back.
+
+supports → condensation → modes do not depend on the amount of damping, and serve all the loads at
+once. ``StagedStructure.model`` then makes a model for any damping and any of the bases.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from engine.errors import InputError, Notice, Remedy
+from engine.linalg.arrays import Array
 from engine.model.labels import BASE_INPUT
 from engine.model.second_order import second_order_model
-from engine.model.structures import modal, signals
-from engine.model.structures.base import base_motion
-from engine.model.structures.damping import (
-    check_ratio,
-    in_lowest_modes,
-    rayleigh_coefficients,
-    with_modal_damping,
-)
-from engine.model.structures.massless import condensed, with_least_mass, with_massless_part
-from engine.model.structures.modes import LowestModes
+from engine.model.structures import signals
+from engine.model.structures.base import base_motion, check_held_by_base
+from engine.model.structures.damping import Damping
+from engine.model.structures.massless import Massless, condensed
+from engine.model.structures.modal import MOST_MODAL, in_elastic_modes, in_lowest_modes
+from engine.model.structures.origin import Origin, with_origin
 from engine.model.structures.positions import Positions
 from engine.model.structures.rigid import check_separable, with_inertia_relief
 from engine.model.structures.structure import Structure
-from engine.model.structures.supports import (
-    clamped_sections,
-    fixed_unknowns,
-    penalty_supports,
-    supported,
-)
-from engine.model.structures.survey import Survey, hertz, modes_of, survey_from, survey_structure
-from engine.model.structures.unknowns import listed
+from engine.model.structures.supports import fixed_unknowns, support_notices, supported
+from engine.model.structures.survey import check_complete, checked_modes
 from engine.model.system import Model
-from engine.options.structure import SENSOR_TYPES, STRUCTURE
-
-__all__ = ["SENSOR_TYPES", "Survey", "structural_model", "survey_structure"]
-
-_DROP = Remedy("Drop the rigid-body modes", {"drop_rigid_modes": True})
-_PERHAPS_SOFT = 1e-8  # of an elastic eigenvalue: a "rigid" one so large may be a soft mount
-_PUSH = 1e-4  # of its terms: a rigid mode's load that its shape's errors cannot explain
+from engine.options.structure import STRUCTURE
 
 
 def _warn(notice: Notice) -> None:
@@ -49,199 +39,131 @@ def structural_model(
     *,
     rayleigh: Sequence[float] | None = None,
     modal_damping: float | None = None,
+    base: Positions | None = None,
+    **options: Any,
+) -> Model:
+    """The model for one damping and one base. The ``options`` are those of ``staged``."""
+    damping = Damping.checked(rayleigh, modal_damping)
+    return staged(structure, damping, () if base is None else (base,), **options).model(damping)
+
+
+@dataclass(frozen=True, eq=False)
+class StagedStructure:
+    """A plant after its stages, with only its own damping. The bases give its last loads."""
+
+    plant: Structure
+    """As the user gave it, with its labels and its mesh."""
+    structure: Structure
+    massless: Massless | None
+    modal: bool
+    """Whether the coordinates are modes, as modal damping needs."""
+    forces: tuple[str, ...]
+    """The names of the loads that are no bases."""
+    motions: Array
+    """The motion r of the plant's unknowns with each base, as [unknown, base]."""
+    sensors: signals.Sensors
+    gravity: float | None
+
+    def model(self, damping: Damping, bases: Sequence[int] | None = None) -> Model:
+        """With the forces and these bases, or else all, as inputs. The damping adds to its own."""
+        if damping.ratio and not self.modal:
+            raise ValueError("Modal damping needs a structure that was staged for it.")
+        bases = list(range(self.motions.shape[1]) if bases is None else bases)
+        forces, r = len(self.forces), self.motions[:, bases]
+        inputs = [*range(forces), *(forces + base for base in bases)]
+        chosen = replace(self.structure, B1=self.structure.B1[:, inputs])
+        structure = damping.added_to(chosen)
+        massless = self.massless and self.massless.with_inputs(inputs)
+        direct = None
+        if self.sensors.accelerations:
+            structure, direct = signals.as_accelerations(structure, self.sensors, r, self.gravity)
+        numbers = [f" {base + 1}" * (len(bases) > 1) for base in bases]
+        model = second_order_model(
+            structure.M,
+            structure.D,
+            structure.K,
+            structure.B1,
+            structure.C if len(structure.C) else None,
+            C_velocity=structure.Cv if len(structure.Cv) else None,
+            B2=structure.B2,
+            input_names=[*self.forces, *(BASE_INPUT + number for number in numbers)],
+            output_names=self.sensors.names(),
+        )
+        if bases or direct is not None:
+            units = signals.units_on_a_base(structure, len(bases), self.sensors, self.gravity)
+            model = replace(model, D=direct, input_units=units[0], output_units=units[1])
+        if massless and massless.seen:
+            model = massless.joined_to(model, damping.beta)
+        appended = model.states > 2 * model.dofs
+        return with_origin(model, Origin(self.plant, chosen, r, massless, appended))
+
+
+def staged(
+    plant: Structure,
+    damping: Damping,
+    bases: Sequence[Positions] = (),
+    *,
     max_frequency: float | None = None,
     supports: Positions | None = None,
     drop_rigid_modes: bool = False,
     rigid_modes: int | None = None,
     loads: Positions | None = None,
-    base: Positions | None = None,
     gravity: float | None = None,
     sensors: Positions | None = None,
     sensor_type: str | None = None,
+    most_modes: int = MOST_MODAL,
     on_notice: Callable[[Notice], None] = _warn,
-) -> Model:
-    """Loads and sensors replace any that the structure has; damping and a base add to its own."""
-    alpha, beta = (0.0, 0.0) if rayleigh is None else rayleigh_coefficients(rayleigh)
-    ratio = _checked_ratio(modal_damping, rayleigh)
+) -> StagedStructure:
+    """The plant made ready for this kind of ``damping``; modal coordinates serve either kind.
+
+    Loads and sensors replace any that the plant has, and each base adds a load. A structure with
+    more unknowns than ``most_modes`` gets only its lowest modes, or stays sparse.
+    """
     max_frequency = STRUCTURE["max_frequency"].check(max_frequency)
     rigid_modes = STRUCTURE["rigid_modes"].check(rigid_modes)
     gravity = STRUCTURE["gravity"].check(gravity)
-    if base is None and (gravity is not None or sensor_type == "relative-acceleration"):
+    if not bases and (gravity is not None or sensor_type == "relative-acceleration"):
         what = "An acceleration relative to the base" if gravity is None else "The value of g"
         raise InputError(f"{what} needs a base: say which unknowns move with it.", "base")
-    drop = drop_rigid_modes or bool(rigid_modes)
+    drop, modal = drop_rigid_modes or bool(rigid_modes), bool(damping.ratio)
 
-    given, fixed = structure, fixed_unknowns(structure, supports)
-    structure, inputs = signals.with_loads(structure, loads, fixed)
-    r = None if base is None else base_motion(structure, base, on_notice)
-    if r is not None:
-        structure = signals.with_base(structure, r, gravity)
-        inputs.append(BASE_INPUT)
-    structure, read = signals.with_sensors(structure, sensors, sensor_type, fixed)
-    _check_complete(structure, bool(beta or ratio), supports, drop, rigid_modes)
-    if found := given.names(penalty_supports(given)):
-        on_notice(
-            Notice(
-                f"K holds {len(found):,} unknown{'s' * (len(found) > 1)} by a huge diagonal entry: "
-                f"{listed(found)}. Each is taken as a support, and removed.",
-                "penalty-supports",
-            )
-        )
+    fixed = fixed_unknowns(plant, supports)
+    B1, forces = signals.forces(plant, loads, fixed)
+    r = np.reshape([base_motion(plant, base, on_notice) for base in bases], (-1, plant.unknowns)).T
+    C, Cv, read = signals.sensor_rows(plant, sensors, sensor_type, fixed)
+    # Relative to a base, its acceleration loads the unknowns with −M r. The supports must still
+    # be there for that, since their mass is coupled to their neighbours'.
+    whole = replace(plant, B1=np.hstack([B1, -(gravity or 1) * (plant.M @ r)]), C=C, Cv=Cv)
+    check_complete(whole, bool(damping), supports, drop, rigid_modes)
+    for notice in support_notices(plant, supports):
+        on_notice(notice)
 
-    if supports is not None and (clamped := clamped_sections(given, supports)):
-        on_notice(
-            Notice(
-                f"A support on a node of a shell or a beam holds its whole section, so it also "
-                f"stops the rotations that would move the section that way: at {listed(clamped, 4)}"
-                ". For a hinge, put the support in the deck's *BOUNDARY and export again.",
-                "section-support",
-            )
-        )
-
-    whole = supported(structure, fixed)
+    whole = supported(whole, fixed)
     structure, massless = condensed(whole) if whole.symmetric else (whole, None)
     # A finished model is taken as it is, stable or not.
-    if drop or any(x is not None for x in (rayleigh, ratio, supports, loads, base, sensors)):
-        modes = _checked_modes(given, whole, structure, drop, rigid_modes, supports is not None)
-        if r is not None and modes is not None:
-            _check_held_by_base(structure, modes)
-        if modes is None and ratio:
+    if drop or damping or bases or any(x is not None for x in (supports, loads, sensors)):
+        modes = checked_modes(plant, whole, structure, drop, rigid_modes, supports is not None)
+        if modes is None and modal:
             raise InputError(
                 "Modal damping needs real modes, and so a symmetric M and K. Use Rayleigh damping.",
                 "modal_damping",
             )
-        if modes is not None and (modes.rigid or ratio):
+        if modes and bases:
+            check_held_by_base(structure.B1[:, len(forces) :], modes)
+        if modes and (modes.rigid or modal):
             check_separable(structure, modes)
-            if whole_basis := modal.in_elastic_modes(structure, modes):
-                structure = whole_basis
-            else:
-                structure = with_inertia_relief(structure, modes)
-                if ratio:
-                    structure = in_lowest_modes(structure, max_frequency, r is not None, on_notice)
-    if ratio and massless is not None and (read.accelerations or massless.Cv.any()):
-        highest = np.sqrt(structure.K.max()) / (2 * np.pi)
-        text = (
-            "A load and a sensor both act on a motion without mass, whose velocity has no bound. "
-            f"The model holds it as a further mode, and is right up to {highest:.4g} Hz."
-        )
-        if not 0 < (max_frequency or 0) <= highest:
-            on_notice(Notice(text, "modal-truncation"))
-        structure, massless = with_least_mass(structure, massless), None
-    if ratio:
-        structure = with_modal_damping(structure, ratio)
-    elif beta:
-        structure = replace(structure, D=structure.D + alpha * structure.M + beta * structure.K)
-
-    direct = None
-    if read.accelerations:
-        if massless is not None:
+            in_modes = structure.unknowns <= most_modes and in_elastic_modes(structure, modes)
+            structure = in_modes or with_inertia_relief(structure, modes)
+            if modal and not in_modes:
+                structure = in_lowest_modes(structure, max_frequency, len(bases), on_notice)
+    if massless and massless.seen:
+        if modal and (read.accelerations or Cv.any()):
+            structure, massless = massless.as_modes(structure, max_frequency, on_notice), None
+        elif read.accelerations:
             raise InputError(
                 "A load and an acceleration sensor both act on degrees of freedom without mass, "
                 "where the acceleration has no bound. Move either.",
                 "sensors",
+                Remedy("Use 2 % modal damping", {"modal_damping": 0.02, "rayleigh": None}),
             )
-        structure, direct = signals.as_accelerations(structure, read, r, gravity)
-    model = second_order_model(
-        structure.M,
-        structure.D,
-        structure.K,
-        structure.B1,
-        structure.C if len(structure.C) else None,
-        C_velocity=structure.Cv if len(structure.Cv) else None,
-        B2=structure.B2,
-        input_names=inputs,
-        output_names=read.names(),
-    )
-    if r is not None or direct is not None:
-        units = ((), ()) if r is None else signals.units_on_a_base(structure, read, gravity)
-        model = replace(model, D=direct, input_units=units[0], output_units=units[1])
-    return model if massless is None else with_massless_part(model, massless, beta)
-
-
-def _checked_ratio(modal_damping: float | None, rayleigh: Sequence[float] | None) -> float | None:
-    ratio: float | None = STRUCTURE["modal_damping"].check(modal_damping)
-    if ratio is not None:
-        check_ratio(ratio, "modal_damping")
-        if rayleigh is not None:
-            raise InputError("Give modal damping or Rayleigh damping, not both.", "modal_damping")
-    return ratio
-
-
-def _checked_modes(
-    given: Structure,
-    whole: Structure,
-    massive: Structure,
-    drop: bool,
-    rigid: int | None,
-    has_supports: bool,
-) -> LowestModes | None:
-    """The lowest modes, once it is clear that any rigid ones are known and may be dropped."""
-    modes = modes_of(whole, massive, rigid, drop, elastic=1)
-    if modes is None and drop:
-        raise InputError(
-            "Rigid-body modes can be dropped only if M and K are symmetric. Fix supports.",
-            "drop_rigid_modes",
-        )
-    if modes is None or (modes.clear if drop else not modes.rigid):
-        return modes
-    survey = survey_from(given, whole, massive, modes_of(whole, massive, rigid, drop))
-    if drop:
-        count = survey.rigid_modes
-        raise InputError(
-            "K has too few digits to show which modes are rigid-body motions. The lowest lie at "
-            f"{hertz(survey.lowest)}. Say how many of them are rigid, as with --rigid-modes "
-            f"{count} (a free solid has 6), or export K with more digits.",
-            "rigid_modes",
-            Remedy(f"Take {count} as rigid", {"rigid_modes": count}),
-        )
-    doubt = " If it is held, and those modes are only soft, give --rigid-modes 0."
-    raise InputError(
-        f"The structure can move freely, so it is not stable: it has {survey} Fix "
-        f"{'more ' * has_supports}supports, or drop the rigid-body modes."
-        + doubt
-        * bool(modes.values[0] > _PERHAPS_SOFT * modes.values[-1]),
-        "supports",
-        _DROP,
-    )
-
-
-def _check_held_by_base(structure: Structure, modes: LowestModes) -> None:
-    """The base's load must not push a rigid-body mode: that direction is not fixed to the base."""
-    load, rigid = structure.B1[:, -1], modes.shapes[:, : modes.rigid]
-    if np.any(np.abs(load @ rigid) > _PUSH * (np.abs(load) @ np.abs(rigid)).max(initial=0)):
-        raise InputError(
-            "The structure is free in the direction of the base's motion, so the base cannot shake "
-            "it. Fix the unknowns where it is mounted as supports.",
-            "supports",
-        )
-
-
-def _check_complete(
-    structure: Structure, damped: bool, supports: Positions | None, drop: bool, rigid: int | None
-) -> None:
-    damping = "damping (its damping matrix is zero)" if structure.D_given else "damping"
-    needs = {
-        "rayleigh": (
-            damping,
-            "--rayleigh F1,F2,RATIO (or --modal-damping RATIO)",
-            structure.damped or damped,
-        ),
-        "loads": ("loads", "--loads UNKNOWNS (or --base UNKNOWNS)", structure.loaded),
-        "sensors": ("sensors", "--sensors UNKNOWNS", structure.observed),
-    }
-    lacking = {field: (noun, flag) for field, (noun, flag, has) in needs.items() if not has}
-    if not lacking:
-        return
-    nouns, flags = (list(column) for column in zip(*lacking.values(), strict=True))
-    try:
-        survey = survey_structure(structure, supports, rigid)
-        facts = f"It has {survey}"
-        if survey.rigid_modes and not drop:
-            flags.append("and either --supports UNKNOWNS or --drop-rigid-modes")
-    except InputError as error:
-        facts = f"It has {structure.unknowns:,} unknowns. {error}"
-    raise InputError(
-        f"This mass and stiffness pair has no {', no '.join(nouns)}. {facts}\n"
-        f"Add {' '.join(flags)} (in Python, the keywords of these names).",
-        next(iter(lacking)),
-    )
+    return StagedStructure(plant, structure, massless, modal, forces, r, read, gravity)

@@ -1,6 +1,6 @@
 """A finite-element model on its way to becoming a ``Model``."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -35,6 +35,8 @@ class Structure:
     """``node:direction`` for each unknown, if the files give them."""
     D_given: bool = False
     mesh: Mesh | None = None
+    maps: tuple[Matrix, ...] = ()
+    """The T of q = T z for each stage that led here, the earliest first."""
 
     @classmethod
     def checked(cls, X: Mapping[str, Any], labels: tuple[str, ...] = ()) -> Self:
@@ -74,6 +76,10 @@ class Structure:
         return bool(self.D.nnz)
 
     @property
+    def loads(self) -> Array:
+        return np.hstack([self.B1, self.B2])
+
+    @property
     def loaded(self) -> bool:
         return bool(self.B1.size or self.B2.size)
 
@@ -90,8 +96,11 @@ class Structure:
         """Whether M and K are, to the digits that an export keeps."""
         return all(abs(X - X.T).max() <= _ASYMMETRY * abs(X).max() for X in (self.M, self.K))
 
-    def names(self, indices: Iterable[int]) -> tuple[str, ...]:
-        return self.rows.names(indices)
+    def lifted(self, Z: Array) -> Array:
+        """The unknowns before any stage, for these values of the present ones in each column."""
+        for T in reversed(self.maps):
+            Z = T @ Z
+        return Z
 
     def projected(self, T: Matrix) -> Self:
         """The structure in the coordinates z, where q = T z."""
@@ -101,4 +110,4 @@ class Structure:
     def with_signals_on(self, T: Matrix) -> Self:
         """With the loads and sensors of ``projected``, for a caller that knows the rest."""
         B1, B2, C, Cv = T.T @ self.B1, T.T @ self.B2, self.C @ T, self.Cv @ T
-        return replace(self, B1=B1, B2=B2, C=C, Cv=Cv, labels=(), mesh=None)
+        return replace(self, B1=B1, B2=B2, C=C, Cv=Cv, labels=(), mesh=None, maps=(*self.maps, T))

@@ -1,12 +1,15 @@
 """Which unknowns cannot move: those that the user fixes, and those that the files do."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
-from engine.errors import InputError
+from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.model.structures.positions import Positions, words_of
 from engine.model.structures.structure import Structure
+from engine.model.structures.unknowns import listed
 
 _PENALTY = 1e7  # a spring this much stiffer than all others yields too little to matter
 _LONE_PENALTY = 1e15  # the same in a diagonal K, whose modal stiffnesses may span many decades
@@ -60,8 +63,21 @@ def supported(structure: Structure, fixed: Array) -> Structure:
     return structure.projected(sp.eye_array(len(fixed), format="csc")[:, ~fixed])
 
 
-def clamped_sections(structure: Structure, supports: Positions) -> tuple[str, ...]:
-    """The labels of expanded nodes that ``supports`` fixes by direction, perhaps as a hinge."""
-    words = [word for word in words_of(supports, "supports", "unknown") if ":" in word]
-    rows = structure.rows.rows([word for word in words if not word.endswith("*")], "supports")
-    return tuple(dict.fromkeys(structure.names(i for i in rows if structure.rows.repeated[i])))
+def support_notices(structure: Structure, supports: Positions | None) -> Iterator[Notice]:
+    """Warns of the supports that were found in K, and of those that may be meant as hinges."""
+    if found := structure.rows.names(penalty_supports(structure)):
+        yield Notice(
+            f"K holds {len(found):,} unknown{'s' * (len(found) > 1)} by a huge diagonal entry: "
+            f"{listed(found)}. Each is taken as a support, and removed.",
+            "penalty-supports",
+        )
+    words = [] if supports is None else words_of(supports, "supports", "unknown")
+    rows = structure.rows.rows([w for w in words if ":" in w and w[-1] != "*"], "supports")
+    if clamped := structure.rows.names(row for row in rows if structure.rows.repeated[row]):
+        yield Notice(
+            "A support on a node of a shell or a beam holds its whole section, so it also stops "
+            "the rotations that would move the section that way: at "
+            f"{listed(tuple(dict.fromkeys(clamped)), 4)}. For a hinge, put the support in the "
+            "deck's *BOUNDARY and export again.",
+            "section-support",
+        )

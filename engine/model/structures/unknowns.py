@@ -31,8 +31,9 @@ class Place:
     name: str
     weights: dict[int, float]
 
-    def reading(self, motion: Array) -> float:
-        return float(sum(weight * motion[row] for row, weight in self.weights.items()))
+    def reading(self, motions: Array) -> Array:
+        """Its motion for each column of unknowns."""
+        return np.asarray(list(self.weights.values()) @ motions[list(self.weights)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from engine import InputError, add_noise
 from engine.model.examples import bricks
 from engine.model.examples.bracket import bracket_structure
-from engine.model.structures import modal
 from engine.model.structures.structural_model import structural_model
 from engine.model.structures.unknowns import Unknowns
 from tests.model.structures.frames import beam, response, structure
@@ -62,11 +61,11 @@ def test_an_absolute_acceleration_has_no_feedthrough_if_the_supports_are_gone():
 
 
 @pytest.mark.parametrize("kind", ["displacement", "acceleration"])
-def test_modal_damping_of_a_large_structure_is_that_of_all_its_modes_in_the_band(monkeypatch, kind):
+def test_modal_damping_of_a_large_structure_is_that_of_all_its_modes_in_the_band(kind):
     pair, _ = bracket_structure(1)
     options = {"modal_damping": 0.02, "base": "*:3", "sensors": "200:*", "sensor_type": kind}
     exact, notices = structural_model(pair, **options), []
-    monkeypatch.setattr(modal, "MOST_MODAL", 0)
+    options["most_modes"] = 0
     structural_model(pair, on_notice=notices.append, **options)
     model = structural_model(pair, max_frequency=9e4, on_notice=notices.append, **options)
     assert [notice.code for notice in notices] == ["modal-truncation"]
@@ -79,11 +78,10 @@ def test_modal_damping_of_a_large_structure_is_that_of_all_its_modes_in_the_band
         )
 
 
-def test_modal_damping_of_a_large_free_structure(monkeypatch):
+def test_modal_damping_of_a_large_free_structure():
     options = {"modal_damping": 0.02, "drop_rigid_modes": True, "loads": 1, "sensors": 7}
     exact = structural_model(structure(*beam(60)), **options)
-    monkeypatch.setattr(modal, "MOST_MODAL", 0)
-    model = structural_model(structure(*beam(60)), max_frequency=100, **options)
+    model = structural_model(structure(*beam(60)), max_frequency=100, most_modes=0, **options)
     for s in (0, 22j, 300j):
         assert_allclose(response(model, s), response(exact, s), rtol=1e-5)
 

@@ -26,7 +26,7 @@ SHELL = Path(__file__).parent / "shell_export"
 """What CalculiX 2.20 exports for ``arm("S4", 4)``."""
 SHELL_SAG, SHELL_YIELD = -4.454707e-06, 4.873435e-05
 """Of its Probe along z in CalculiX's static runs: under a gravity of 1, and a force of 1 there."""
-COARSE = 0.03  # with four elements, the supports hold this much of the mass that loads the part
+COARSE = 0.03  # with four elements, M r differs this much from CalculiX's gravity load
 EXAMPLES = Path("/usr/share/doc/calculix-ccx-test/examples/test")
 RIGID_END = "*NODE\n900, 0.33, 0.01, 0\n901, 0, 0, 0\n*RIGID BODY, NSET=End"
 PARTS = {
@@ -37,9 +37,9 @@ PARTS = {
     "rigid end": arm("C3D8I", more=f"{RIGID_END}, REF NODE=900, ROT NODE=901"),
     "made-up pilots": arm("C3D8", more="*RIGID BODY, NSET=End"),
     "equation": arm("C3D8", more="*EQUATION\n3\n49, 3, 2., 50, 3, -1.,\n51, 3, -1."),
-    "tapered": arm("C3D8I").replace("0.300000000, 0.030000000,", "0.31, 0.04,"),
     "turned": arm("C3D8", more="*TRANSFORM, NSET=End\n0.6, 0, 0.8, 0, 1, 0"),
 }
+DISTORTED = re.sub(r"(?m)^(\d+, 0\.\d\d5)0+, 0.030+,", r"\1, 0.04,", arm("C3D8I"))
 
 
 def load(source, **options):
@@ -70,9 +70,9 @@ def test_a_base_and_a_force_deflect_a_part_as_in_calculix(tmp_path, part):
 
 
 @needs_ccx
-@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("part", [*PARTS, "distorted"])
 def test_without_its_deck_a_base_is_right_or_refused(tmp_path, part):
-    job = exported(tmp_path / "job", PARTS[part])
+    job = exported(tmp_path / "job", PARTS.get(part, DISTORTED))
     options = {"base": "*:3", "sensors": "25:3" if "B31" not in part else "12:3"}
     right = static_gain(load(job, **options)[0])
     (job / "job.inp").unlink()

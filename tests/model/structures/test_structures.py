@@ -67,10 +67,7 @@ def test_supports_loads_and_sensors_keep_the_files_numbering(lumped):
 @pytest.mark.parametrize("most_modal", [2000, 0], ids=["modal", "sparse"])
 @pytest.mark.parametrize("lumped", [False, True])
 @pytest.mark.parametrize("own_damping", [0, 1])
-def test_dropping_rigid_modes_leaves_the_elastic_response(
-    monkeypatch, most_modal, lumped, own_damping
-):
-    monkeypatch.setattr(modal, "MOST_MODAL", most_modal)
+def test_dropping_rigid_modes_leaves_the_elastic_response(most_modal, lumped, own_damping):
     M, K = beam(8, lumped)
     D = own_damping * (0.2 * M + 1e-3 * K)
     model = structural_model(
@@ -79,6 +76,7 @@ def test_dropping_rigid_modes_leaves_the_elastic_response(
         drop_rigid_modes=True,
         loads=[1, 5],
         sensors=[17, 2],
+        most_modes=most_modal,
     )
     for s in (3j, 40j):
         elastic = receptance(M, K, s, D) - rigid_receptance(M, K, s, 0.2 * own_damping)

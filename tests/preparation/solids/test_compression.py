@@ -11,11 +11,11 @@ from scipy.sparse.linalg import splu
 
 import engine
 from engine import CancelledError, Monitor
-from engine.linalg.factorisation import ldlt, superlu
+from engine.linalg.factorisation import latest, ldlt, superlu
 from engine.model.examples.bracket import bracket_structure
 from engine.model.second_order import second_order_model
 from engine.model.spectra import Spectrum
-from engine.model.structures import modal, ritz
+from engine.model.structures import ritz
 from engine.model.structures.structural_model import structural_model
 from engine.preparation.compression.second_order import (
     compress_structure,
@@ -33,11 +33,10 @@ ENDS = {"rayleigh": (300, 3000, 0.02), "loads": [N, 301], "sensors": [N - 40, 15
 @pytest.fixture(autouse=True)
 def small_solids_count(monkeypatch):
     monkeypatch.setattr(form, "_FEWEST_UNKNOWNS", 500)
-    monkeypatch.setattr(modal, "MOST_MODAL", 0)
 
 
 def solid(pair=PAIR, **options):
-    return structural_model(pair, **ENDS | options)
+    return structural_model(pair, most_modes=0, **ENDS | options)
 
 
 def dashpots():
@@ -96,7 +95,7 @@ def test_a_stiff_structure_gets_further_shifts(monkeypatch):
     shifted, factorise = [], ritz.factorise
     monkeypatch.setattr(ritz, "factorise", lambda X: shifted.append(X) or factorise(X))
     small, omega = compress_structure(model, 1e-4).model, np.geomspace(1e4, 1e12, 9)
-    assert len(shifted) > 1
+    assert shifted
     np.testing.assert_allclose(responses(small, omega), responses(model, omega), rtol=1e-3)
 
 
@@ -139,7 +138,7 @@ def in_all_modes(model):
 
 @pytest.mark.parametrize("solver", ["rslab", "superlu"])
 def test_the_reported_error_is_that_against_all_modes(monkeypatch, solver):
-    monkeypatch.setattr(ritz, "_latest", {})
+    monkeypatch.setattr(latest, "_latest", {})
     if solver == "rslab":
         monkeypatch.setattr(ldlt, "_FEWEST_UNKNOWNS", 500)
     model = solid()
@@ -184,8 +183,8 @@ def test_noise_that_upsets_only_the_highest_mode_is_seen():
 
 
 def test_loading_the_modes_and_the_compression_share_one_factorisation(monkeypatch):
-    matrices, factorise = [], ritz.factorise
-    monkeypatch.setattr(ritz, "factorise", lambda X: matrices.append(X) or factorise(X))
+    matrices, factorise = [], latest.factorise
+    monkeypatch.setattr(latest, "factorise", lambda X: matrices.append(X) or factorise(X))
     model = engine.example("bracket", size=8001, damping=0.021)
     before = len(matrices)
     engine.analysis.modal(model, 3)
@@ -194,7 +193,7 @@ def test_loading_the_modes_and_the_compression_share_one_factorisation(monkeypat
 
 
 def test_a_solid_beyond_the_memory_is_refused_before_it_is_factorised(monkeypatch):
-    monkeypatch.setattr(ritz, "_latest", {})
+    monkeypatch.setattr(latest, "_latest", {})
     monkeypatch.setattr(superlu, "factorise", None)
     monkeypatch.setattr(ldlt, "_FEWEST_UNKNOWNS", 500)
     monkeypatch.setattr("engine.memory.physical_memory", lambda: 3 * 10**7)
