@@ -187,7 +187,7 @@ def test_loading_the_modes_and_the_compression_share_one_factorisation(monkeypat
     monkeypatch.setattr(latest, "factorise", lambda X: matrices.append(X) or factorise(X))
     model = engine.example("bracket", size=8001, damping=0.021)
     before = len(matrices)
-    engine.analysis.modal(model, 3)
+    engine.modes(model, 3)
     compress_structure(model, 1e-2)
     assert len(matrices) == before <= 1
 

@@ -6,7 +6,7 @@ import scipy.linalg
 from numpy.testing import assert_allclose
 
 import engine
-from engine.analysis import modal as modes
+from engine.analysis.modal import modes
 from engine.model.examples.bracket import bracket_structure
 from engine.model.examples.bricks import brick
 from engine.model.second_order import second_order_model
