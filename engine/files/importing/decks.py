@@ -66,12 +66,16 @@ def with_mesh(
         try:
             if deck.mesh is None:
                 raise InputError(deck.problem)
-            return _fitted(structure, deck.mesh)
+            fitted = _fitted(structure, deck.mesh)
         except InputError as error:
             cause = f"{deck.file} does not fit the matrices: {error}" if deck.mesh else str(error)
             if named is not None or deck.file in given:
                 raise InputError(cause, "mesh") from None
             causes.append(cause)
+            continue
+        for notice in deck.notices:
+            tell(notice)
+        return fitted
     if causes:
         tell(Notice(f"{causes[0]} The deck is left out.", "unused-deck"))
     return structure

@@ -219,6 +219,12 @@ def test_a_base_along_several_axes_is_one_diagonal_shake_and_says_so():
     assert load(SHELL, base="End:z", sensors="9:*")[1] == ["partial-base"]
 
 
+def test_one_sector_of_a_wheel_gets_a_warning(shell):
+    deck = shell / "job.inp"
+    deck.write_text("*CYCLIC SYMMETRY MODEL, N=12\n0, 0, 0, 0, 0, 1\n" + deck.read_text())
+    assert load(shell, base="x", sensors="9:1")[1] == ["cyclic-symmetry"]
+
+
 def abaqus_bars(folder, labels, K, M):
     """Writes five columns, or three without labels."""
     for name, X in (("STIF", K), ("MASS", M)):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.errors import InputError
+from engine.errors import InputError, Notice
 from engine.files.readers.decks.cards import Card, cells, fault, read_cards, reals, whole
 from engine.files.readers.decks.element_types import element_type
 from engine.files.readers.decks.frames import local_axes, placement
@@ -33,6 +33,10 @@ _NAMED_SUPPORTS = {
     "ZASYMM": (1, 2, 6),
 }
 _SECTIONS = ("SOLID", "SHELL", "MEMBRANE", "BEAM", "BEAMGENERAL")
+_ONE_SECTOR = (
+    "The deck is one sector of a part with cyclic symmetry, and its matrices hold only the motions "
+    "that repeat in each. A force acts on every sector, and a base is right only along the axis."
+)
 _NODES, _ELEMENTS = "NSET", "ELSET"
 _BYTES_PER_MEMBER = 40
 
@@ -41,7 +45,7 @@ def read_inp(path: Path, budget: Budget) -> list[Variable]:
     deck = _Deck(budget)
     deck.read(read_cards(path, budget))
     mesh = deck.mesh()
-    return [Variable(note=str(mesh), mesh=mesh)]
+    return [Variable(note=str(mesh), mesh=mesh, notices=tuple(deck.notices[:1]))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,7 @@ class _Deck:
         self.equations: list[tuple[int, int, int, int, float]] = []
         self.rigid_bodies: list[RigidBody] = []
         self.tied: set[int] = set()
+        self.notices: list[Notice] = []
 
     def read(self, cards: Iterator[Card]) -> None:
         readers: dict[str, Callable[[Card], None]] = {
@@ -99,6 +104,8 @@ class _Deck:
             elif keyword in _GENERATORS and card.data:
                 advice = "Write the deck with every node and element listed in global coordinates"
                 raise fault(card.line, f"*{keyword} cannot be read. {advice}")
+            elif keyword == "CYCLICSYMMETRYMODEL":
+                self.notices.append(Notice(_ONE_SECTOR, "cyclic-symmetry"))
             elif keyword in readers:
                 readers[keyword](card)
             elif keyword == "ENDSTEP" and exported:
