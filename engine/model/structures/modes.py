@@ -37,7 +37,7 @@ class LowestModes:
 
     @property
     def frequencies(self) -> Array:
-        """Of all these modes, in Hz; 0 where the energy is negative."""
+        """The frequencies of all these modes in Hz, with 0 where the energy is negative."""
         return np.asarray(np.sqrt(np.maximum(self.values, 0)) / (2 * np.pi))
 
 

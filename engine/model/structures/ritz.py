@@ -125,18 +125,18 @@ class RitzSpace:
         return sum(block.shape[1] for block in self.blocks)
 
     def inner(self, X: Array) -> Array:
-        """Vᵀ X."""
+        """The inner products Vᵀ X of the basis with the columns of X."""
         return np.vstack([X[:0], *(block.T @ X for block in self.blocks)])
 
     def lift(self, Z: Array) -> Array:
-        """V Z."""
+        """The motions V Z that have the coordinates Z."""
         total, first = np.zeros((self.pencil.unknowns, Z.shape[1])), 0
         for block in self.blocks:
             total += block @ Z[first : (first := first + block.shape[1])]
         return total
 
     def with_vectors(self, X: Array) -> Self:
-        """Enlarged to span the columns of X, by Gram–Schmidt done twice."""
+        """The space enlarged to span the columns of X, by Gram–Schmidt done twice."""
         M, X = self.pencil.M, self.pencil.elastic(X)
         MX = M @ X
         lengths = np.sqrt(np.abs(np.einsum("ij,ij->j", X, MX)))
@@ -154,7 +154,7 @@ class RitzSpace:
         return replace(self, blocks=(*self.blocks, X)) if X.size else self
 
     def with_moments(self, factors: Factors, F: Array, size: int, shift: float = 0.0) -> Self:
-        """Enlarged by the deflections under the loads F, then under their inertia, and so on."""
+        """The space enlarged to ``size`` by the block Krylov sequence that the loads F start."""
         space = self
         while True:
             larger = space.with_vectors(self.pencil.deflection(factors, F, shift))

@@ -109,7 +109,7 @@ def _singular_mass() -> InputError:
 def units_on_a_base(
     structure: Structure, bases: int, sensors: Sensors, gravity: float | None
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Of the inputs and the outputs. Without ``gravity``, a base that acts alone is taken in g."""
+    """The units of the inputs and the outputs. Without ``gravity``, a lone base is taken in g."""
     others = structure.B1.shape[1] - bases
     if not bases or (gravity is None and (others or structure.B2.size)):
         return (), ()

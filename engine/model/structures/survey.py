@@ -27,11 +27,11 @@ class Survey:
     massless: int
     rigid_modes: int
     frequencies: tuple[float, ...]
-    """Of the lowest elastic modes, in Hz; none if M or K is not symmetric."""
+    """The lowest elastic frequencies in Hz; none if M or K is not symmetric."""
     found_supports: tuple[str, ...] = ()
     """The unknowns that huge diagonal entries of K hold. They are not among ``unknowns``."""
     rigid_is_clear: bool = True
-    """If not, K has too few digits to tell, and ``rigid_modes`` is the likeliest count."""
+    """Whether K has the digits to show the count. If not, ``rigid_modes`` is the likeliest."""
     lowest: tuple[float, ...] = ()
     """The lowest frequencies in Hz, with those that round-off gives the rigid-body modes."""
 
@@ -61,7 +61,7 @@ def _hertz(frequencies: tuple[float, ...]) -> str:
 def survey_structure(
     structure: Structure, supports: Positions | None = None, rigid_modes: int | None = None
 ) -> Survey:
-    """With these supports fixed, and with that many rigid-body modes if the count is given."""
+    """The survey with these supports fixed, and with that many rigid-body modes if given."""
     whole = supported(structure, fixed_unknowns(structure, supports))
     massive = condensed(whole)[0] if whole.symmetric else whole
     modes = _modes(whole, massive, STRUCTURE["rigid_modes"].check(rigid_modes))

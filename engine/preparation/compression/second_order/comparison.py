@@ -27,7 +27,7 @@ class Excitation:
         return np.asarray(2 * np.pi * knots[1 :: 1 + len(knots) // _MOST_KNOTS])
 
     def levels(self, s: Array) -> Array:
-        """As [frequency, load], each with a peak of about 1.
+        """The densities of the loads as [frequency, load], each with a peak of about 1.
 
         A band-limited load needs none of the many modes above its band, which white noise would.
         """

@@ -102,7 +102,7 @@ def _shifts(omega: Array, values: Array, damping: Array) -> Array:
 
 
 def with_highest_mode(space: RitzSpace) -> RitzSpace:
-    """Noise on the stiffness or the damping upsets the highest mode first, so it must be there."""
+    """The space with the highest mode, which noise on K or D is the first to make unstable."""
     pencil = space.pencil
     mass = pencil.M.diagonal()[:, None]
     x = np.random.default_rng(0).standard_normal(mass.shape) / np.sqrt(mass)

@@ -28,7 +28,7 @@ class Image:
     sketches: tuple[Array, Array]
 
     def on(self, space: RitzSpace, sketch: Matrix) -> "Image":
-        """For a larger space."""
+        """The same projection and sketches, extended to a larger space."""
         old, balanced = len(self.inner), space.pencil.balanced
         inner = np.pad(self.inner, (0, space.size - old))
         right, left = ([part] for part in self.sketches)
