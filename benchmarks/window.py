@@ -158,7 +158,7 @@ def measure(window, name, path, folder):
         workspace.reduction.enter(reduction)
         workspace.run_panel(workspace.reduction)
 
-    def simulate(mode="paths"):
+    def simulate(mode="simulate"):
         workspace.simulation.enter({"mode": mode, **simulation})
         workspace.run_panel(workspace.simulation)
 

@@ -22,7 +22,8 @@ class Panel(QWidget):
 
     advance = Signal()
     """The user wants the next panel to run."""
-    stationary_requested = Signal()
+    analysis_requested = Signal(str)
+    """The user wants the analysis of this kind to run."""
     report_requested = Signal()
     remedy_chosen = Signal(object)
 

@@ -14,15 +14,14 @@ from itertools import takewhile
 import engine
 from engine.cli.output import SPELL_OUT, as_coded, as_json, printable, tell, with_remedy
 from engine.cli.progress import watched
+from engine.results import ANALYSES
 
 COMMANDS = {
     "example": "save a built-in model",
     "info": "show a model's size, noise, stability and norm",
     "reduce": "reduce a model to an order or a tolerance",
     "sweep": "reduce a model to each of a range of orders",
-    "simulate": "simulate a model, alone or beside a reduced one",
-    "stationary": "give each output's RMS, spectrum and peak under the load",
-    "risk": "estimate the probability that an output leaves its limits",
+    **{kind: analysis.purpose for kind, analysis in ANALYSES.items()},
     "report": "write the report of a project",
 }
 
@@ -117,14 +116,19 @@ def _parse(words: list[str]) -> argparse.Namespace:
     for name, purpose in COMMANDS.items():
         # Abbreviations would turn every new flag into a break of someone's script.
         command = commands.add_parser(
-            name, help=purpose, description=f"{purpose.capitalize()}.", allow_abbrev=False
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            allow_abbrev=False,
         )
         if words[:1] == [name]:
-            module = import_module(f"engine.cli.commands.{name}")
+            module = import_module(
+                f"engine.cli.commands.{'analysis' if name in ANALYSES else name}"
+            )
+            command.set_defaults(command=name, run=module.run)
             module.configure(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
             command.add_argument("--quiet", action="store_true", help="show no progress")
-            command.set_defaults(run=module.run)
             _refuse_unknown_flags(command, words)
             # A ROM may follow a flag.
             return command.parse_intermixed_args(words[1:])

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from engine.results import Description
+
 SPELL_OUT = "stochmor-spell-out"
 """The error handler of a stream whose code page lacks our mathematical symbols."""
 
@@ -35,6 +37,13 @@ class Outcome:
 def as_json(data: Mapping[str, Any]) -> str:
     """One JSON object, with null for a number that is not finite."""
     return json.dumps(_plain(data), allow_nan=False)
+
+
+def as_text(description: Description) -> str:
+    lead = "\n".join(filter(None, [description.headline(), description.text()]))
+    tables = [table(*each) for each in description.tables() if each.rows]
+    known = facts((caption, value) for caption, value in description.facts() if value)
+    return "\n\n".join([lead, *tables, known]).replace("−", "-").replace("\u00a0", " ")
 
 
 def facts(rows: Iterable[tuple[str, Any]]) -> str:
@@ -117,7 +126,11 @@ def _cell(value: Any) -> str:
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
+    return (
+        f"{value:.6g}"
+        if isinstance(value, float)
+        else " ".join(str(value).split()).replace("−", "-")
+    )
 
 
 def _aligned(rows: list[list[str]]) -> str:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 import engine
@@ -31,7 +32,7 @@ def add_output(parser: argparse.ArgumentParser, what: str, *, required: bool) ->
 def add_save_project(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save-project",
-        type=_checked(_check_project_path),
+        type=_checked(partial(_check_path, "project", ".stochmor")),
         metavar="FILE.stochmor",
         help="also save a project that the app opens",
     )
@@ -106,10 +107,14 @@ def _finishing() -> AbstractContextManager[None]:
     return monitor.uninterrupted() if monitor.is_cancelled() else nullcontext()
 
 
-def _check_project_path(text: str) -> None:
+def table_path(text: str) -> Path:
+    return _checked(partial(_check_path, "table", ".csv"))(text)
+
+
+def _check_path(what: str, suffix: str, text: str) -> None:
     # Without this, a slip of the hand would overwrite the model file that follows the flag.
-    if Path(text).suffix.lower() != ".stochmor":
-        raise engine.InputError(f"The name of a project ends in .stochmor, and {text} does not.")
+    if Path(text).suffix.lower() != suffix:
+        raise engine.InputError(f"The name of a {what} ends in {suffix}, and {text} does not.")
     check_destination(text)
 
 

@@ -35,10 +35,10 @@ from engine.files.signal import read_signal
 from engine.files.spectrum import read_spectrum
 from engine.files.writers.model import save_model
 from engine.files.writers.report import Figure, report_html, save_report
-from engine.files.writers.report.wording import headline
 from engine.files.writers.script import save_script
 from engine.files.writers.table import save_csv
 from engine.model.structures.survey import survey_structure
+from engine.results.reduction import headline
 
 __all__ = [
     "FIRST_ORDER_ROLES",

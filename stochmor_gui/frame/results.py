@@ -20,11 +20,10 @@ from PySide6.QtWidgets import (
 )
 
 import engine
+from engine.results import ReductionDescription
 from stochmor_gui import theme
 from stochmor_gui.document import Document
 from stochmor_gui.frame.activity import duration
-from stochmor_gui.plots.axes import number, scientific
-from stochmor_gui.reduction_panel.controls import method_name
 from stochmor_gui.widgets import column, link, plain_tooltip, row
 
 # With the least width that each needs. Any more room is shared out in proportion.
@@ -55,17 +54,8 @@ def status(entry: engine.ReducedEntry) -> tuple[str, str]:
 
 
 def cells(entry: engine.ReducedEntry) -> list[str]:
-    result = entry.reduction
-    sign = "< " if result.below_floor else "" if result.accuracy is None else "≈ "
-    errors = [sign + scientific(result.error, 4), f"{sign}{number(100 * result.relative_error)} %"]
-    return [
-        entry.name,
-        method_name(result),
-        " + ".join(map(str, result.orders)),
-        *(errors if result.stable else ["–", "–"]),
-        status(entry)[0],
-        duration(result.seconds),
-    ]
+    row = ReductionDescription(entry.reduction).row() | {"Status": status(entry)[0]}
+    return [entry.name, *row.values(), duration(entry.reduction.seconds)]
 
 
 def _dot(colour: QColor | None) -> QIcon:

@@ -9,6 +9,7 @@ from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QKe
 from PySide6.QtWidgets import QMainWindow, QStackedWidget
 
 import engine
+from engine.results.charts import Chart
 from stochmor_gui.document import Document
 from stochmor_gui.frame.activity import ActivityBar
 from stochmor_gui.frame.help import HelpWindow
@@ -20,7 +21,6 @@ from stochmor_gui.paper.experiments import EXPERIMENTS
 from stochmor_gui.paper.page import PaperPage
 from stochmor_gui.places import settings
 from stochmor_gui.plots.board import Board
-from stochmor_gui.plots.figure import Figure
 from stochmor_gui.recipe.example import build_example
 from stochmor_gui.storage import SUFFIX, Storage
 from stochmor_gui.widgets import set_style, show_message
@@ -189,10 +189,10 @@ class MainWindow(QMainWindow):
     def _list_recent(self) -> None:
         self.start_page.set_recent(self.storage.recent())
 
-    def _report_figures(self) -> list[Figure]:
+    def _report_figures(self) -> list[Chart]:
         """The answers first, and nothing stale."""
         boards = [panel.board for panel in reversed(self.workspace.panels)]
-        figures: dict[str, Figure] = {}
+        figures: dict[str, Chart] = {}
         for figure in (plot.describe() for board in boards for plot in board.plots.values()):
             if not figure.blank and figure.note != "stale":
                 # Of two with one title, the later panel's has the reduced models too.

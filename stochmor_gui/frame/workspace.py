@@ -61,7 +61,7 @@ class Workspace(QSplitter):
         for panel in self.panels:
             self.model.unapplied_changed.connect(panel.note_unapplied)
             panel.remedy_chosen.connect(self._cure)
-            panel.stationary_requested.connect(self._find_rms)
+            panel.analysis_requested.connect(self._analyse)
         self.undo.triggered.connect(self._undo)
         self.redo.triggered.connect(document.redo)
         self.model.unapplied_changed.connect(self._offer_undo)
@@ -88,8 +88,8 @@ class Workspace(QSplitter):
         self.simulation.compare_selected()
         self.run_panel(self.simulation)
 
-    def _find_rms(self) -> None:
-        self.simulation.choose_mode("stationary")
+    def _analyse(self, kind: str) -> None:
+        self.simulation.choose_mode(kind)
         self.run_panel(self.simulation)
 
     def _cure(self, remedy: Remedy) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import engine
-from stochmor_gui.plots.figure import Axis, Figure, Series, Tip
-from stochmor_gui.plots.spectra import FULL, pole_figure, pole_series
+from engine.results.charts import FULL, Axis, Chart, Series, Tip
+from stochmor_gui.plots.spectra import pole_figure, pole_series
 
 MOST_CELLS = 120
 # More would lie too close together to be clicked.
@@ -35,9 +35,9 @@ def pattern(name: str, matrix: Any) -> Series:
     return Series(f"{entries:,} nonzero entries of {name}", x, y, cell=side)
 
 
-def sparsity(series: Series | None, states: int) -> Figure:
+def sparsity(series: Series | None, states: int) -> Chart:
     span = (0.5, states + 0.5)
-    return Figure(
+    return Chart(
         "Sparsity",
         Axis("Column", "count", span),
         Axis("Row", "count", span[::-1]),
@@ -46,7 +46,7 @@ def sparsity(series: Series | None, states: int) -> Figure:
     )
 
 
-def poles(project: engine.Project | None, waiting: str) -> Figure:
+def poles(project: engine.Project | None, waiting: str) -> Chart:
     if project is None or project.analysis is None:
         return pole_figure("Poles", [], waiting)
     found = project.analysis.poles
@@ -54,7 +54,7 @@ def poles(project: engine.Project | None, waiting: str) -> Figure:
     return pole_figure("Poles", [pole_series(FULL, found, 0, "o")], "None were found.", note)
 
 
-def hankel(analysis: engine.Analysis | None, order: int | None, waiting: str) -> Figure:
+def hankel(analysis: engine.Analysis | None, order: int | None, waiting: str) -> Chart:
     series = []
     if analysis is not None:
         values = analysis.hankel_singular_values
@@ -77,7 +77,7 @@ def hankel(analysis: engine.Analysis | None, order: int | None, waiting: str) ->
         if order is not None and order <= len(values):
             kept = slice(order - 1, order)
             series.append(Series(f"Order {order}", orders[kept], values[kept], 1, marker="ring"))
-    return Figure(
+    return Chart(
         "Hankel singular values",
         Axis("Order", "count"),
         Axis("Singular value", "log"),

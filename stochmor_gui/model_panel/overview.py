@@ -7,7 +7,7 @@ from PySide6.QtGui import QFont
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
 
 import engine
-from stochmor_gui.plots.axes import number
+from engine.results import number
 from stochmor_gui.widgets import label, plain_tooltip, row
 
 FACTS = {

@@ -11,17 +11,17 @@ from PySide6.QtWidgets import QLayout, QPlainTextEdit, QPushButton, QSizePolicy,
 
 import engine
 from engine.options import LOADING, NOISE, STRUCTURE
+from engine.results import mode_table
+from engine.results.charts import FULL, Chart, Series
 from stochmor_gui.analyst import Analyst
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.model_panel import figures
-from stochmor_gui.model_panel.modes import mode_table
 from stochmor_gui.model_panel.overview import Overview
 from stochmor_gui.panel import Panel
 from stochmor_gui.plots.board import Board
-from stochmor_gui.plots.figure import Figure, Series
 from stochmor_gui.plots.picker import ChannelPicker
-from stochmor_gui.plots.spectra import FULL, ResponsePicker, hertz
+from stochmor_gui.plots.spectra import ResponsePicker, hertz
 from stochmor_gui.recipe.editor import RecipeEditor
 from stochmor_gui.recipe.part import BUILD_JOB
 from stochmor_gui.widgets import AnswerTable, Notice, Section, label, link, row
@@ -91,7 +91,7 @@ class ModelPanel(Panel):
 
         self.recipe.refused.connect(self._scroll.ensureWidgetVisible)
         self.remarks.remedy_chosen.connect(self.remedy_chosen)
-        self.rms_button.clicked.connect(self.stationary_requested)
+        self.rms_button.clicked.connect(lambda: self.analysis_requested.emit("stationary"))
         self.board.tabs.currentChanged.connect(self._show_pickers)
         self.notes.textChanged.connect(lambda: document.edit(notes=self.notes.toPlainText()))
         self.check_button.clicked.connect(analyst.check)
@@ -162,7 +162,8 @@ class ModelPanel(Panel):
         self.rms_button.setVisible(stationary and "analysis" not in problems and not self.obstacle)
         remarks = self.recipe.facts.remarks if self.recipe.facts else ()
         self.remarks.set_text("\n".join(remarks), "warning", remarks)
-        self.modes.set_table(*mode_table(project.modes, project.model))
+        modes = project.modes
+        self.modes.set_table(*(mode_table(modes, project.model, 12) if modes else ([], [])))
 
     def _show_button(self) -> None:
         """While edits wait, the button applies them."""
@@ -187,7 +188,7 @@ class ModelPanel(Panel):
             return "This cannot be computed for this model."
         return "Computing…" if self.jobs.running(part) else "Press “Check now” to compute this."
 
-    def _response(self) -> Figure:
+    def _response(self) -> Chart:
         response = self.document.response
         series = (
             [Series(FULL, hertz(response), self.channels.magnitude(response))] if response else []

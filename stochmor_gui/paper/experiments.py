@@ -10,9 +10,8 @@ import numpy as np
 
 import engine
 from engine.monitor import checkpoint
-from stochmor_gui.plots.axes import number
-from stochmor_gui.plots.figure import Axis, Figure, Series, level
-from stochmor_gui.simulation_panel.figures import TIME
+from engine.results import number
+from engine.results.charts import TIME, Axis, Chart, Series, level
 
 ORDER = Axis("Order r", "count")
 GRID: dict[str, Any] = {"t_end": 1.0, "steps": 1000}
@@ -41,7 +40,7 @@ class Experiment:
     title: str
     setting: str
     compute: Callable[[], engine.Study]
-    figures: Mapping[str, Callable[[Results], Figure]]
+    figures: Mapping[str, Callable[[Results], Chart]]
     finding: Callable[[engine.Study], str]
 
 
@@ -58,15 +57,15 @@ def _shown(study: engine.Study) -> engine.Comparison:
 
 def _by_output(
     title: str, y: Axis, line: Callable[[engine.Study, int], tuple[Any, Any]], x: Axis = TIME
-) -> Callable[[Results], Figure]:
-    def figure(results: Results) -> Figure:
+) -> Callable[[Results], Chart]:
+    def figure(results: Results) -> Chart:
         study, marker = results.study, "o" if x is ORDER else None
         series = [
             Series(name.capitalize(), *line(study, i), i, width=1.3, marker=marker)
             for i, name in enumerate(study.output_names if study else ())
             if study
         ]
-        return Figure(title, x, y, series)
+        return Chart(title, x, y, series)
 
     return figure
 
@@ -90,7 +89,7 @@ def _additive(size: int = 1000, paths: int = 10_000) -> engine.Study:
     return engine.simulate(model, [result.model for result in reduced], paths=paths, **GRID)
 
 
-def _bounds(results: Results) -> Figure:
+def _bounds(results: Results) -> Chart:
     series = []
     for colour, (label, parts, error, marker) in enumerate(
         (
@@ -104,10 +103,10 @@ def _bounds(results: Results) -> Figure:
         series.append(Series(label, orders, errors, colour, width=1.3, marker=marker))
     if results.reductions:
         series.append(level(f"Tolerance {TOLERANCE:g}", np.array([1, 16]), TOLERANCE, "muted"))
-    return Figure("Figure 5: error bounds", ORDER, Axis("Bound", "log"), series)
+    return Chart("Figure 5: error bounds", ORDER, Axis("Bound", "log"), series)
 
 
-def _mean_errors(results: Results) -> Figure:
+def _mean_errors(results: Results) -> Chart:
     series = []
     if study := results.study:
         for colour, (name, c) in enumerate(zip(PUBLISHED, study.comparisons, strict=True)):
@@ -115,7 +114,7 @@ def _mean_errors(results: Results) -> Figure:
                 Series(f"{name}, {c.outputs.states} states", study.t, c.mean_error, colour),
                 Series("95 % band", study.t, c.mean_error_low, colour, c.mean_error_high),
             ]
-    return Figure("Figure 6: mean errors", TIME, Axis("Mean of |y − ŷ|", "log", skip=0.01), series)
+    return Chart("Figure 6: mean errors", TIME, Axis("Mean of |y − ŷ|", "log", skip=0.01), series)
 
 
 def _additive_finding(study: engine.Study) -> str:

@@ -9,10 +9,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QPushButton, QStackedWidget, QWidget
 
 import engine
+from engine.results.charts import Chart
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.paper.experiments import EXPERIMENTS, Results
 from stochmor_gui.plots.board import Board
-from stochmor_gui.plots.figure import Figure
 from stochmor_gui.widgets import Notice, column, label, row
 
 KEY = "paper"
@@ -70,7 +70,7 @@ class PaperPage(QWidget):
         )
         self.board.refresh()
 
-    def _figure(self, name: str, key: str) -> Figure:
+    def _figure(self, name: str, key: str) -> Chart:
         figure = EXPERIMENTS[name].figures[key](self._results)
         running = self._jobs.running(KEY)
         empty = "Computing…" if running else "Press Recompute to see this."

@@ -2,27 +2,16 @@
 
 import html
 import math
-import re
 from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetricsF
 
-from stochmor_gui.plots.figure import Scale
+from engine.results.charts import Scale
+from engine.results.wording import number, scientific
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-
-
-def number(value: float, digits: int = 3) -> str:
-    """A short form for reading, with a true minus sign."""
-    if not math.isfinite(value):
-        return "–"
-    if 0 < abs(value) < 1e-3:
-        return _trimmed(value, digits)
-    plain = 10**digits <= abs(value) < 1e5
-    mantissa, _, exponent = (f"{value:.0f}" if plain else f"{value:.{digits}g}").partition("e")
-    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
 
 
 def _round_step(least: float) -> float:
@@ -45,7 +34,7 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> list[tuple[floa
         step = _round_step(max(least, 1) if scale == "count" else least)
         values = _multiples(step, low, high)
         if max(abs(low), abs(high)) < 5e-3:
-            return [(v, _trimmed(v)) for v in values]
+            return [(v, scientific(v, 10) if v else "0") for v in values]
         return [(v, number(v, 12 if abs(v) < 1e6 else 6)) for v in values]
     decades = _multiples(math.ceil(least), low, high)
     if (len(decades) >= 2 and least > 0.25) or max(abs(low), abs(high)) > 300:
@@ -55,16 +44,6 @@ def ticks(scale: Scale, low: float, high: float, most: float) -> list[tuple[floa
     powers = range(math.floor(low), math.ceil(high) + 1)
     values = [m * 10.0**k for k in powers for m in ((1, 2, 5) if least < 0.3 else (1, 3))]
     return [(math.log10(v), number(v)) for v in values if low <= math.log10(v) <= high]
-
-
-def scientific(value: float, digits: int) -> str:
-    """With all its digits, so that a column of them lines up."""
-    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
-    return f"{mantissa}e{int(exponent)}".replace("-", "−") if exponent else "–"
-
-
-def _trimmed(value: float, digits: int = 10) -> str:
-    return re.sub(r"\.?0*e", "e", scientific(value, digits)) if value else "0"
 
 
 class TickedAxis(pg.AxisItem):  # type: ignore[misc]

@@ -7,8 +7,8 @@ from PySide6.QtCore import QSignalBlocker, QTimer
 from PySide6.QtGui import QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QTabBar, QWidget
 
+from engine.results.charts import Chart
 from stochmor_gui import theme
-from stochmor_gui.plots.figure import Figure
 from stochmor_gui.plots.plot import Plot
 
 ROOMY_WIDTH, ROOMY_HEIGHT = 1300, 600
@@ -20,7 +20,7 @@ class Board(QWidget):
 
     def __init__(
         self,
-        figures: Mapping[str, Callable[[], Figure]],
+        figures: Mapping[str, Callable[[], Chart]],
         pages: Mapping[str, Sequence[str]] | None = None,
         *,
         always_paged: bool = False,

@@ -7,9 +7,10 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QFont, QFontMetrics, QMouseEvent
 
+from engine.results import number
+from engine.results.charts import Axis, Chart, Series, Values
 from stochmor_gui import theme
-from stochmor_gui.plots.axes import TickedAxis, number, ticks
-from stochmor_gui.plots.figure import Axis, Figure, Series, Values
+from stochmor_gui.plots.axes import TickedAxis, ticks
 from stochmor_gui.plots.items import items
 from stochmor_gui.plots.view import PoliteView
 from stochmor_gui.widgets import label
@@ -57,7 +58,7 @@ class Canvas(PoliteView):
         self.readout.setParent(self)
         self.readout.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.readout.hide()
-        self._figure = Figure("", Axis(""), Axis(""))
+        self._figure = Chart("", Axis(""), Axis(""))
         self._theme: theme.Theme | None = None
         self._items: list[Any] = []
         self.zoomed = False
@@ -66,7 +67,7 @@ class Canvas(PoliteView):
         self.box.sigRangeChangedManually.connect(self._note_zoom)
         self.scene().sigMouseClicked.connect(self._click)
 
-    def draw(self, figure: Figure) -> None:
+    def draw(self, figure: Chart) -> None:
         before, self._figure = self._figure, figure
         restyle, self._theme = self._theme is not theme.current(), theme.current()
         for view, axis, old in ((self._x, figure.x, before.x), (self._y, figure.y, before.y)):

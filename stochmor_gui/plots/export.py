@@ -9,9 +9,9 @@ from PySide6.QtSvg import QSvgGenerator
 from PySide6.QtWidgets import QWidget
 
 import engine
+from engine.results.charts import Chart, Tip
 from stochmor_gui import theme
 from stochmor_gui.plots.canvas import Canvas
-from stochmor_gui.plots.figure import Figure, Tip
 from stochmor_gui.plots.heading import Heading
 from stochmor_gui.widgets import column
 
@@ -19,7 +19,7 @@ FORMATS = {".png": "PNG picture", ".svg": "SVG drawing", ".csv": "CSV numbers"}
 SIZE = QSize(760, 460)
 
 
-def save(figure: Figure, view: QRectF | None, path: Path) -> None:
+def save(figure: Chart, view: QRectF | None, path: Path) -> None:
     """Write the format that the suffix names. A picture shows only what is in ``view``."""
     if (suffix := path.suffix.lower()) == ".csv":
         engine.save_csv(figure.columns(), path)
@@ -36,7 +36,7 @@ def _png(image: QImage) -> bytes:
     return bytes(buffer.data().data())
 
 
-def svg(figure: Figure, view: QRectF | None) -> bytes:
+def svg(figure: Chart, view: QRectF | None) -> bytes:
     buffer = QBuffer()
     buffer.open(QBuffer.OpenModeFlag.WriteOnly)
     drawing = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # the first with clipping
@@ -51,7 +51,7 @@ def svg(figure: Figure, view: QRectF | None) -> bytes:
     return bytes(buffer.data().data())
 
 
-def picture(figure: Figure, view: QRectF | None) -> QImage:
+def picture(figure: Chart, view: QRectF | None) -> QImage:
     image = QImage(SIZE * 2, QImage.Format.Format_RGB32)
     with QPainter(image) as painter:
         paint(figure, view, painter, 2)
@@ -59,7 +59,7 @@ def picture(figure: Figure, view: QRectF | None) -> QImage:
 
 
 @theme.on_paper()
-def paint(figure: Figure, view: QRectF | None, painter: QPainter, scale: float) -> None:
+def paint(figure: Chart, view: QRectF | None, painter: QPainter, scale: float) -> None:
     sheet, heading, canvas = QWidget(), Heading(), Canvas(scale)
     sheet.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
     sheet.setLayout(column(heading, canvas, spacing=0, margin=10))

@@ -6,8 +6,8 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QFont, QFontMetricsF, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
+from engine.results.charts import Axis, Chart, Series
 from stochmor_gui import theme
-from stochmor_gui.plots.figure import Axis, Figure, Series
 from stochmor_gui.plots.items import band_colour, line_pen, marker_style
 
 TITLE_HEIGHT, ROW_HEIGHT, SWATCH, GAP, INDENT = 24, 16, 22, 12, 6
@@ -21,13 +21,13 @@ class Heading(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.reserved = 0
         """The pixels at the right of the title that stay free for buttons."""
-        self._figure = Figure("", Axis(""), Axis(""))
+        self._figure = Chart("", Axis(""), Axis(""))
         self._legend: list[tuple[Series | None, str, QRectF]] = []
         self._bold, self._small = QFont(self.font()), QFont(self.font())
         self._bold.setWeight(QFont.Weight.DemiBold)
         self._small.setPointSizeF(8)
 
-    def set_figure(self, figure: Figure) -> None:
+    def set_figure(self, figure: Chart) -> None:
         self._figure = figure
         self._arrange()
         self.update()

@@ -8,8 +8,8 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPen
 from PySide6.QtWidgets import QGraphicsPathItem
 
+from engine.results.charts import Chart, Series, Values
 from stochmor_gui import theme
-from stochmor_gui.plots.figure import Figure, Series, Values
 
 # Drawing costs time on the main thread, and a screen shows no more than this.
 LINE_BINS, BAND_BINS = 600, 250
@@ -41,7 +41,7 @@ def marker_style(series: Series, density: float) -> dict[str, Any]:
     return {"symbol": series.marker, "size": size, "pen": None, "brush": pg.mkBrush(colour)}
 
 
-def items(figure: Figure, series: Series, view: QRectF, density: float = 1.0) -> list[Any]:
+def items(figure: Chart, series: Series, view: QRectF, density: float = 1.0) -> list[Any]:
     """Draw the part in ``view``, so that zooming in brings out the points that were left out."""
     x, y = figure.x.place(series.x), figure.y.place(series.y)
     part = slice(None)

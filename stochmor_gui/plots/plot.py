@@ -9,11 +9,11 @@ from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QGuiApplication, QKeyE
 from PySide6.QtWidgets import QFrame, QMenu, QSizePolicy, QToolButton
 
 import engine
+from engine.results.charts import ANGULAR_FREQUENCY, FREQUENCY, Chart
 from stochmor_gui import theme
 from stochmor_gui.places import settings
 from stochmor_gui.plots import export
 from stochmor_gui.plots.canvas import Canvas
-from stochmor_gui.plots.figure import ANGULAR_FREQUENCY, FREQUENCY, Figure
 from stochmor_gui.plots.heading import Heading
 from stochmor_gui.widgets import column, label, row, show_message
 from stochmor_gui.widgets.questions import choose_destination
@@ -32,14 +32,14 @@ class Plot(QFrame):
     enlarge_toggled = Signal()
     restyled = Signal()
 
-    def __init__(self, describe: Callable[[], Figure]) -> None:
+    def __init__(self, describe: Callable[[], Chart]) -> None:
         super().__init__()
         self.setObjectName("card")
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(200, 140)
         self.source = describe
-        self.figure: Figure | None = None
+        self.figure: Chart | None = None
         self.canvas: Canvas | None = None
         self.outdated = True
         self._theme = theme.current()
@@ -72,7 +72,7 @@ class Plot(QFrame):
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         return button
 
-    def describe(self) -> Figure:
+    def describe(self) -> Chart:
         figure = self.source()
         return figure.in_radians() if figure.x is FREQUENCY and _in_radians() else figure
 

@@ -7,20 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 import engine
-from stochmor_gui.plots.figure import FREQUENCY, Axis, Figure, Series, Values
+from engine.results.charts import FREQUENCY, Axis, Chart, Series, Values
 from stochmor_gui.plots.picker import ChannelPicker
 
-FULL = "Full model"
 MOST_POLES = 3000
 
 
 def hertz(response: engine.FrequencyResponse) -> Values:
     return response.omega / (2 * np.pi)
-
-
-def full_line(x: Values, y: Values, label: str = FULL) -> Series:
-    """Wide and pale, so that a reduced model which matches it can be seen on top."""
-    return Series(label, x, y, "faint", width=4)
 
 
 def pole_series(label: str, poles: Values, colour: int | str, marker: str, **style: bool) -> Series:
@@ -30,11 +24,11 @@ def pole_series(label: str, poles: Values, colour: int | str, marker: str, **sty
     return Series(label, poles.real, poles.imag, colour, width=0, marker=marker, **style)  # type: ignore[arg-type]
 
 
-def pole_figure(title: str, series: Sequence[Series], empty: str, note: str = "") -> Figure:
+def pole_figure(title: str, series: Sequence[Series], empty: str, note: str = "") -> Chart:
     real = np.concatenate([np.empty(0), *(s.x for s in series if s.in_range)])
     spread = len(real) > 0 and real.max() < 0 and real.min() < 100 * real.max()
     x = Axis("Real part", "negative log" if spread else "linear", holds=0)
-    return Figure(title, x, Axis("Imaginary part"), series, empty, note)
+    return Chart(title, x, Axis("Imaginary part"), series, empty, note)
 
 
 class ResponsePicker(ChannelPicker):
@@ -70,9 +64,9 @@ class ResponsePicker(ChannelPicker):
             return "Magnitude"
         to = self._model.output_units[self.index("To")]
         source = (*self._model.input_units, *self._model.noise_units)[self.index("From")]
-        return engine.with_unit("Magnitude", f"{to} per {source or 'unit'}" if to else "")
+        return f"Magnitude ({to} per {source or 'unit'})" if to else "Magnitude"
 
-    def figure(self, series: Sequence[Series], waiting: str) -> Figure:
+    def figure(self, series: Sequence[Series], waiting: str) -> Chart:
         """``waiting`` is what to say while the full model's response is missing."""
         response = self._response
         empty, note = waiting, ""
@@ -82,6 +76,6 @@ class ResponsePicker(ChannelPicker):
             note = f"estimated; {note}" if response.estimated else note
         elif response is not None:
             empty = "A model without inputs has no frequency response."
-        return Figure(
+        return Chart(
             "Frequency response", FREQUENCY, Axis(self._quantity(), "log"), series, empty, note
         )

@@ -136,17 +136,6 @@ def entries(options: Mapping[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in values.items() if v is not None or k not in GOALS}
 
 
-def method_name(reduction: engine.Reduction) -> str:
-    name = METHODS.get(reduction.method, "Made elsewhere")
-    if reduction.noise_method not in (None, reduction.method):
-        name += f" + {METHODS[str(reduction.noise_method)]}"
-    elif reduction.noise_method:
-        name += ", two-step"
-    if reduction.horizon is not None:
-        name += f", to t = {reduction.horizon:g}"
-    return f"{name}, weighted" if reduction.weighted else name
-
-
 def default_name(reduction: engine.Reduction) -> str:
     short = {"optimal": "Optimal", "bt": "Balanced", "irka": "IRKA"}[reduction.method]
     return f"{short} {'+'.join(map(str, reduction.orders))}"

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import engine
-from stochmor_gui.plots.figure import Axis, Figure, Series, Tip, Values, level
-from stochmor_gui.plots.spectra import FULL, pole_figure, pole_series
-from stochmor_gui.reduction_panel.controls import method_name
+from engine.results import ReductionDescription
+from engine.results.charts import FULL, Axis, Chart, Series, Tip, Values, level
+from stochmor_gui.plots.spectra import pole_figure, pole_series
 
 CONDITIONS = ("(a) C", "(b) E", "(c) N", "(d) B")
 MARKERS = ("o", "s", "t1", "d", "t")
@@ -54,24 +54,24 @@ def runs(entries: Sequence[engine.ReducedEntry]) -> list[Run]:
 
 def _iteration_figure(
     title: str, quantity: str, series: list[Series], runs: Sequence[Run], empty: str, note: str = ""
-) -> Figure:
+) -> Chart:
     if runs and all(len(run.history.error) == 1 and not run.live for run in runs):
         empty = "No iteration was needed, so nothing changed."
-    return Figure(title, Axis("Iteration", "count"), Axis(quantity, "log"), series, empty, note)
+    return Chart(title, Axis("Iteration", "count"), Axis(quantity, "log"), series, empty, note)
 
 
-def error(runs: Sequence[Run], empty: str) -> Figure:
+def error(runs: Sequence[Run], empty: str) -> Chart:
     series = [run.series(run.history.error) for run in runs]
     note = f"start: {runs[0].history.start}" if len(runs) == 1 else ""
     return _iteration_figure("Error by iteration", "Error", series, runs, empty, note)
 
 
-def change(runs: Sequence[Run], empty: str) -> Figure:
+def change(runs: Sequence[Run], empty: str) -> Chart:
     series = [run.series(run.history.change) for run in runs]
     return _iteration_figure("Change between iterates", "Change of the poles", series, runs, empty)
 
 
-def residuals(runs: Sequence[Run], tolerance: float | None, empty: str) -> Figure:
+def residuals(runs: Sequence[Run], tolerance: float | None, empty: str) -> Chart:
     """All four for one model; the largest of each where several are compared."""
     if sum(not run.second for run in runs) == 1:
         note = runs[0].label if len(runs) == 1 else "solid: control part, dashed: noise part"
@@ -94,7 +94,7 @@ def residuals(runs: Sequence[Run], tolerance: float | None, empty: str) -> Figur
     return _iteration_figure("Optimality residuals", "Residual", series, runs, empty, note)
 
 
-def poles(runs: Sequence[Run], analysis: engine.Analysis | None, empty: str) -> Figure:
+def poles(runs: Sequence[Run], analysis: engine.Analysis | None, empty: str) -> Chart:
     series = []
     if runs and analysis is not None:
         series.append(pole_series(FULL, analysis.poles, "faint", "o", in_range=False))
@@ -141,7 +141,7 @@ def error_by_order(
     ticked: Sequence[engine.ReducedEntry],
     selected: engine.ReducedEntry | None,
     empty: str,
-) -> Figure:
+) -> Chart:
     """Errors with other weights or another horizon than the selected model's stay out."""
     lead = selected if selected in usable else next(reversed(usable), None)
     entries = [entry for entry in usable if lead and _weights(entry) == _weights(lead)]
@@ -155,7 +155,7 @@ def error_by_order(
     for number, (sweep, members) in enumerate(sweeps.items()):
         series += sweep_series(
             [entry.reduction for entry in members],
-            method_name(members[0].reduction),
+            ReductionDescription(members[0].reduction).method(),
             parts=sweep == latest,
             picks=[entry.name for entry in members],
             colour="ink" if sweep == latest else "faint",
@@ -180,4 +180,4 @@ def error_by_order(
         note = f"only those measured like {lead.name}"
     quantity = "Weighted error" if lead and lead.reduction.weighted else "Error"
     x, y = Axis("Order", "count"), Axis(quantity, "log")
-    return Figure("Error against order", x, y, series, empty, note if entries else "")
+    return Chart("Error against order", x, y, series, empty, note if entries else "")

@@ -12,13 +12,14 @@ from uuid import uuid4
 from PySide6.QtCore import Signal
 
 import engine
+from engine.results import ANALYSES, ReductionDescription
+from engine.results.charts import Chart, Series, dashed_key, full_line
 from stochmor_gui.document import Document
 from stochmor_gui.importing import FILE_FILTER
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
 from stochmor_gui.panel import Panel
 from stochmor_gui.plots.board import Board
-from stochmor_gui.plots.figure import Figure, Series, dashed_key
-from stochmor_gui.plots.spectra import ResponsePicker, full_line, hertz
+from stochmor_gui.plots.spectra import ResponsePicker, hertz
 from stochmor_gui.reduction_panel import figures
 from stochmor_gui.reduction_panel.controls import (
     ReductionControls,
@@ -26,11 +27,9 @@ from stochmor_gui.reduction_panel.controls import (
     default_name,
     entries,
 )
-from stochmor_gui.reduction_panel.details import Details, errors_by_output
-from stochmor_gui.simulation_panel.stationary import StationaryView
+from stochmor_gui.reduction_panel.details import Details
 from stochmor_gui.widgets import AnswerTable, Section
 from stochmor_gui.widgets.files import ask_files
-from stochmor_gui.widgets.remedies import code_of
 
 ITERATION_PLOTS = ("error", "change", "residuals", "poles")
 # Values of the start field. Neither can be the name of a reduced model, which has no line break.
@@ -83,7 +82,7 @@ class ReductionPanel(Panel):
         self.assemble(
             [self.controls.basic, self.advanced, self.by_output, self._details], [], self.channels
         )
-        self.rms_button.clicked.connect(self.stationary_requested)
+        self.rms_button.clicked.connect(lambda: self.analysis_requested.emit("stationary"))
         self.simulate_button.clicked.connect(self.advance)
         self.channels.changed.connect(lambda: self.board.start_over("response"))
         self.controls.start.changed.connect(self._ask_for_start)
@@ -116,7 +115,7 @@ class ReductionPanel(Panel):
             self._details.header.setText(entry.name.replace("&", "&&")[:32])
             self.details.show_reduction(entry.reduction)
         usable = entry is not None and entry in document.usable
-        table = errors_by_output(document.model, entry.reduction) if entry and usable else ([], [])
+        table = ReductionDescription(entry.reduction).tables()[0] if entry and usable else ([], [])
         self.by_output.set_table(*table)
         self._show_outcome(document.model, entry)
         ready = usable and not self.jobs.running(self.key)
@@ -136,19 +135,11 @@ class ReductionPanel(Panel):
             say("Choose how accurate or how small the model should be, then reduce it.")
         elif entry.stale:
             say(f"“{entry.name}” is stale: the model has changed since. Reduce again.", "warning")
-        elif not (result := entry.reduction).stable:
-            say(" ".join([result.summary, *result.warnings]), "error", result.warnings)
         else:
-            fine = result.converged or result.below_floor or result.method in ("bt", "given")
-            # That truncation has not converged is no news after the summary.
-            warnings = [w for w in result.warnings if code_of(w) != "truncation-not-optimal"]
-            kind = "good" if fine and not warnings else "warning"
-            say(
-                " ".join([result.summary, *warnings]),
-                kind,
-                warnings,
-                engine.headline(model, result),
-            )
+            found, stable = ReductionDescription(entry.reduction, model), entry.reduction.stable
+            kind = "good" if found.passed() else "warning" if stable else "error"
+            text = " ".join([found.text(), *found.doubts()])
+            say(text, kind, found.doubts(), found.headline() * stable)
 
     def apply_options(self, options: Mapping[str, Any]) -> None:
         super().apply_options(entries(options))
@@ -261,14 +252,14 @@ class ReductionPanel(Panel):
         verb = "Tick a model in the table" if self.document.usable else "Reduce the model"
         return f"{verb} to see {sight}."
 
-    def _residuals(self) -> Figure:
+    def _residuals(self) -> Chart:
         ticked, running = self.document.ticked, self.jobs.running(self.key)
         tolerance = None
         if len(ticked) == 1 and not running:
             tolerance = ticked[0].options.get("convergence_tolerance")
         return figures.residuals(self._runs(), tolerance, self._empty("how near to optimal it is"))
 
-    def _spectrum(self, model: engine.Model, entry: engine.ReducedEntry) -> Figure:
+    def _spectrum(self, model: engine.Model, entry: engine.ReducedEntry) -> Chart:
         """A reduced model holds the load's filter, so only the responses' spectra compare."""
         kept, reduction = self.document.latest("stationary"), entry.reduction
         if kept is not None and not kept.stale and kept.reduced == (entry.name,):
@@ -288,14 +279,15 @@ class ReductionPanel(Panel):
                 on_error=lambda _: None,
                 lane=MODEL_LANE,
             )
-        waiting = bool(self.jobs.active)
-        output = self.channels.index("To")
-        view = StationaryView(
-            self._spectra.get(reduction), entry.name, entry.colour or 0, output, waiting
-        )
-        return view.psd()
+        result = self._spectra.get(reduction)
+        return ANALYSES["stationary"](
+            engine.Run("stationary", result, reduced=(entry.name,)) if result else None,
+            output=self.channels.index("To"),
+            colours={entry.name: entry.colour or 0},
+            waiting=bool(self.jobs.active),
+        ).chart("psd")
 
-    def _response(self) -> Figure:
+    def _response(self) -> Chart:
         full, model, entry = self.document.response, self.document.model, self.document.selected
         under_spectrum = model and model.spectra and self.channels.index("From") >= model.inputs
         if model and under_spectrum and entry and entry in self.document.usable:

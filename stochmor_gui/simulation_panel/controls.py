@@ -3,64 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from PySide6.QtWidgets import QWidget
 
 import engine
-from engine.options import RISK, SIMULATION, STATIONARY, Table
+from engine.options import RISK, SIMULATION
+from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
 from stochmor_gui.widgets.fields import field_for
 
-
-@dataclass(frozen=True)
-class Mode:
-    title: str
-    hint: str
-    action: str
-    field: str
-    """Where a project keeps its results."""
-    options: Table
-    pages: Mapping[str, tuple[str, ...]]
-
-
-MODES = {
-    "paths": Mode(
-        "Sample paths",
-        "Monte Carlo, with both models on the same noise.",
-        "Simulate",
-        "studies",
-        SIMULATION,
-        {
-            "Error": ("trajectories", "difference", "mean_error", "worst"),
-            "Statistics": ("bands", "exceedance"),
-        },
-    ),
-    "stationary": Mode(
-        "RMS and spectra",
-        "The stationary response, without sampling.",
-        "Find the RMS",
-        "stationary",
-        STATIONARY,
-        {"Spectra": ("load", "cumulative", "psd")},
-    ),
-    "risk": Mode(
-        "Risk of a limit",
-        "For the full model, however rare.",
-        "Estimate the risk",
-        "risks",
-        RISK,
-        {"Risk": ("estimate", "levels", "worst_path", "worst_load")},
-    ),
-}
 MODELS = {
     "ticked": "Full and ticked",
     "all": "Full and all reduced",
     "reduced": "Reduced alone",
     "full": "Full alone",
 }
+LIMITS = {"lower_limit": "lower", "upper_limit": "limits"}
+"""The field of each limit, by which a project's settings know it."""
 EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
 
 
@@ -73,7 +34,7 @@ class SimulationControls:
         self.aim, self.limits, self.drive, self.noise, self.grid, self.machines = self.forms = [
             Form(LABEL_WIDTH) for _ in range(6)
         ]
-        titles = {name: mode.title for name, mode in MODES.items()}
+        titles = {kind: analysis.title for kind, analysis in ANALYSES.items()}
         self.mode = self.aim.add("mode", "Find", ChoiceField(titles))
         self.models = self.aim.add(
             "reduced",
@@ -88,14 +49,14 @@ class SimulationControls:
         self.t_end, self.steps, _ = (
             self.grid.add_option(SIMULATION[name]) for name in ("t_end", "steps", "paths")
         )
-        self.grid.add_option(STATIONARY["duration"], hint="For the expected peak.")
         self.limited = self.limits.add("limited", "Output", ChoiceField({None: ""}))
-        for name, option in (("lower", RISK["lower_limit"]), ("limits", RISK["upper_limit"])):
+        for option, name in ((RISK[keyword], name) for keyword, name in LIMITS.items()):
             self.limits.add(name, option.label, field_for(option), option.help)
         self.limits.add_option(RISK["accuracy"], hint="0.1 is ±10 %.")
-        for name, option in SIMULATION.items():
-            if not any(name in form.fields for form in self.forms):
-                self.machines.add_option(option, True if name == "peaks" else None)
+        for name, option in (x for each in ANALYSES.values() for x in each.options.items()):
+            if name not in LIMITS and not any(name in form.fields for form in self.forms):
+                form = self.machines if name in SIMULATION else self.grid
+                form.add_option(option, True if name == "peaks" else None)
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))
 
     def adopt(self, model: engine.Model) -> None:
@@ -118,24 +79,24 @@ class SimulationControls:
         notices = signal.notices if signal and self.source.value() == SIGNAL else ()
         self.source.set_hint(" ".join(notices))
         self.input.editor.setPlaceholderText(model.default_input or "1")
-        mode = self.mode.value()
-        self.mode.set_hint(MODES[mode].hint)
-        options, timed = MODES[mode].options, mode != "stationary"
+        analysis = ANALYSES[self.mode.value()]
+        self.mode.set_hint(analysis.hint)
+        options = analysis.options
+        driven, limited = "input" in options and model.inputs > 0, "upper_limit" in options
         shown = {name: name in options for form in self.forms for name in form.fields}
         shown |= {
             "mode": True,
-            "reduced": mode == "paths",
-            "absolute": mode == "paths",
-            "source": timed and model.inputs > 0,
-            "input": timed and model.inputs > 0 and self.source.value() != SIGNAL,
-            "paths": mode == "paths" and model.noises > 0,
-            "limited": timed and model.outputs > 1,
-            "lower": timed,
-            "limits": timed,
+            "reduced": analysis.compares,
+            "absolute": analysis.compares,
+            "source": driven,
+            "input": driven and self.source.value() != SIGNAL,
+            "paths": "paths" in options and model.noises > 0,
+            "limited": limited and model.outputs > 1,
+            **dict.fromkeys(LIMITS.values(), limited),
         }
         for name in self.noise.fields:
             relevant = name == "noise" or name.startswith(_noise_field(self.kind.value(), ""))
-            shown[name] = relevant and timed and model.noises > 0
+            shown[name] = relevant and "noise" in options and model.noises > 0
         for form in self.forms:
             for name in form.fields:
                 form.set_shown(name, shown[name])
@@ -149,24 +110,19 @@ class SimulationControls:
                 error.field = name
             elif error.field == "input" and self.source.value() == SIGNAL:
                 error.field = "source"
-            elif error.field in ("lower_limit", "upper_limit"):
-                error.field = "lower" if error.field == "lower_limit" else "limits"
+            elif error.field in LIMITS:
+                error.field = LIMITS[error.field]
 
 
 def arguments(values: Mapping[str, Any], model: engine.Model) -> dict[str, Any]:
     """The keywords of the mode's function in the engine, apart from a measured signal."""
-    mode = values["mode"]
-    options = {name: values[name] for name in MODES[mode].options if values.get(name) is not None}
-    if mode == "stationary":
-        return options
-    parameters = {name.split("/")[1]: value for name, value in values.items() if "/" in name}
-    if parameters:
-        options["noise_parameters"] = parameters
-    lower, upper = (_limit(values, name, model.outputs) for name in ("lower", "limits"))
-    if mode == "risk":
-        return options | {"lower_limit": lower, "upper_limit": upper}
-    options.setdefault("paths", 1)
-    return options if lower is None and upper is None else options | {"limits": [lower, upper]}
+    analysis = ANALYSES[values["mode"]]
+    limits = {
+        key: _limit(values, name, model.outputs) for key, name in LIMITS.items() if name in values
+    }
+    given = {name: limits.get(name, values.get(name)) for name in analysis.options}
+    given["noise_parameters"] = {n.split("/")[1]: x for n, x in values.items() if "/" in n} or None
+    return analysis.keywords({name: value for name, value in given.items() if value is not None})
 
 
 def _limit(values: Mapping[str, Any], name: str, outputs: int) -> Any:

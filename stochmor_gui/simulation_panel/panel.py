@@ -1,8 +1,7 @@
-"""The Simulation panel, with its three modes: sample paths, the stationary response and risk."""
+"""The Simulation panel, which runs any of the engine's analyses and draws its description."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,44 +12,42 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 import engine
+from engine.results import ANALYSES, Chart, RunDescription
+from engine.results.time_grid import NO_INPUT, input_preview
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
 from stochmor_gui.panel import Panel
 from stochmor_gui.plots.board import Board
-from stochmor_gui.plots.figure import Figure, Values
 from stochmor_gui.plots.picker import ChannelPicker
-from stochmor_gui.plots.spectra import FULL
-from stochmor_gui.simulation_panel import work
 from stochmor_gui.simulation_panel.controls import (
     ASK_FOR_FILE,
     EXPRESSION,
-    MODES,
     SIGNAL,
     SimulationControls,
     arguments,
 )
-from stochmor_gui.simulation_panel.figures import StudyView, preview
-from stochmor_gui.simulation_panel.risk import RiskView
-from stochmor_gui.simulation_panel.stationary import StationaryView
-from stochmor_gui.simulation_panel.view import Outcome, View, labelled
 from stochmor_gui.widgets import AnswerTable, Section, column
 from stochmor_gui.widgets.columns import choose_columns
 from stochmor_gui.widgets.files import ask_files
-from stochmor_gui.widgets.remedies import code_of
 
-VIEWS: dict[str, Callable[..., View]] = {
-    "paths": StudyView,
-    "stationary": StationaryView,
-    "risk": RiskView,
-}
-HELP_PAGES = {"paths": "simulation", "stationary": "random-vibration", "risk": "risk"}
 # These fields change what is shown or how fast, but no number.
 INCIDENTAL = ("mode", "reduced", "jobs", "scheduler", "absolute")
-ABOUT_UNITS = ("gravity-unknown", "acceleration-as-force")
+COMPARING = next(kind for kind, analysis in ANALYSES.items() if analysis.compares)
 
 
-def _setting_key(mode: str) -> str:
-    return "simulated" if mode == "paths" else f"simulated {mode}"
+def run_labels(runs: list[engine.Run]) -> list[str]:
+    """Each run's number, and the plain settings and choices for the model in which they differ."""
+    made = [
+        {k: x for step in r.recipe for k, x in step.options.items()} | dict(r.options) for r in runs
+    ]
+    plain = [
+        {k: str(x) for k, x in each.items() if isinstance(x, str | int | float)} for each in made
+    ]
+    labels = []
+    for place, (run, own) in enumerate(zip(runs, plain, strict=True), 1):
+        marks = [f"{k} {x}" for k, x in own.items() if any(other.get(k) != x for other in plain)]
+        labels.append(", ".join([str(place), *["stale"] * run.stale, *marks[:3]]).replace("_", " "))
+    return labels
 
 
 class SimulationPanel(Panel):
@@ -61,28 +58,30 @@ class SimulationPanel(Panel):
         super().__init__(document, jobs, "Simulate")
         self.controls = controls = SimulationControls()
         self.forms = controls.forms
-        self._live: Any = None
+        self._live: engine.Run | None = None
         self._running_mode = ""
         self._measure: tuple[object, ...] = ()
-        self._sampled: tuple[Values, Values] | None = None
+        self._input_chart = NO_INPUT
+        self._follow_up = ""
         self._previewed: object = None
         self._checked_signal: tuple[object, engine.Signal | None] = (None, None)
         self._preview_timer = QTimer(self, interval=200, singleShot=True)
-        self.preview = Board({"input": self._input_figure})
+        self.preview = Board({"input": lambda: self._input_chart})
         self.preview.setFixedHeight(140)
         self.preview.plots["input"].enlarge_button.hide()
-        self.channels = ChannelPicker("Output", "Path")
+        self.channels = ChannelPicker("Run", "Output", "Path")
         self.board = Board(
             {
-                name: partial(self._figure, mode, name)
-                for mode in MODES
-                for page in MODES[mode].pages.values()
+                name: partial(self._chart, mode, name)
+                for mode, analysis in ANALYSES.items()
+                for page in analysis.pages.values()
                 for name in page
             },
-            MODES["paths"].pages,
+            ANALYSES[COMPARING].pages,
         )
         self.answers = AnswerTable("Answers", 4.5)
-        self.risk_button = self.notice.add_button("Estimate the risk")
+        self.follow_up_button = self.notice.add_button("")
+        self.delete_button = self.notice.add_button("Delete this run")
         self.limits = Section("Limits", controls.limits)
         self.machines = Section("Advanced", controls.machines, expanded=False)
         course = QWidget()
@@ -92,7 +91,8 @@ class SimulationPanel(Panel):
 
         self.channels.changed.connect(lambda: self.board.start_over())
         self.channels.changed.connect(self.show_state)
-        self.risk_button.clicked.connect(lambda: self.apply_options({"mode": "risk"}))
+        self.follow_up_button.clicked.connect(lambda: self.apply_options({"mode": self._follow_up}))
+        self.delete_button.clicked.connect(self._delete_run)
         upper = controls.limits.fields["limits"]
         upper.changed.connect(lambda: upper.set_hint(""))
         controls.mode.changed.connect(self._forget_failure)
@@ -123,21 +123,29 @@ class SimulationPanel(Panel):
     def _running(self, mode: str) -> bool:
         return mode == self._running_mode and self.jobs.running(self.key)
 
-    def _shown(self, mode: str) -> Any:
-        """The project's entry for this mode, or that of the run so far."""
-        kept = getattr(self.document.project, MODES[mode].field, ())
-        kept = [entry for entry in kept if not entry.stale] or kept
-        return self._live if self._running(mode) else kept[-1] if kept else None
+    def _runs(self, mode: str) -> list[engine.Run]:
+        return [run for run in self.document.runs if run.kind == mode]
+
+    def _shown(self, mode: str) -> engine.Run | None:
+        """The run so far, the one that the user has chosen, or else the latest."""
+        if self._running(mode):
+            return self._live
+        chosen = self._runs(mode)[self.channels.index("Run") :] if mode == self.mode else []
+        return next(iter(chosen), self.document.latest(mode))
+
+    def _delete_run(self) -> None:
+        if (run := self._shown(self.mode)) is not None:
+            self.document.delete_run(run)
 
     def adopt(self, model: engine.Model, *, opened: bool) -> None:
-        self._live = self._sampled = self._previewed = None
+        self._live, self._previewed, self._input_chart = None, None, NO_INPUT
         self.controls.adopt(model)
         self.jobs.drop("preview")
         self.controls.show_relevant(model, self._signal)
         if opened:
             self.controls.input.set_value(model.default_input or "1")
-            filled = (name for name in MODES if self._shown(name))
-            self.controls.mode.set_value(next(filled, "paths"))
+            filled = (kind for kind in ANALYSES if self.document.latest(kind))
+            self.controls.mode.set_value(next(filled, COMPARING))
         if self.document.settings(self.key).get("scheduler"):
             # A project from elsewhere must not send its model to a cluster unseen.
             self.machines.set_expanded(True)
@@ -164,25 +172,29 @@ class SimulationPanel(Panel):
         if model is None:
             return
         self.controls.show_relevant(model, self._signal)
-        timed = mode != "stationary"
-        self.preview.setVisible(timed and model.inputs > 0)
-        for section in (self.limits, self.machines):
-            section.setVisible(timed)
-        self.board.set_pages(MODES[mode].pages)
-        self.help_page = HELP_PAGES[mode]
-        self.run_button.button.setText(MODES[mode].action)
+        analysis, runs, latest = ANALYSES[mode], self._runs(mode), self.document.latest(mode)
+        options = analysis.options
+        self.preview.setVisible("input" in options and model.inputs > 0)
+        self.limits.setVisible(bool(self.controls.limits.shown_fields))
+        self.machines.setVisible(bool(self.controls.machines.shown_fields))
+        self.board.set_pages(analysis.pages)
+        self.help_page = analysis.help_page
+        self.run_button.button.setText(analysis.action)
         self.run_button.set_blocked(self.obstacle or self._lack(model))
-        shown = self._shown(mode)
-        if shown is not None or not self._running(mode):
-            result = model if shown is None else shown.study if mode == "paths" else shown.result
-            samples = shown.study.outputs.samples.shape[2] if shown and mode == "paths" else 0
-            self.channels.offer("Output", result.output_names)
-            self.channels.offer("Path", [str(i + 1) for i in range(samples)])
-        self.answers.set_table(*(self._view(mode).table() if shown else ([], [])))
-        self._show_outcome(shown)
-        horizons = {entry.reduction.horizon for entry in self.document.ticked if mode == "paths"}
-        wanted = (self._input(), self.controls.t_end.entered(), horizons - {None})
-        if self.isVisible() and timed and wanted != self._previewed:
+        listed = [] if self._running(mode) else run_labels(runs)
+        self.channels.offer("Run", listed, runs.index(latest) if latest else 0)
+        self.delete_button.setVisible(len(listed) > 1)
+        found = self._description(mode)
+        if found.run is not None or not self._running(mode):
+            self.channels.offer("Output", (found.result or model).output_names)
+            paths = found.sample_paths() if found.run else 0
+            self.channels.offer("Path", [str(i + 1) for i in range(paths)])
+        found = self._description(mode)
+        self.answers.set_table(*(found.tables()[0] if found.run else ([], [])))
+        self._show_outcome(found)
+        horizons = {rom.horizon for rom in self._limiting()} - {None}
+        wanted = (self._input(), self.controls.t_end.entered(), horizons)
+        if self.isVisible() and "t_end" in options and wanted != self._previewed:
             self._previewed = wanted
             self._preview_timer.start()
 
@@ -190,66 +202,41 @@ class SimulationPanel(Panel):
         self.show_state()
 
     def _lack(self, model: engine.Model) -> str:
-        if self.mode != "paths":
+        if not ANALYSES[self.mode].compares:
             return "" if model.noises else "Give the model a random load in the Model panel first."
-        alone = self.controls.models.value() == "reduced"
-        return (
-            "Select a reduced model in the table first."
-            if alone and not self._reduced("reduced")
-            else ""
-        )
+        if self.controls.models.value() == "reduced" and not self._reduced("reduced"):
+            return "Select a reduced model in the table first."
+        return ""
 
-    def _show_outcome(self, shown: Any) -> None:
-        say, mode, few_exits = self.notice.set_text, self.mode, False
+    def _show_outcome(self, found: RunDescription) -> None:
+        say, run, self._follow_up = self.notice.set_text, found.run, ""
         if self.show_failure():
             pass
-        elif self._running(mode) and shown and mode == "risk":
-            found = self._view(mode).outcome()
+        elif found.waiting:
+            kept = f" Cancel keeps {found.partial}." if found.partial else ""
+            headline = found.headline() if run else ""
+            say((found.progress() if run else "Computing…") + kept, headline=headline)
+        elif run is None:
+            alone = found.compares and not self.document.ticked
             say(
-                f"So far: {shown.result.summary} Cancel keeps this estimate.",
-                headline=found.headline,
+                "No reduced model is ticked, so the full model will run alone."
+                if alone
+                else found.invitation
             )
-        elif self._running(mode) and mode == "paths":
-            done = (
-                shown
-                and f"{shown.study.paths:,} of {shown.study.requested_paths:,} paths are done. "
-            )
-            say(f"Simulating… {done or ''}Cancel keeps the paths so far.")
-        elif self._running(mode):
-            say("Computing…")
-        elif shown is None:
-            say(self._invitation())
-        elif shown.stale:
-            say("These results are stale: the model has changed since. Run again.", "warning")
+        elif run.stale:
+            text = "These results are stale: the model has changed since. Run again."
+            say(text, "warning", (), found.headline())
         else:
-            found = self._with_doubts(self._view(mode).outcome())
-            used, now = self.document.settings(_setting_key(mode)), self._setting()
+            text, passed = " ".join([found.text(), *found.doubts()]), found.passed()
+            used, now = self.document.settings(f"entered for {run.id}"), self._setting()
             if any(now.get(name, value) != value for name, value in used.items()):
-                kind = "info" if found.kind == "good" else found.kind
-                say(f"From before the settings changed: {found.text}", kind, (), found.headline)
+                text = f"From before the settings changed: {text}"
+                say(text, "info" if passed else "warning", (), found.headline())
             else:
-                say(found.text, found.kind, found.warnings, found.headline)
-                few_exits = "few-exits" in map(code_of, found.warnings)
-        self.risk_button.setVisible(few_exits)
-
-    def _with_doubts(self, found: Outcome) -> Outcome:
-        """With those warnings of the model that put the unit of every answer in doubt."""
-        notices = (
-            engine.recipe_notices(self.document.project.recipe) if self.document.project else []
-        )
-        if doubts := [notice for notice in notices if code_of(notice) in ABOUT_UNITS]:
-            text = " ".join([*doubts, found.text])
-            return Outcome(text, "warning", [*doubts, *found.warnings], found.headline)
-        return found
-
-    def _invitation(self) -> str:
-        if self.mode == "stationary":
-            return "Find the RMS, the spectrum and the expected peak of each output."
-        if self.mode == "risk":
-            return "Enter a limit, to find how likely the full model is to pass it."
-        if self.document.ticked:
-            return "Simulate to see the reduced model follow the full one."
-        return "No reduced model is ticked, so the full model will run alone."
+                say(text, "good" if passed else "warning", found.doubts(), found.headline())
+                self._follow_up = found.follow_up()
+        self.follow_up_button.setVisible(bool(self._follow_up))
+        self.follow_up_button.setText(ANALYSES[self._follow_up or self.mode].action)
 
     def _setting(self) -> dict[str, Any]:
         """What the numbers of a run depend on, as entered."""
@@ -258,60 +245,30 @@ class SimulationPanel(Panel):
             entered["input"] = crc32(signal.t.tobytes() + signal.values.tobytes())
         return {name: value for name, value in entered.items() if name not in INCIDENTAL}
 
-    def _figure(self, mode: str, name: str) -> Figure:
-        figure: Figure = getattr(self._view(mode), name)()
-        return figure
+    def _chart(self, mode: str, name: str) -> Chart:
+        return self._description(mode).chart(name)
 
-    def _view(self, mode: str) -> View:
-        shown, waiting, model = self._shown(mode), self._running(mode), self.document.model
-        if shown is None or model is None:
-            return VIEWS[mode](waiting=waiting)
-        names = (shown.study if mode == "paths" else shown.result).output_names
-        common: dict[str, Any] = {
-            "output": min(self.channels.index("Output"), len(names) - 1),
-            "waiting": waiting,
-            "note": "stale" if shown.stale else "",
-        }
-        if mode == "paths":
-            return self._study_view(shown, model, common)
-        if mode == "stationary":
-            name = next(iter(shown.reduced), "")
-            return StationaryView(shown.result, name, self._colour(name), **common)
-        if shown.stale:
-            worst = shown.result.worst_case
-            loads = [f"noise {i + 1}" for i in range(worst.load.shape[1] if worst else 0)]
-        else:
-            names = labelled(model.output_names, model.output_units)
-            loads = labelled(model.noise_names, model.noise_units)
-        return RiskView(shown.result, names, loads, **common)
-
-    def _colour(self, name: str, otherwise: int = 0) -> int:
-        entry = self.document.entry(name)
-        return otherwise if entry is None or entry.colour is None else entry.colour
-
-    def _study_view(
-        self, shown: engine.StudyEntry, model: engine.Model, common: dict[str, Any]
-    ) -> StudyView:
-        compared = dict(zip(shown.reduced, shown.study.comparisons, strict=False))
-        drawn = [e.name for e in self.document.ticked if e.name in compared] or [*compared][-3:]
-        selected = self.document.selected
-        return StudyView(
-            shown.study,
-            FULL if shown.full else shown.reduced[0],
-            compared,
-            {name: self._colour(name, place) for place, name in enumerate(drawn)},
-            path=self.channels.index("Path") if self.mode == "paths" else 0,
-            noisy=bool(shown.stale or model.noises),
-            lead=selected.name if selected and selected.name in compared else "".join(drawn[-1:]),
+    def _description(self, mode: str) -> RunDescription:
+        run, document = self._shown(mode), self.document
+        if run is None:
+            return ANALYSES[mode](waiting=self._running(mode))
+        drawn = [e.name for e in document.ticked if e.name in run.reduced] or [*run.reduced][-3:]
+        known = {entry.name: entry.colour for entry in document.entries if entry.colour is not None}
+        selected = document.selected.name if document.selected else ""
+        return ANALYSES[mode](
+            run,
+            document.model,
+            output=min(self.channels.index("Output"), len(run.result.output_names) - 1),
+            path=self.channels.index("Path") if mode == self.mode else 0,
+            colours={name: known.get(name, place) for place, name in enumerate(drawn)},
+            chosen=selected if selected in run.reduced else "".join(drawn[-1:]),
             relative=not self.controls.absolute.value(),
-            **common,
+            waiting=self._running(mode),
         )
 
-    def _input_figure(self) -> Figure:
-        model = self.document.model
-        return preview(
-            self._sampled, labelled(model.input_names, model.input_units) if model else ()
-        )
+    def _limiting(self) -> list[engine.Model]:
+        """The reduced models whose horizons bear on that of the next run."""
+        return [e.reduction.model for e in self.document.ticked if ANALYSES[self.mode].compares]
 
     def _reduced(self, models: str) -> list[engine.ReducedEntry]:
         document = self.document
@@ -323,7 +280,7 @@ class SimulationPanel(Panel):
         """Make the next run one that holds the selected model against the full one."""
         if (entry := self.document.selected) is not None and not entry.ticked:
             self.document.tick([entry.name], True)
-        self.choose_mode("paths")
+        self.choose_mode(COMPARING)
         if self.controls.models.value() not in ("ticked", "all"):
             self.enter({"reduced": "ticked"})
 
@@ -342,7 +299,8 @@ class SimulationPanel(Panel):
         if values.get("source") == SIGNAL:
             options["input"] = self._signal
         mode, full = self.mode, values.get("reduced") != "reduced"
-        if mode == "paths":
+        analysis = ANALYSES[mode]
+        if analysis.compares:
             entries = self._reduced(values["reduced"])
         else:
             ticked = self.document.ticked
@@ -353,33 +311,35 @@ class SimulationPanel(Panel):
             self.channels.boxes["Output"].setCurrentIndex(values["limited"])
 
         def compute() -> Any:
-            reduced = [replace(entry.reduction.model, name=entry.name) for entry in entries]
-            return work.compute(mode, model, reduced, options, full=full)
+            roms = [replace(entry.reduction.model, name=entry.name) for entry in entries]
+            options.update(analysis.fitted(model, roms, options, full))
+            subject, *beside = [model, *roms] if full else roms
+            return analysis.compute(subject, beside, options)
 
-        def described(result: Any) -> Any:
-            names = {entry.reduction: entry.name for entry in self.document.entries}
-            now = tuple(names.get(entry.reduction, entry.name) for entry in entries)
-            return work.entry(mode, result, options, now, full=full)
+        def recorded(result: Any) -> engine.Run:
+            names = {entry.id: entry.name for entry in self.document.entries}
+            now = tuple(names.get(entry.id, entry.name) for entry in entries)
+            return engine.Run(mode, result, options, now, full)
 
         def watch(reports: list[engine.Progress]) -> None:
-            kind = engine.Study if mode == "paths" else engine.Risk
-            if results := [r.partial for r in reports if isinstance(r.partial, kind)]:
-                self._live = described(results[-1])
+            # Work on the way, such as a reduction, reports parts of its own, which name no outputs.
+            if results := [r.partial for r in reports if hasattr(r.partial, "output_names")]:
+                self._live = recorded(results[-1])
                 self.show_state()
                 self.board.refresh()
 
         def land(result: Any) -> None:
-            self._live = None
-            kept = (*getattr(self.document.project, MODES[mode].field), described(result))
-            self.document.remember(_setting_key(mode), setting, **{MODES[mode].field: kept})
-
-        if mode == "paths":
-            self.board.reveal(
-                "mean_error" if full and entries and "limits" not in options else "bands"
+            self._live, run = None, recorded(result)
+            self.document.remember(
+                f"entered for {run.id}", setting, runs=(*self.document.runs, run)
             )
+
+        if analysis.compares:
+            beside = full and entries and "limits" not in options
+            self.board.reveal("mean_error" if beside else "bands")
         self.jobs.start(
             self.key,
-            "Simulating" if mode == "paths" else "Computing",
+            "Simulating" if analysis.compares else "Computing",
             compute,
             land,
             on_error=self.fail,
@@ -405,15 +365,10 @@ class SimulationPanel(Panel):
         if model is None or not controls.t_end.validate():
             return
         measured = controls.source.value() == SIGNAL
-        drive, t_end = self._input(), controls.t_end.value()
-        reduced = [entry.reduction.model for entry in self.document.ticked if self.mode == "paths"]
+        keywords, roms = {"input": self._input(), "t_end": controls.t_end.value()}, self._limiting()
 
-        def sample() -> tuple[tuple[float, int], tuple[Values, Values] | None]:
-            grid = work.grid(model, reduced, drive, t_end)
-            return grid, engine.preview_input(model, drive, grid[0]) if model.inputs else None
-
-        def show(result: tuple[tuple[float, int], tuple[Values, Values] | None]) -> None:
-            (horizon, steps), self._sampled = result
+        def show(result: tuple[float, int, Chart]) -> None:
+            horizon, steps, self._input_chart = result
             controls.t_end.editor.setPlaceholderText(f"{horizon:.4g} (automatic)")
             controls.steps.editor.setPlaceholderText(f"{steps} (automatic)")
             for field in (controls.source, controls.input):
@@ -421,7 +376,7 @@ class SimulationPanel(Panel):
             self.preview.refresh()
 
         def refuse(error: engine.StochMORError) -> None:
-            self._sampled = None
+            self._input_chart = NO_INPUT
             self.preview.refresh()
             if getattr(error, "field", None) == "input":
                 field = controls.source if measured else controls.input
@@ -429,6 +384,7 @@ class SimulationPanel(Panel):
 
         # The horizon follows from the poles, which a check that is under way will soon have.
         lane = MODEL_LANE if self.jobs.running("analysis") else None
+        sample = partial(input_preview, model, roms, keywords)
         self.jobs.start("preview", "", sample, show, on_error=refuse, lane=lane, quiet=True)
 
     def _ask_for_signal(self) -> None:

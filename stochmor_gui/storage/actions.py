@@ -15,9 +15,9 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtWidgets import QWidget
 
 import engine
+from engine.results.charts import Chart
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import RESULT_JOBS, JobRunner
-from stochmor_gui.plots.figure import Figure
 from stochmor_gui.storage import recent, report
 from stochmor_gui.storage.autosave import Autosave, work_name
 from stochmor_gui.storage.slots import Slot
@@ -57,7 +57,7 @@ class Storage(QObject):
         parent: QWidget,
         document: Document,
         jobs: JobRunner,
-        figures: Callable[[], list[Figure]] = list,
+        figures: Callable[[], list[Chart]] = list,
         edits: Edits | None = None,
     ) -> None:
         super().__init__(parent)

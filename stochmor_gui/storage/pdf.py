@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QFont, QImage, QPageLayout, QPageSize, QPainter, QPdfWriter, QTextDocument
 
+from engine.results.charts import Chart
 from stochmor_gui.plots import export
-from stochmor_gui.plots.figure import Figure
 
 MARGIN_MILLIMETRES, FOOTER_HEIGHT = 16, 24
 PLOTS_ON_A_PAGE = 3
 
 
 def print_report(
-    buffer: QBuffer, title: str, html: str, figures: Sequence[Figure]
+    buffer: QBuffer, title: str, html: str, figures: Sequence[Chart]
 ) -> Iterator[None]:
     """Yields after each page and each plot, so that the window can go on in between."""
     writer = QPdfWriter(buffer)

@@ -8,15 +8,15 @@ from pathlib import Path
 from PySide6.QtCore import QBuffer
 
 import engine
+from engine.results.charts import Chart
 from stochmor_gui.plots import export
-from stochmor_gui.plots.figure import Figure
 from stochmor_gui.storage.pdf import print_report
 
 KINDS = {".pdf": "PDF document", ".html": "Web page"}
 Drawing = Generator[None, None, Callable[[], None]]
 
 
-def draw(project: engine.Project, figures: Sequence[Figure], path: Path) -> Drawing:
+def draw(project: engine.Project, figures: Sequence[Chart], path: Path) -> Drawing:
     """The work for the main thread, a step at a time. It returns that of writing the file."""
     if path.suffix.lower() == ".pdf":
         buffer = QBuffer()

@@ -5,7 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 import engine
-from stochmor_gui.plots.axes import number
+from engine.results import number
 
 
 def test_check_by_simulation_checks_the_model_named_beside_it(reduced):
@@ -69,8 +69,8 @@ def test_the_chance_of_leaving_a_limit_names_its_model_and_output(user):
     full, own = (100 * m.outputs.exceedance.probability[-1] for m in (study, *study.comparisons))
     assert full != own
     text = user.simulation.notice.text.replace("\u00a0", " ")
-    assert f"“{name}” leaves the limits by t = 60 is {number(own)} %" in text
-    assert f"in the full model, {number(full)} %" in text
+    assert f"“{name}” leaves the limits by t = 60 is {number(own, 3)} %" in text
+    assert f"in the full model, {number(full, 3)} %" in text
     assert "Upper limit" in user.series("bands")
 
 

@@ -12,17 +12,18 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 import engine
+from engine.results import number
+from engine.results.charts import Axis, Chart, Series
 from stochmor_gui import theme
 from stochmor_gui.model_panel.figures import pattern
 from stochmor_gui.model_panel.overview import equation
 from stochmor_gui.plots import export
-from stochmor_gui.plots.axes import number, ticks
-from stochmor_gui.plots.figure import Axis, Figure, Series
+from stochmor_gui.plots.axes import ticks
 from stochmor_gui.plots.items import items
 from stochmor_gui.plots.plot import Plot
 
 X = np.arange(1.0, 6.0)
-FIGURE = Figure(
+FIGURE = Chart(
     "Decay",
     Axis("Order", "count"),
     Axis("Error", "log"),
@@ -116,7 +117,7 @@ def test_thinning_a_long_line_keeps_its_peaks():
     y = np.zeros(100_001)
     y[[777, 54_321]] = 5, -3
     series = Series("", np.arange(len(y)), y)
-    figure = Figure("", Axis(""), Axis(""))
+    figure = Chart("", Axis(""), Axis(""))
     [curve] = items(figure, series, QRectF(0, -5, len(y), 10))
     assert len(curve.yData) < 2000
     assert (curve.yData.max(), curve.yData.min()) == (5, -3)

@@ -13,13 +13,13 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLineEdit, QMessageBox, QWidget
 
 import engine
+from engine.results import ANALYSES
 from stochmor_gui import theme
 from stochmor_gui.faults import FaultReporter
 from stochmor_gui.frame.menus import Menus
 from stochmor_gui.jobs import MODEL_LANE
 from stochmor_gui.paper.experiments import EXPERIMENTS
 from stochmor_gui.places import DOCS, RESOURCES
-from stochmor_gui.simulation_panel.controls import MODES
 from stochmor_gui.widgets.files import FileOpener
 from tests.simulation.reference import local_cluster
 
@@ -34,7 +34,7 @@ def test_ticked_models_are_compared_in_every_plot(reduced):
         assert both <= user.series(name).keys()
     user.step(3)
     user.run(paths=20, limits=1)
-    plots = [name for page in MODES["paths"].pages.values() for name in page]
+    plots = [name for page in ANALYSES["simulate"].pages.values() for name in page]
     for name in plots:
         assert both <= user.series(name).keys()
     user.click_row(0, tick=True)

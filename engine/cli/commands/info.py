@@ -9,8 +9,7 @@ import engine
 from engine.cli.model_flags import add_model_arguments, open_model
 from engine.cli.output import Outcome, facts, table, with_remedy
 from engine.model.labels import labels_of
-
-_MOST_COLUMNS = 4
+from engine.results import mode_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,9 +30,9 @@ def run(args: argparse.Namespace) -> Outcome:
     spectra = [s.summary_at(model.K[i, i]) for i, s in enumerate(model.spectra)]
     rows += zip(model.noise_names, spectra, strict=False)
     parts = [
-        facts([("Model", model.name or args.model), *rows, *accuracy_rows(analysis.accuracy)]),
+        facts([("Model", model.name or args.model), *rows, *_accuracy_rows(analysis.accuracy)]),
         with_remedy(analysis.verdict),
-        *([] if modes is None else [_modes_text(model, modes)]),
+        *([] if modes is None else [table(*mode_table(modes, model))]),
     ]
     data |= {"accuracy": analysis.accuracy, "spectral_radius": analysis.spectral_radius}
     data |= extras | labels_of(model) | {"spectra": spectra, "modes": modes and asdict(modes)}
@@ -47,20 +46,11 @@ def modes_of(model: engine.Model) -> engine.Modes | None:
     return None
 
 
-def _modes_text(model: engine.Model, modes: engine.Modes) -> str:
-    names = model.output_names[:_MOST_COLUMNS]
-    rows = (
-        [i + 1, modes.frequency[i], f"{modes.damping[i]:.2%}", *map("{:.1%}".format, shares)]
-        for i, shares in enumerate(modes.share[:, : len(names)])
-    )
-    return table(["Mode", "Hz", "Damping", *(f"Share in {name}" for name in names)], rows)
-
-
 def sizes(model: engine.Model) -> dict[str, Any]:
     return {key: getattr(model, key) for key in ("states", "inputs", "outputs", "noises", "noise")}
 
 
-def accuracy_rows(accuracy: float | None) -> list[tuple[str, str]]:
+def _accuracy_rows(accuracy: float | None) -> list[tuple[str, str]]:
     if accuracy is None:
         return []
     return [("Accuracy", f"about {accuracy:.1g} (relative), from a compressed model")]

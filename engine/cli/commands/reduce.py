@@ -3,16 +3,14 @@
 import argparse
 
 import engine
-from engine.cli import reduction_flags as flags
-from engine.cli.commands.info import accuracy_rows
 from engine.cli.flags import add_flags, given, taken_by
 from engine.cli.model_flags import add_model_arguments, open_model
-from engine.cli.output import Outcome, facts, table
+from engine.cli.output import Outcome, as_text
 from engine.cli.saving import add_output, add_save_project, is_same_file, save_project
 from engine.options import REDUCTION
+from engine.results import ReductionDescription
 
 _OPTIONS = taken_by(engine.reduce, REDUCTION)
-_MOST_ROWS = 20
 _GOALS = ("order", "tolerance", "relative_tolerance")
 
 
@@ -40,44 +38,8 @@ def run(args: argparse.Namespace) -> Outcome:
     result = engine.reduce(model, **options)
     if args.output:
         engine.save_model(result.model, args.output)
+    description = ReductionDescription(result, model)
     if args.save_project:
-        entry = engine.ReducedEntry(f"Order {flags.order_text(result)}", result, options)
+        entry = engine.ReducedEntry(f"Order {description.row()['Order']}", result, options)
         save_project(args, engine.Project(model, recipe, reduced=(entry,)))
-    return Outcome(flags.as_data(result), _text(model, result), result.warnings)
-
-
-def _text(model: engine.Model, result: engine.Reduction) -> str:
-    extras = {
-        "Horizon": result.horizon,
-        "States kept exactly": result.kept_states,
-        "Measured on": result.measured_on,
-    }
-    rows = [
-        ("Order", f"{flags.order_text(result)}, from {model.states}"),
-        ("Norm", result.norm),
-        ("Error", flags.error_text(result, result.error)),
-        *((f"  {of}, {symbol}", value) for of, symbol, value in flags.error_parts(model, result)),
-        ("Relative error", flags.error_text(result, result.relative_error)),
-        *accuracy_rows(result.accuracy),
-        *((caption, value) for caption, value in extras.items() if value),
-        ("Steady-state gain error", result.gain_error),
-        ("Status", result.status),
-        ("Iterations", result.iterations),
-        ("Optimality residual", f"{result.optimality_residual:.2g}"),
-        ("Seconds", f"{result.seconds:.3g}"),
-    ]
-    return "\n\n".join([facts(rows), *_by_output(model, result), result.summary])
-
-
-def _by_output(model: engine.Model, result: engine.Reduction) -> list[str]:
-    columns = {
-        "Relative error, inputs": result.control_error_by_output,
-        "Relative error, noise": result.noise_error_by_output,
-        "Misfit of the load's filter": result.filter_misfit_by_output,
-    }
-    columns = {name: c for name, c in columns.items() if any(e is not None for e in c)}
-    rows = list(zip(model.output_names, *columns.values(), strict=True))
-    if len(rows) > _MOST_ROWS:
-        rows.sort(key=lambda row: -max((e or 0 for e in row[1:]), default=0))
-    heading = "Worst outputs" if len(rows) > _MOST_ROWS else "Output"
-    return [table([heading, *columns], rows[:_MOST_ROWS])] if columns else []
+    return Outcome(description.data(), as_text(description), result.warnings)

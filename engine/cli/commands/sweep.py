@@ -1,17 +1,19 @@
 """``stochmor-cli sweep``: the error against the order."""
 
 import argparse
-from typing import Any
 
 import engine
-from engine.cli import reduction_flags as flags
 from engine.cli.flags import add_flags, given, taken_by
 from engine.cli.model_flags import add_model_arguments, open_model
-from engine.cli.output import Outcome, table
+from engine.cli.output import Outcome, as_coded, table
 from engine.cli.saving import add_save_project, save_project
 from engine.options import REDUCTION
+from engine.results import ReductionDescription
+from engine.results.wording import percent
 
 _OPTIONS = taken_by(engine.sweep, REDUCTION)
+_PARTS = ("E0, initial state", "E1, inputs", "E2, additive noise")
+_LAST_COLUMNS = ("Relative error", "Worst output", "Status", "Seconds")
 _MOST_FILTER_STATES = 10_000
 """Under a spectrum, the load's filter adds to the states that a reduction may keep."""
 
@@ -37,9 +39,10 @@ def run(args: argparse.Namespace) -> Outcome:
         **given(args, _OPTIONS),
     }
     results = engine.sweep(model, **options)
+    described = [ReductionDescription(result, model) for result in results]
     if args.save_project:
         # Orders above the minimal one all give the minimal model, which is kept once.
-        named = {f"Order {flags.order_text(result)}": result for result in results}
+        named = {f"Order {d.row()['Order']}": d.result for d in described}
         best = min(named.values(), key=lambda result: result.error)
         entries = tuple(
             engine.ReducedEntry(name, result, options, sweep="Sweep", ticked=result is best)
@@ -47,21 +50,14 @@ def run(args: argparse.Namespace) -> Outcome:
         )
         save_project(args, engine.Project(model, recipe, reduced=entries))
     warnings = [warning for result in results for warning in result.warnings]
-    rows = [_row(model, result) for result in results]
-    text = table(list(rows[0]), [list(row.values()) for row in rows])
-    return Outcome({"results": [flags.as_data(result) for result in results]}, text, warnings)
-
-
-def _row(model: engine.Model, result: engine.Reduction) -> dict[str, Any]:
-    return {
-        "Order": flags.order_text(result),
-        "Error": flags.error_text(result, result.error),
-        **{symbol: value for _, symbol, value in flags.error_parts(model, result)},
-        "Relative error": flags.error_text(result, result.relative_error),
-        "Worst output": result.worst_output_error,
-        "Status": result.status + ", estimated" * (result.accuracy is not None),
-        "Seconds": f"{result.seconds:.3g}",
-    }
+    facts = [
+        dict(d.facts(), **{"Worst output": percent(d.result.worst_output_error)}) for d in described
+    ]
+    parts = [c for c in _PARTS if any(c in known for known in facts)]
+    head = ["Order", "Error", *parts * (len(parts) > 1), *_LAST_COLUMNS]
+    text = table(head, [[known.get(c, "–") for c in head] for known in facts])
+    data = [d.data() | {"warnings": list(map(as_coded, d.result.warnings))} for d in described]
+    return Outcome({"results": data}, text, warnings)
 
 
 def _orders(text: str) -> range | list[int]:

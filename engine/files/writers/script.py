@@ -19,10 +19,10 @@ from engine.errors import InputError
 from engine.files.atomic import PathLike, check_destination, save_bytes
 from engine.files.kinds import check_kind
 from engine.files.project.archive import load_project, save_project
-from engine.files.project.entries import RiskEntry, StationaryEntry, StudyEntry
 from engine.files.project.value import (
     Project,
     ReducedEntry,
+    Run,
     Step,
     calls_of,
     is_full_path,
@@ -30,6 +30,7 @@ from engine.files.project.value import (
 from engine.files.readers.columns import split_columns
 from engine.files.writers.sources import files_unchanged
 from engine.model.system import Model
+from engine.results import ANALYSES, RunDescription
 
 _WIDTH = 100
 _MOST_NUMBERS_INLINE = 50
@@ -55,7 +56,7 @@ def save_script(project: Project, path: PathLike) -> None:
     check_destination(path)
     data_file = Path(path).with_name(f"{Path(path).stem}-data.stochmor")
     script = _Script(project)
-    sections = [script.model(), script.reductions(), script.studies(), *script.answers()]
+    sections = [script.model(), script.reductions(), *map(script.runs, ANALYSES.values())]
     head = ["import engine"]
     if script.needs_data:
         if data_file.exists() and load_project(data_file).notes != _DATA_NOTES:
@@ -111,39 +112,22 @@ class _Script:
         ]
         return lines if self._project.reduced else lines[:1]
 
-    def studies(self) -> list[str]:
-        lines = ["studies = []"]
-        for entry in self._project.studies:
-            lines += self._study(entry)
-        lines += [
-            "for study in studies:",
-            '    print(f"Final mean output of {study.paths} paths:", study.outputs.mean[-1])',
-            '    print("RMS of the paths:", study.outputs.rms)',
-            "    for c in study.comparisons:",
-            '        print(f"Worst mean error at order {c.outputs.states}:", c.worst_mean_error)',
-        ]
-        return lines if self._project.studies else lines[:1]
+    def runs(self, analysis: type[RunDescription]) -> list[str]:
+        results, shown = analysis.scripted
+        lines = [f"{results} = []"]
+        for run in (run for run in self._project.runs if run.kind == analysis.kind):
+            if (models := self._models(run)) is None:
+                lines.append(_LEFT_OUT)
+                continue
+            if len(models) > 1:
+                lines, models = [*lines, _wrapped("roms = [", models, "]")], ["roms"]
+            options = analysis(run).repetition()
+            call = self._call(f"result = engine.{run.kind}", ["model"] * run.full + models, options)
+            lines += [call, f"{results}.append(result)", f"show({shown})"]
+        return lines
 
-    def answers(self) -> Iterator[list[str]]:
-        """The stationary responses, then the risk estimates."""
-        rms = 'f"RMS: {result.rms}, with the units {result.output_units}"'
-        kinds = (
-            ("stationary", "responses", self._project.stationary, rms),
-            ("risk", "risks", self._project.risks, "result.summary"),
-        )
-        for function, results, entries, shown in kinds:
-            lines = [f"{results} = []"]
-            for entry in entries:
-                models = self._models(entry)
-                if models is None:
-                    lines.append(_LEFT_OUT)
-                    continue
-                call = self._call(f"result = engine.{function}", ["model", *models], entry.options)
-                lines += [call, f"{results}.append(result)", f"show({shown})"]
-            yield lines
-
-    def _models(self, entry: StudyEntry | StationaryEntry | RiskEntry) -> list[str] | None:
-        """The code for the entry's reduced models, unless it cannot be repeated."""
+    def _models(self, entry: Run) -> list[str] | None:
+        """The code for the run's reduced models, unless it cannot be repeated."""
         known = {each.name: each for each in self._entries}
         if entry.stale or not known.keys() >= set(entry.reduced):
             return None
@@ -167,19 +151,6 @@ class _Script:
             yield self._call(
                 f"reductions[{first.name!r}] = engine.reduce", ["model"], first.options
             )
-
-    def _study(self, entry: StudyEntry) -> Iterator[str]:
-        models = self._models(entry)
-        if models is None:
-            yield _LEFT_OUT
-            return
-        if entry.full and len(models) > 1:
-            yield _wrapped("roms = [", models, "]")
-            models = ["roms"]
-        # A cancelled study has fewer paths than it was asked for.
-        options = {**entry.options, "paths": entry.study.paths}
-        yield self._call("study = engine.simulate", ["model"] * entry.full + models, options)
-        yield "studies.append(study)"
 
     def _call(self, start: str, arguments: Iterable[str], options: Mapping[str, Any]) -> str:
         parts = list(arguments)

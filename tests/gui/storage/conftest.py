@@ -5,9 +5,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QLineEdit, QMessageBox, QWidget
 
 import engine
+from engine.results.charts import Axis, Chart
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import JobRunner
-from stochmor_gui.plots.figure import Axis, Figure
 from stochmor_gui.storage import Storage, autosave
 from tests.files.project.samples import full_model
 
@@ -19,7 +19,7 @@ class Desk:
         self.qtbot, self.window = qtbot, QWidget()
         qtbot.addWidget(self.window)
         self.document, self.jobs, self.messages = Document(), JobRunner(), []
-        figure = Figure("Drawn by the window", Axis("x"), Axis("y"))
+        figure = Chart("Drawn by the window", Axis("x"), Axis("y"))
         self.storage = Storage(self.window, self.document, self.jobs, lambda: [figure])
         self.storage.message.connect(self.messages.append)
         self.window.show()

@@ -1,10 +1,11 @@
 """The HTML of a report, in the subset that Qt can print too. All text is escaped here."""
 
 import base64
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import Any
+
+from engine.results import Description, number
 
 _STYLE = """
 body { font-family: "Segoe UI", "Helvetica Neue", "DejaVu Sans", sans-serif; font-size: 10pt;
@@ -20,6 +21,7 @@ th { font-weight: 600; }
 .equation { font-family: Georgia, serif; font-style: italic; white-space: pre-wrap; }
 .notes { white-space: pre-wrap; }
 .warning { border-left: 4px solid #e69f00; background-color: #fff3d6; padding: 4px 10px; }
+.headline { font-weight: 600; }
 .aside { color: #57606a; }
 img { max-width: 100%; }
 """
@@ -59,12 +61,21 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return "\n".join(["<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>"])
 
 
+def answer(description: Description, most_rows: int | None = None) -> Iterator[str]:
+    """The headline, the sentences and the first table of a result."""
+    if headline := description.headline():
+        yield tag("p", headline, "headline")
+    yield tag("p", " ".join(description.sentences()))
+    head, rows = description.tables()[0]
+    yield table(head, rows[:most_rows]) if rows else ""
+    if most_rows is not None and rows[most_rows:]:
+        yield tag("p", f"The other {len(rows) - most_rows:,} outputs are in the details.", "aside")
+
+
 def tag(name: str, content: Any, role: str = "") -> str:
     attribute = f' class="{role}"' if role else ""
     return f"<{name}{attribute}>{escape(text(content))}</{name}>"
 
 
 def text(value: Any) -> str:
-    if value is None or (isinstance(value, float) and not math.isfinite(value)):
-        return "–"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+    return number(value) if value is None or isinstance(value, float) else str(value)

@@ -1,70 +1,58 @@
-"""The figures of a Monte Carlo study."""
+"""The charts of a Monte Carlo study."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import replace
 
 import numpy as np
 
 import engine
-from stochmor_gui.plots.axes import number
-from stochmor_gui.plots.figure import Axis, Figure, Series, Tip, Values, dashed_key, level
-from stochmor_gui.plots.spectra import FULL, full_line
-from stochmor_gui.simulation_panel.outcome import answers, limited_outputs, outcome, scale
-from stochmor_gui.simulation_panel.view import Outcome, Table, labelled
-
-TIME = Axis("Time t")
-MOST_INPUTS = 6
+from engine.results.charts import FULL, TIME, Axis, Chart, Series, Tip, dashed_key, full_line, level
+from engine.results.description import RunDescription
+from engine.results.wording import number
 
 
-def preview(sampled: tuple[Values, Values] | None, names: Sequence[str]) -> Figure:
-    series = []
-    if sampled is not None:
-        t, u = sampled
-        distinct = 1 if (u == u[:, :1]).all() else min(MOST_INPUTS, len(names))
-        series = [Series(names[i], t, u[:, i], i, in_legend=distinct > 1) for i in range(distinct)]
-    return Figure("Input", TIME, Axis("u(t)", holds=0), series, "The preview appears here.")
+class StudyCharts(RunDescription):
+    pages = {
+        "Error": ("trajectories", "difference", "mean_error", "worst"),
+        "Statistics": ("bands", "exceedance"),
+    }
 
+    @property
+    def subject(self) -> str:
+        """The name of the model that ``Study.outputs`` describes."""
+        return FULL if self.run is None or self.run.full else self.reduced[0]
 
-@dataclass(frozen=True)
-class StudyView:
-    """Without a study, every figure is empty."""
+    @property
+    def compared(self) -> dict[str, engine.Comparison]:
+        comparisons = self.result.comparisons if self.result else ()
+        names = self.reduced or [each.outputs.name for each in comparisons]
+        return dict(zip(names, comparisons, strict=False))
 
-    study: engine.Study | None = None
-    subject: str = FULL
-    """The name of the model that ``study.outputs`` describes."""
-    compared: dict[str, engine.Comparison] = field(default_factory=dict)
-    colours: dict[str, int] = field(default_factory=dict)
-    """Has the names of the compared models that are to be drawn."""
-    output: int = 0
-    path: int = 0
-    waiting: bool = False
-    note: str = ""
-    noisy: bool = True
-    lead: str = ""
-    """The compared model that the table and the sentence speak of."""
-    relative: bool = True
+    @property
+    def noisy(self) -> bool:
+        return self.own_model is None or self.own_model.noises > 0
 
-    def outcome(self) -> Outcome:
-        assert self.study is not None
-        subject = (
-            f"“{self.lead or self.subject}”"
-            if self.lead or self.subject != FULL
-            else "the full model"
-        )
-        comparison = self.compared.get(self.lead)
-        return outcome(self.study, subject, comparison, noisy=self.noisy, relative=self.relative)
+    @property
+    def scale(self) -> float | None:
+        """What errors are shares of, if they are relative: the RMS of all outputs together."""
+        rms = self.result.outputs.rms
+        return None if rms is None or not self.relative else math.hypot(*rms) or None
 
-    def table(self) -> Table:
-        assert self.study is not None
-        return answers(self.study, self.compared.get(self.lead), relative=self.relative)
+    @property
+    def limited(self) -> str:
+        """The output that has limits, in words."""
+        limit = self.result.outputs.exceedance
+        limits = zip(self.result.output_names, limit.lower_limit, limit.upper_limit, strict=True)
+        names = [name for name, lower, upper in limits if (lower, upper) != (None, None)]
+        return f"“{names[0]}”" if len(names) == 1 else "any output"
 
-    def _errors(self, figure: Figure, output: int | None = None) -> Figure:
+    def _errors(self, figure: Chart, output: int | None = None) -> Chart:
         """In per cent of the RMS of one output or of all, or else in their unit."""
-        if (study := self.study) is None:
+        if (study := self.result) is None:
             return figure
-        rms = scale(study) if self.relative else None
+        rms = self.scale
         if rms and output is not None and study.outputs.rms is not None:
             rms = study.outputs.rms[output]
         if not rms:
@@ -79,27 +67,27 @@ class StudyView:
 
     @property
     def _shown(self) -> list[tuple[str, int, engine.Comparison]]:
-        return [(name, colour, self.compared[name]) for name, colour in self.colours.items()]
+        compared = self.compared
+        return [(name, k, compared[name]) for name, k in self.colours.items() if name in compared]
 
     @property
     def _name(self) -> str:
-        study = self.study
-        return labelled(study.output_names, study.output_units)[self.output] if study else "Output"
+        return self.outputs[self.output] if self.result else "Output"
 
-    def _figure(
+    def _chart(
         self, title: str, y: Axis, series: list[Series], sight: str, note: str = "", x: Axis = TIME
-    ) -> Figure:
-        if self.study is None:
+    ) -> Chart:
+        if self.result is None:
             empty = "Waiting for the first paths…" if self.waiting else f"Simulate to see {sight}."
         elif not self.compared:
             empty = f"Simulate a reduced model beside the full one to see {sight}."
         else:
             empty = "The error is zero."
-        return Figure(title, x, y, series, empty, (self.note or note) if series else "")
+        return Chart(title, x, y, series, empty, (self.note or note) if series else "")
 
-    def trajectories(self) -> Figure:
+    def trajectories(self) -> Chart:
         series = []
-        if study := self.study:
+        if study := self.result:
             at = np.s_[:, self.output, self.path]
             own = study.outputs.samples[at]
             series = [
@@ -108,17 +96,17 @@ class StudyView:
             series += [Series(n, study.t, c.outputs.samples[at], k) for n, k, c in self._shown]
         sight = "the full and the reduced model on the same noise"
         note = "on the same noise" if study and self.compared and study.paths > 1 else ""
-        return self._figure("Sample path", Axis(self._name), series, sight, note)
+        return self._chart("Sample path", Axis(self._name), series, sight, note)
 
-    def difference(self) -> Figure:
+    def difference(self) -> Chart:
         series = [
             Series(
-                name, self.study.t, c.sample_errors[:, self.output, self.path], colour, width=1.2
+                name, self.result.t, c.sample_errors[:, self.output, self.path], colour, width=1.2
             )
             for name, colour, c in self._shown
-            if self.study
+            if self.result
         ]
-        figure = self._figure(
+        figure = self._chart(
             "Difference on this path",
             Axis("y − ŷ"),
             series,
@@ -127,10 +115,10 @@ class StudyView:
         )
         return self._errors(figure, self.output)
 
-    def mean_error(self) -> Figure:
+    def mean_error(self) -> Chart:
         series: list[Series] = []
         single = len(self.colours) == 1
-        if study := self.study:
+        if study := self.result:
             for name, colour, c in self._shown:
                 series.append(Series(name, study.t, c.mean_error, colour, width=2.2, on_top=True))
                 prefix = "" if single else f"{name}, "
@@ -146,7 +134,7 @@ class StudyView:
         y = Axis("Mean of ‖y − ŷ‖", "log", skip=0.05)
         note = "of all outputs" if study and study.output_names[1:] else ""
         return self._errors(
-            self._figure("Mean error", y, series, "the mean error under its bound", note)
+            self._chart("Mean error", y, series, "the mean error under its bound", note)
         )
 
     def _other_measures(
@@ -166,7 +154,7 @@ class StudyView:
             lines.append(Series("Chosen output", study.t, alone, colour + 2, width=1.0))
         return lines
 
-    def worst(self) -> Figure:
+    def worst(self) -> Chart:
         """All the compared models, ticked or not."""
         names = sorted(self.compared, key=lambda name: self.compared[name].outputs.states)
         found = [self.compared[name] for name in names]
@@ -180,10 +168,10 @@ class StudyView:
                 "Bound", orders, bounds, "muted", width=width, dashed=True, marker="t", picks=names
             ),
         ]
-        for name, colour in self.colours.items():
+        for name, colour, _ in self._shown:
             at = [names.index(name)]
             series.append(Series(name, orders[at], errors[at], colour, width=0, marker="ring"))
-        figure = self._figure(
+        figure = self._chart(
             "Worst mean error against order",
             Axis("Worst mean error", "log"),
             series if names else [],
@@ -193,9 +181,9 @@ class StudyView:
         )
         return self._errors(figure)
 
-    def bands(self) -> Figure:
+    def bands(self) -> Chart:
         series, note = [], ""
-        if study := self.study:
+        if study := self.result:
             t, quantiles = study.quantiles.t, study.quantiles.values[:, self.output]
             colour: int | str = "faint" if self.compared else 0
             if self.noisy:
@@ -222,14 +210,14 @@ class StudyView:
                     series += [] if limit is None else [level(name, t, limit, "error")]
             accuracy = number(study.quantiles.accuracy[:, self.output].max(), 2)
             note = f"{self.subject}, quantiles to ± {accuracy}" if self.noisy else self.subject
-        return self._figure(
+        return self._chart(
             "Output bands", Axis(self._name), series, "the spread of the output", note
         )
 
-    def exceedance(self) -> Figure:
+    def exceedance(self) -> Chart:
         series, note = [], ""
-        if self.study and (own := self.study.outputs.exceedance):
-            t, colour = self.study.t, "faint" if self.compared else 0
+        if self.result and (own := self.result.outputs.exceedance):
+            t, colour = self.result.t, "faint" if self.compared else 0
             line = full_line(t, own.probability)
             series = [
                 line if self.compared else Series(self.subject, t, own.probability),
@@ -240,8 +228,8 @@ class StudyView:
                 for name, k, c in self._shown
                 if c.outputs.exceedance
             ]
-            note = self.note or f"{limited_outputs(self.study)}, by time t"
+            note = self.note or f"{self.limited}, by time t"
         empty = "Enter a limit at the left and simulate to see this."
-        return Figure(
+        return Chart(
             "Probability of leaving the limits", TIME, Axis("Probability"), series, empty, note
         )

@@ -1,4 +1,4 @@
-"""What a plot shows, free of Qt."""
+"""What a plot shows, apart from how it is drawn."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -65,13 +65,15 @@ class Tip(str):
     """A note on what to do with a plot, which a saved picture leaves out."""
 
 
+FULL = "Full model"
+TIME = Axis("Time t")
 FREQUENCY = Axis("Frequency (Hz)", "log")
 """A figure over this axis can be switched to the next."""
 ANGULAR_FREQUENCY = Axis("Frequency ω (rad/s)", "log")
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class Chart:
     title: str
     x: Axis
     y: Axis
@@ -88,7 +90,7 @@ class Figure:
             for s in self.series
         )
 
-    def in_radians(self) -> "Figure":
+    def in_radians(self) -> "Chart":
         """The same over rad/s, if it is over Hz. A density stays per Hz, as its label says."""
         if self.x is not FREQUENCY:
             return self
@@ -119,3 +121,8 @@ def level(label: str, x: Values, y: float, colour: int | str, **style: Any) -> S
     """A dashed horizontal line across ``x``."""
     ends = np.array([x[0], x[-1]])
     return Series(label, ends, np.array([y, y]), colour, width=1.2, dashed=True, **style)
+
+
+def full_line(x: Values, y: Values, label: str = FULL) -> Series:
+    """Wide and pale, so that a reduced model which matches it can be seen on top."""
+    return Series(label, x, y, "faint", width=4)

@@ -1,0 +1,168 @@
+"""A reduced model with its errors, and the modes of a structure."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import engine
+from engine.options.reduction import METHODS
+from engine.results.description import Description, Facts, Table
+from engine.results.wording import number, percent
+
+_KEYS = (
+    *("order", "orders", "norm", "error", "relative_error", "initial_error", "control_error"),
+    *("noise_error", "gain_error", "below_floor", "accuracy", "stable", "converged", "cancelled"),
+    *("iterations", "optimality_residual", "seconds", "kept_states", "horizon", "error_is_bound"),
+    *("measured_on", "filter_misfit_by_output"),
+)
+_CONDITIONS = ("(a) outputs", "(b) projection", "(c) noise terms", "(d) inputs")
+
+
+def headline(model: engine.Model, reduction: engine.Reduction) -> str:
+    """Such as "12 states in place of 1,080; every output within 0.8 %"."""
+    size = f"{reduction.order:,} state{'s' * (reduction.order != 1)} in place of {model.states:,}"
+    if not reduction.stable:
+        return f"{size}; unstable, so nothing is guaranteed"
+    if not math.isfinite(reduction.error):
+        return f"{size}; the error could not be measured"
+    worst = reduction.worst_output_error
+    # The error under a spectrum is measured through the load's filter, whose own misfit adds.
+    pairs = zip(reduction.noise_error_by_output, reduction.filter_misfit_by_output, strict=False)
+    for error, misfit in pairs:
+        worst = max(worst or 0, (error or 0) + misfit)
+    claim = f"overall error {percent(reduction.relative_error)}"
+    if worst is not None and math.isfinite(worst):
+        within = f"{'every' if model.outputs > 1 else 'the'} output within {percent(worst)}"
+        # The errors by output are those under the inputs and the noise, and leave out that of x0.
+        claim = f"{within} from rest; {claim}" if reduction.initial_error else within
+    limit = "" if reduction.horizon is None else f" up to t = {reduction.horizon:g}"
+    return f"{size}; {claim}{limit}"
+
+
+@dataclass(frozen=True)
+class ReductionDescription(Description):
+    meanings: ClassVar[dict[str, str]] = {
+        "Norm": "The mean-square size of the full model's impulse response.",
+        "Error": "√(E0² + E1² + E2²). In one step and from rest, this is the paper's E3.",
+        "Relative error": "The error as a share of the norm.",
+        "E0, initial state": "The L² error of the free response.",
+        "E1, inputs": "The inputs add at most E1 ‖u‖ to the mean output error.",
+        "E2, additive noise": "The noise adds at most E2 to the mean output error.",
+        "Steady-state gain error": "The error in the mean output under constant inputs.",
+        "Relative gain error": "The same, as a share of the full model's gain.",
+        "Accuracy of the error": "It rests on a compressed model, and may be off by this share.",
+        "Optimality residual": "The largest misfit in the four optimality conditions.",
+        "States kept exactly": "Those of the poles that do not decay.",
+        "Iterations": "Those of the start that won.",
+    }
+    """The captions of the main facts, each with its explanation."""
+
+    result: engine.Reduction
+    model: engine.Model | None = None
+    """The full model, unless it has changed since."""
+
+    def headline(self) -> str:
+        return "" if self.model is None else headline(self.model, self.result)
+
+    def sentences(self) -> list[str]:
+        return [self.result.summary]
+
+    def doubts(self) -> list[str]:
+        # That truncation has not converged is no news after the summary.
+        repeated = "truncation-not-optimal"
+        return [w for w in self.result.warnings if getattr(w, "code", "") != repeated]
+
+    def passed(self) -> bool:
+        r = self.result
+        finished = r.converged or r.below_floor or r.method in ("bt", "given")
+        return r.stable and finished and not self.doubts()
+
+    def method(self) -> str:
+        r = self.result
+        name = METHODS.get(r.method, "Made elsewhere")
+        if r.noise_method is not None:
+            name += ", two-step" if r.noise_method == r.method else f" + {METHODS[r.noise_method]}"
+        name += "" if r.horizon is None else f", to t = {number(r.horizon)}"
+        return name + ", weighted" * r.weighted
+
+    def row(self) -> dict[str, str]:
+        """Its cells in a list of reduced models."""
+        r = self.result
+        sign = "< " if r.below_floor or r.error_is_bound else "" if r.accuracy is None else "≈ "
+        known = r.stable and math.isfinite(r.error)
+        return {
+            "Method": self.method(),
+            "Order": " + ".join(map(str, r.orders)),
+            "Error": sign + number(r.error) if known else "–",
+            "Relative error": sign + percent(r.relative_error) if known else "–",
+            "Status": r.status,
+        }
+
+    def tables(self) -> list[Table]:
+        r = self.result
+        errors = {
+            "Inputs": r.control_error_by_output,
+            "Noise": r.noise_error_by_output,
+            "Load's filter": r.filter_misfit_by_output,
+        }
+        cells = {
+            source: list(map(percent, column))
+            for source, column in errors.items()
+            if any(error is not None for error in column)
+        }
+        return [Table.of({"Error by output": r.model.output_names, **cells})]
+
+    def facts(self) -> Facts:
+        r = self.result
+        if not r.stable:
+            return list(self.row().items())
+        figures = {
+            "E0, initial state": r.initial_error,
+            "E1, inputs": r.control_error,
+            "E2, additive noise": r.noise_error,
+            "Steady-state gain error": r.gain_error,
+            "States kept exactly": r.kept_states,
+            "Iterations": r.iterations,
+        }
+        shares = {"Relative gain error": r.relative_gain_error, "Accuracy of the error": r.accuracy}
+        worst = r.optimality_residual
+        residuals = {
+            "Optimality residual": worst,
+            **{f"Residual {c}": x for c, x in zip(_CONDITIONS, r.residuals, strict=False)},
+        }
+        check = "passed" if r.converged else "not made" if math.isnan(worst) else "not passed"
+        return [
+            *self.row().items(),
+            ("Norm", number(r.norm)),
+            *((caption, number(x)) for caption, x in figures.items() if x),
+            *((caption, percent(x)) for caption, x in shares.items() if x),
+            ("Optimality check", check),
+            *((caption, number(x, 2)) for caption, x in residuals.items() if not math.isnan(x)),
+            ("Measured on", r.measured_on),
+            ("Seconds", number(r.seconds, 3)),
+        ]
+
+    def data(self) -> dict[str, Any]:
+        data = {key: getattr(self.result, key) for key in _KEYS}
+        for key in ("control_error_by_output", "noise_error_by_output"):
+            data[key] = getattr(self.result, key) or [None] * self.result.model.outputs
+        return data
+
+
+def mode_table(modes: engine.Modes, model: engine.Model, most_outputs: int = 4) -> Table:
+    shares = {
+        f"Share in {name}": [f"{100 * share:.1f} %" for share in modes.share[:, k]]
+        for k, name in enumerate(model.output_names[:most_outputs])
+    }
+    return Table.of(
+        {
+            "Mode": range(1, len(modes.frequency) + 1),
+            "Frequency (Hz)" + ", estimated" * modes.estimated: [
+                number(f, 6) for f in modes.frequency
+            ],
+            "Damping (%)": [number(100 * ratio, 3) for ratio in modes.damping],
+            **shares,
+        }
+    )

@@ -1,0 +1,130 @@
+"""The stationary response: its table, and the spectra of the load and the outputs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import engine
+from engine.options import STATIONARY
+from engine.results.charts import FREQUENCY, FULL, Axis, Chart, Series, full_line
+from engine.results.description import Facts, RunDescription, Table
+from engine.results.wording import listed, number, percent, signals
+
+MOST_LOADS = 6
+
+
+def _density(unit: str) -> Axis:
+    return Axis(f"Density ({engine.density_unit(unit)})" if unit else "Density (per Hz)", "log")
+
+
+class StationaryDescription(RunDescription):
+    kind = "stationary"
+    title = "RMS and spectra"
+    purpose = "give each output's RMS, spectrum and peak under the load"
+    hint = "The stationary response, without sampling."
+    action = "Find the RMS"
+    invitation = "Find the RMS, the spectrum and the expected peak of each output."
+    help_page = "random-vibration"
+    options = STATIONARY
+    pages = {"Spectra": ("load", "cumulative", "psd")}
+    rom_help = "a reduced model to compare"
+    scripted = ("responses", 'f"RMS: {result.rms}, with the units {result.output_units}"')
+
+    def headline(self) -> str:
+        name, unit = self._signal
+        return f"RMS of {name}: {number(self.result.rms[self.output])} {unit}".strip()
+
+    def sentences(self) -> list[str]:
+        loads = [f"Load: {summary}." for summary in dict.fromkeys(self.result.load_summaries)]
+        if (duration := self.result.duration) is None:
+            return [*loads[:2], "A duration would give the expected peak."]
+        return [*loads[:2], f"Peaks are those in {number(duration)} s."]
+
+    def accuracy(self) -> str:
+        if (accuracy := self.result.accuracy) is None:
+            return "Computed without sampling."
+        return f"Computed on a compressed model, to about {percent(max(accuracy, 1e-5))}."
+
+    def tables(self) -> list[Table]:
+        result: engine.Stationary = self.result
+        error = result.rms_error
+        with np.errstate(all="ignore"):
+            answers = {
+                "RMS": result.rms,
+                "RMS, reduced": result.rom_rms,
+                "Expected peak": result.expected_peak,
+                "Expected peak, reduced": getattr(result.reduced, "expected_peak", None),
+                "Crossings (Hz)": result.crossing_rate,
+                "Error": None if error is None else list(map(percent, error / result.rms)),
+            }
+        return [Table.of({"Output": self.outputs, **x}) for x in (answers, {"RMS of y − ŷ": error})]
+
+    def facts(self) -> Facts:
+        result, misfit = self.result, self.result.filter_misfit
+        moved = "" if misfit is None else f"moves an RMS by {percent(misfit.max())} at most"
+        return [
+            *zip(result.load_names, result.load_summaries, strict=False),
+            ("Reduced model", listed(self.reduced)),
+            ("Load's filter", moved),
+            ("Seconds", number(result.seconds, 3)),
+        ]
+
+    def data(self) -> dict[str, Any]:
+        keys = [
+            *("rms", "crossing_rate", "expected_peak", "frequency", "psd", "cumulative_rms"),
+            *("output_names", "output_units", "load_rms", "load_units", "accuracy", "seconds"),
+        ]
+        if self.result.reduced is not None:
+            keys += ["rom_rms", "rms_error", "filter_misfit"]
+        return {key: getattr(self.result, key) for key in keys}
+
+    def _chart(self, title: str, y: Axis, series: list[Series], sight: str, note: str) -> Chart:
+        if self.result is None:
+            empty = "Computing…" if self.waiting else f"Find the RMS to see {sight}."
+        else:
+            empty = "This has no spectrum that could be drawn."
+        return Chart(title, FREQUENCY, y, series, empty, self.note or note)
+
+    def _lines(self, field: str) -> list[Series]:
+        if (result := self.result) is None:
+            return []
+        f, own = result.frequency, getattr(result.full, field)[:, self.output]
+        if result.reduced is None:
+            return [Series(FULL, f, own)]
+        reduced = getattr(result.reduced, field)[:, self.output]
+        # The tails of the load's filter, outside the load's band, would squeeze the plot.
+        name = "".join(self.reduced[:1])
+        line = Series(name, f, reduced, self.colours.get(name, 0), in_range=False)
+        return [full_line(f, own), line]
+
+    @property
+    def _signal(self) -> tuple[str, str]:
+        if self.result is None:
+            return "", ""
+        return self.result.output_names[self.output], self.result.output_units[self.output]
+
+    def psd(self) -> Chart:
+        name, unit = self._signal
+        sight = "the spectrum of each output"
+        return self._chart("Response spectrum", _density(unit), self._lines("psd"), sight, name)
+
+    def cumulative(self) -> Chart:
+        name, unit = self._signal
+        y = Axis(engine.with_unit("RMS", unit), holds=0)
+        sight = "which frequencies make up the RMS"
+        return self._chart("Cumulative RMS", y, self._lines("cumulative_rms"), sight, name)
+
+    def load(self) -> Chart:
+        series, unit, note = [], "", ""
+        if (result := self.result) is not None and result.load_psd is not None:
+            names = signals(result.load_names, result.load_units)[:MOST_LOADS]
+            series = [
+                Series(n, result.frequency, result.load_psd[:, i], i) for i, n in enumerate(names)
+            ]
+            unit = result.load_units[0] if len(set(result.load_units)) == 1 else ""
+            note = "one-sided"
+            if len(names) == 1 and result.load_rms is not None and np.isfinite(result.load_rms[0]):
+                note += f"; overall RMS {number(result.load_rms[0])} {unit}"
+        return self._chart("Load spectrum", _density(unit), series, "the load's spectrum", note)
