@@ -36,7 +36,15 @@ def test_the_window_keeps_to_its_declared_surface():
                 used.update(alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("engine."):
                 used.add(node.module.removeprefix("engine."))
-    modules = {"errors", "monitor", "options", "results", "results.charts", "results.time_grid"}
+    modules = {
+        "errors",
+        "monitor",
+        "options",
+        "results",
+        "results.charts",
+        "results.time_grid",
+        "results.wording",
+    }
     assert used - declared - modules - {*engine.__all__, "__version__"} == set()
 
 

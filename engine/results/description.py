@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -28,7 +29,13 @@ class Table(NamedTuple):
         """The table of the columns that exist. It has no rows if only the first one does."""
         given = {heading: cells for heading, cells in columns.items() if cells is not None}
         rows = zip(*given.values(), strict=True) if len(given) > 1 else ()
-        return cls([*given], [[x if isinstance(x, str) else number(x) for x in r] for r in rows])
+        return cls([*given], [list(map(_cell, row)) for row in rows])
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return "does not apply" if value is not None and math.isnan(value) else number(value)
 
 
 class Description:

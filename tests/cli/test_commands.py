@@ -115,7 +115,7 @@ def test_the_table_says_what_the_json_says(cli, wave):
     data = cli("reduce", wave, "--order", 4, "--json").json
     text = cli("reduce", wave, "--order", 4).out
     for key in ("norm", "error", "control_error", "noise_error", "relative_error"):
-        assert f"{data[key]:.6g}" in text
+        assert f"{data[key]:.4g}" in text
     assert "never exceeds" in text
 
 
@@ -149,7 +149,7 @@ def test_a_sweep_gives_one_result_for_each_order(cli, wave, text, orders):
     assert all(result.keys() >= REDUCE_KEYS for result in results)
     lines = cli("sweep", wave, "--orders", text).out.splitlines()
     assert [line.split()[:2] for line in lines[1:]] == [
-        [str(result["order"]), f"{result['error']:.6g}"] for result in results
+        [str(result["order"]), f"{result['error']:.4g}"] for result in results
     ]
 
 

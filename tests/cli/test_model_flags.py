@@ -158,7 +158,7 @@ def test_info_lists_the_modes_of_a_structure_only(cli, scalar, tmp_path):
     )
     modes = cli("info", pair, "--modal-damping", 0.02, "--json").json["modes"]
     assert modes["frequency"] == pytest.approx(np.sqrt([1, 3]) / (2 * np.pi))
-    assert re.search(r"1 +0\.159155 +2\.00%", cli("info", pair, "--modal-damping", 0.02).out)
+    assert re.search(r"1 +0\.159155 +2 ", cli("info", pair, "--modal-damping", 0.02).out)
     assert cli("info", scalar, "--json").json["modes"] is None
 
 

@@ -1,8 +1,10 @@
+import html
 from pathlib import Path
 
 import pytest
 
 import engine
+from engine.results import describe
 
 
 @pytest.fixture
@@ -40,3 +42,18 @@ def test_saving_over_a_project_adds_to_it_or_keeps_a_copy(cli, project):
     assert (run.status, "p (2).stochmor" in run.err) == (0, True)
     assert len(engine.load_project("p (2).stochmor").reduced) == 2
     assert engine.load_project(project).model.states == 1
+
+
+@pytest.mark.parametrize(
+    "words", ["stationary", "simulate --paths 20", "risk --upper-limit 3 --t-end 1 --accuracy 0.5"]
+)
+def test_the_command_and_the_report_give_one_description(cli, project, words):
+    command, *flags = words.split()
+    printed = cli(command, "m.mat", *flags, "--save-project", project).out
+    saved = engine.load_project(project)
+    found = describe(saved.latest(command), saved.model)
+    assert cli("report", project, "-o", "r.html").status == 0
+    page = html.unescape(Path("r.html").read_text(encoding="utf-8"))
+    for text in (found.headline(), found.sentences()[0], *found.tables()[0].rows[0]):
+        assert text in page
+        assert text.replace("−", "-").replace("\u00a0", " ") in printed

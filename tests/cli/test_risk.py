@@ -33,7 +33,8 @@ def test_json_and_files_hold_the_numbers_of_the_engine(cli, model):
 
 def test_the_text_leads_with_the_answer(cli, model):
     run = cli("risk", "lag.mat", *FLAGS)
-    assert run.out.startswith("The probability of leaving the limits by t = 2 is")
+    assert run.out.startswith("Probability 5.")
+    assert "The probability of leaving the limits by t = 2 is" in run.out
     assert "lower limit of y1" in run.out
 
 

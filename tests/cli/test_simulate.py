@@ -65,7 +65,7 @@ def test_table_lists_each_reduced_model(cli, files):
     run = cli("simulate", "full.mat", "rom.mat", "full.mat", *SHORT)
     rows = {line.split()[0]: line.split() for line in run.out.splitlines() if line}
     expected = engine.simulate(files[0], [files[1], files[0]], steps=50, paths=200).comparisons
-    assert float(rows["rom"][2]) == pytest.approx(expected[0].worst_mean_error, rel=1e-5)
+    assert rows["rom"][2] == f"{expected[0].worst_mean_error:.4g}"
     assert float(rows["full"][2]) == 0
     data = cli("simulate", "full.mat", "--seed", 1, "rom.mat", *SHORT, "full.mat", "--json").json
     assert [entry["order"] for entry in data["comparisons"]] == [1, 2]

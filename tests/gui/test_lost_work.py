@@ -90,3 +90,16 @@ def test_a_name_that_is_being_typed_survives_new_results(reduced):
     QTest.keyClick(editor, Key.Key_Return)
     reduced.wait(lambda: names(reduced.document.project)[0] != "Optimal 4")
     assert names(reduced.document.project) == ["Half", "New"]
+
+
+def test_an_earlier_run_can_be_shown_deleted_and_brought_back(reduced):
+    reduced.step(3)
+    reduced.run(paths=20)
+    reduced.run(paths=30)
+    assert reduced.simulation.notice.text.startswith("Over 30 paths")
+    reduced.choose(reduced.simulation.channels.boxes["Run"], "1, paths 20")
+    assert "Over 20 paths" in reduced.simulation.notice.text
+    reduced.press("Delete this run")
+    assert [run.result.paths for run in reduced.document.runs] == [30]
+    reduced.document.undo()
+    assert [run.result.paths for run in reduced.document.runs] == [20, 30]

@@ -73,7 +73,7 @@ def test_each_tick_stands_at_the_value_that_it_names(scale, low, high, captions)
 
 def test_numbers_are_short():
     values = (1234.5, 0.000012345, -2.5, np.inf)
-    assert [number(v) for v in values] == ["1234", "1.23e−5", "−2.5", "–"]
+    assert [number(v) for v in values] == ["1234", "1.234e−5", "−2.5", "infinite"]
 
 
 def test_the_readout_gives_true_values_on_a_log_axis_and_a_click_picks(qtbot, plot):

@@ -155,7 +155,7 @@ def test_the_reduced_model_alone_runs_on_a_measured_input(reduced, tmp_path):
     user, signal = reduced, tmp_path / "ramp.csv"
     signal.write_text("t,u\n0,0\n2,4\n")
     user.step(3)
-    user.fill(source="A CSV file…")
+    user.fill(source="A file…")
     user.name_files(signal)
     user.settle()
     user.run(reduced="Reduced alone", paths=100, lower=-0.5)
@@ -173,7 +173,7 @@ def test_the_warnings_of_a_signal_file_show_and_are_saved(reduced, tmp_path):
     user, signal = reduced, tmp_path / "ramp.csv"
     signal.write_text("time (ms),u\n0,0\n500,4\n")
     user.step(3)
-    user.fill(source="A CSV file…")
+    user.fill(source="A file…")
     user.name_files(signal)
     user.settle()
     source = user.simulation.controls.source

@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 import pytest
 
 import engine
+from engine.results import number
 from tests.files.project.samples import HOSTILE, answered_project, full_model, worked_project
 
 SVG = b'<svg xmlns="http://www.w3.org/2000/svg"><text>y</text></svg>'
@@ -41,16 +42,16 @@ def test_the_report_gives_model_method_error_bound_and_optimality(tmp_path):
         "dx = (A x + B₁ u) dt + B₂ dM,",
         "States|20",
         f"Norm|{project.analysis.norm:.4g}",
-        f"Small|safeguarded optimisation|4|{result.error:.4g}|{result.relative_error:.4g}",
-        "Order 3|balanced truncation|3",
+        f"Small|Optimal|4|{result.error:.4g}|16 %",
+        "Order 3|Balanced truncation|3",
         result.summary,
         f"E2, additive noise|{result.noise_error:.4g}",
         "Optimality check|passed",
-        f"Residual (d) inputs|{result.residuals[3]:.4g}",
+        f"Residual (d) inputs|{number(result.residuals[3], 2)}",
         f"Small|4|{comparison.worst_mean_error:.4g}",
         f"|{comparison.bound:.4g}",
         "Limits|position from −∞ to 0.1",
-        "Probability of leaving the limits",
+        "The chance that “position” leaves the limits",
     ):
         assert expected in text
 
@@ -61,7 +62,7 @@ def test_every_doubt_is_stated(tmp_path):
     text = Page(tmp_path, project).text
     for expected in ("not passed", "compressed model", "Take care.", "has changed since"):
         assert expected in text
-    assert "Error|under " in Page(tmp_path, with_first(project, below_floor=True)).text
+    assert "Error|< " in Page(tmp_path, with_first(project, below_floor=True)).text
     assert "W⁻¹u" not in text
     assert "W⁻¹u" in Page(tmp_path, with_first(project, weighted=True)).text
     failed = Page(tmp_path, with_first(project, stable=False, error=float("inf"))).text
@@ -105,7 +106,8 @@ def test_the_first_page_has_the_model_the_load_the_answers_and_their_accuracy(tm
         "Lowest modes|3.183 Hz",
         "White noise of intensity 1, additive.",
         "tip (m)|0.025|0.025|",
-        project.risks[0].result.summary + " Limits: tip (m) from −∞ to 0.1.",
+        f"{number(project.risks[0].result.probability, 3)} (95 % interval",
+        "Upper limit|tip (m)|none|0.1|",
         "Whole|2 states in place of 2; the output within",
     ):
         assert expected in first
@@ -124,7 +126,7 @@ def test_a_probability_that_is_too_low_never_stands_alone(tmp_path):
     chance = replace(entry.study.outputs.exceedance, resolved=False, rice_estimate=0.21)
     study = replace(entry.study, outputs=replace(entry.study.outputs, exceedance=chance))
     text = Page(tmp_path, replace(worked_project(), studies=(replace(entry, study=study),))).text
-    assert text.count("Probability") == text.count("Rice's estimate is 0.21") == 2
+    assert text.count("The chance that") == text.count("Rice's estimate is 21 %") == 2
 
 
 @pytest.mark.parametrize(
