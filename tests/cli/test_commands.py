@@ -114,8 +114,9 @@ def test_every_option_reaches_the_engine(cli, wave, monkeypatch):
 def test_the_table_says_what_the_json_says(cli, wave):
     data = cli("reduce", wave, "--order", 4, "--json").json
     text = cli("reduce", wave, "--order", 4).out
-    for key in ("norm", "error", "control_error", "noise_error", "relative_error"):
+    for key in ("norm", "error", "control_error", "noise_error"):
         assert f"{data[key]:.4g}" in text
+    assert f"relative error {100 * data['relative_error']:.3g} %" in text
     assert "never exceeds" in text
 
 

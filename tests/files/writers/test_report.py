@@ -51,7 +51,7 @@ def test_the_report_gives_model_method_error_bound_and_optimality(tmp_path):
         f"Small|4|{comparison.worst_mean_error:.4g}",
         f"|{comparison.bound:.4g}",
         "Limits|position from −∞ to 0.1",
-        "The chance that “position” leaves the limits",
+        "The chance that any output leaves the limits",
     ):
         assert expected in text
 
