@@ -376,7 +376,8 @@ def test_tab_follows_the_layout(user):
 
     start = user.window.start_page
     user.wait(lambda: all(tile.isVisible() for tile in start.tiles.values()))
-    assert after(start.open_button) is next(iter(start.tiles.values()))
+    assert after(start.open_button) is start.folder_button
+    assert after(start.folder_button) is next(iter(start.tiles.values()))
     user.open_example("tower")
     *_, last = user.model.recipe.example.form.fields.values()
     assert after(last.editor) is user.model.recipe.sections[user.model.recipe.noise].header

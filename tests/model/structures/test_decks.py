@@ -39,6 +39,7 @@ PARTS = {
     "equation": arm("C3D8", more="*EQUATION\n3\n49, 3, 2., 50, 3, -1.,\n51, 3, -1."),
     "turned": arm("C3D8", more="*TRANSFORM, NSET=End\n0.6, 0, 0.8, 0, 1, 0"),
 }
+CAP = [(x, y, z) for z in (0.01, 0.03) for x, y in ((0.28, 0), (0.3, 0), (0.3, 0.02), (0.28, 0.02))]
 DISTORTED = re.sub(r"(?m)^(\d+, 0\.\d\d5)0+, 0.030+,", r"\1, 0.04,", arm("C3D8I"))
 
 
@@ -217,6 +218,31 @@ def test_a_base_along_several_axes_is_one_diagonal_shake_and_says_so():
     with pytest.raises(engine.InputError, match="separate tests"):
         load(SHELL, base="x,y,z", sensors="9:*")
     assert load(SHELL, base="End:z", sensors="9:*")[1] == ["partial-base"]
+
+
+@needs_ccx
+def test_a_deck_that_lacks_the_hinges_of_its_export_gets_a_warning(tmp_path):
+    job = exported(tmp_path, arm("S4", supports="Foot, 1, 3\nEnd, 1, 3"))
+    (job / "job.inp").write_text(arm("S4", supports=""))
+    assert load(job, base="x", sensors="13:3")[1] == ["strained-by-base"]
+
+
+@needs_ccx
+def test_a_sensor_on_the_dependent_side_of_a_tie_is_refused(tmp_path):
+    cap = "".join(f"{60 + i}, {x}, {y}, {z}\n" for i, (x, y, z) in enumerate(CAP, 1))
+    tie = (
+        f"*NODE\n{cap}*ELEMENT, TYPE=C3D8, ELSET=Cap\n13, 61, 62, 63, 64, 65, 66, 67, 68\n"
+        "*SOLID SECTION, ELSET=Cap, MATERIAL=Alloy\n"
+        "*SURFACE, NAME=Under, TYPE=NODE\n61\n62\n63\n64\n"
+        "*SURFACE, NAME=Top\n12, S2\n*TIE, NAME=Glue\nUnder, Top"
+    )
+    job = exported(tmp_path / "job", deck := arm("C3D8", more=tie))
+    model, notices = load(job, base="z", sensors="Probe:z")
+    sag = deflection(tmp_path, deck, f"{gravity(2)}\n{gravity(2, 'Cap')}")[0, 2]
+    assert (static_gain(model).item(), notices) == (pytest.approx(sag, rel=0.005), [])
+    for field in ("sensors", "supports"):
+        with pytest.raises(engine.InputError, match="node 61 follows other nodes"):
+            load(job, **{"base": "z", "sensors": "Probe:z", field: "61:z"})
 
 
 def test_one_sector_of_a_wheel_gets_a_warning(shell):
