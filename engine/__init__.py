@@ -1,7 +1,7 @@
 """Model order reduction for linear systems driven by noise.
 
-The names in ``__all__`` are the supported interface. Those in ``FOR_THE_WINDOW`` and the package
-``options`` are what the window takes besides; they may change with it. The rest is internal. Each
+The names in ``__all__`` are the supported interface, and the window takes no others, apart from
+the declarations in ``options`` and the descriptions in ``results``. The rest is internal. Each
 name loads on first use, so that the window can appear before SciPy has been imported.
 """
 
@@ -17,13 +17,17 @@ from engine.monitor import Monitor, Progress
 __version__ = "0.1.0"
 
 __all__ = [
+    "EXAMPLES",
     "Analysis",
     "CancelledError",
     "Errors",
+    "Figure",
     "FrequencyResponse",
     "History",
     "InputError",
+    "MappingNeededError",
     "Model",
+    "ModelFiles",
     "Modes",
     "Monitor",
     "NoResultError",
@@ -31,6 +35,7 @@ __all__ = [
     "Progress",
     "Project",
     "ProjectFile",
+    "Recipe",
     "ReducedEntry",
     "Reduction",
     "Remedy",
@@ -52,6 +57,7 @@ __all__ = [
     "frequency_response",
     "load_model",
     "load_project",
+    "load_reduced",
     "measure_error",
     "modes",
     "preview_table",
@@ -59,7 +65,9 @@ __all__ = [
     "read_spectrum",
     "reduce",
     "relabel",
+    "report_html",
     "risk",
+    "save_bytes",
     "save_model",
     "save_project",
     "save_report",
@@ -69,22 +77,6 @@ __all__ = [
     "stationary",
     "sweep",
 ]
-
-FOR_THE_WINDOW = {
-    "examples": ("EXAMPLES", "Example", "Parameter"),
-    "importing": (
-        *("Contents", "read_contents", "is_one_project", "load_reduced", "loading_remarks"),
-        *("FIRST_ORDER_ROLES", "SECOND_ORDER_ROLES", "MappingNeededError", "likely_map"),
-        *("Structure", "load_structure", "Survey", "survey_structure"),
-    ),
-    "recipes": (
-        *("loading_step", "recipe_of", "edit_recipe", "build_recipe", "with_model"),
-        *("recipe_source", "recipe_choices", "recipe_plant", "recipe_notices"),
-    ),
-    "loads": ("NOISES", "NAMED_SPECTRA", "density_unit", "preview_input", "fitting_grid"),
-    "results": ("Comparison", "Exceedance", "response_difference", "headline", "with_unit"),
-    "exporting": ("Figure", "report_html", "save_bytes", "save_csv"),
-}
 
 _LAYERS = ("model", "analysis", "reduction", "simulation", "reliability", "files")
 

@@ -141,7 +141,7 @@ class Document:
         """Put a variant in the model's place. Results for other models become stale."""
         assert self.project is not None
         self._done, self._undone = [*self._done[1 - MOST_STEPS :], _ModelChange(self.project)], []
-        self.project = engine.with_model(self.project, model, recipe)
+        self.project = engine.Recipe(recipe).applied(self.project, model)
         self.edit()
 
     def add(self, entry: engine.ReducedEntry) -> None:
@@ -224,7 +224,7 @@ class Document:
     def _return_to(self, then: engine.Project) -> _ModelChange:
         """Take the model of ``then``, whose results are fresh again, and return the way back."""
         assert self.project is not None
-        left, now = self.project, engine.with_model(self.project, then.model, then.recipe)
+        left, now = self.project, engine.Recipe(then.recipe).applied(self.project, then.model)
         restored: dict[str, Any] = {
             part: getattr(now, part) or getattr(then, part)
             for part in ("analysis", "response", "modes")

@@ -1,12 +1,14 @@
 """Programs written against a release keep working, so names may join this list but never leave."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import engine
 
+ROOT = Path(__file__).parents[1]
 RELEASED = """
     Analysis CancelledError Errors FrequencyResponse History InputError Model Monitor NoResultError
     Progress Project ReducedEntry Reduction Signal Step StochMORError Study StudyEntry add_noise
@@ -17,35 +19,37 @@ RELEASED = """
 
 
 def test_the_released_names_are_public_and_documented():
-    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    page = "".join(
+        (ROOT / "docs" / x).read_text(encoding="utf-8") for x in ("api.md", "results.md")
+    )
     assert set(engine.__all__) >= set(RELEASED.split())
     for name in engine.__all__:
-        assert callable(getattr(engine, name))
+        assert callable(getattr(engine, name)) or name == "EXAMPLES"
         assert f"`{name}" in page
 
 
-def test_the_window_keeps_to_its_declared_surface():
-    declared = {name for names in engine.FOR_THE_WINDOW.values() for name in names}
-    assert all(hasattr(engine, name) for name in declared)
+def test_the_window_takes_only_public_names():
     used = set()
-    for file in (Path(__file__).parents[1] / "stochmor_gui").rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+    for file in (ROOT / "stochmor_gui").rglob("*.py"):
+        tree = ast.parse(file.read_text(encoding="utf-8"))
+        # Types that only annotations name are never taken.
+        tree.body = [x for x in tree.body if not ast.unparse(x).startswith("if TYPE_CHECKING")]
+        for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "engine":
                 used.add(node.attr)
             elif isinstance(node, ast.ImportFrom) and node.module == "engine":
                 used.update(alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("engine."):
-                used.add(node.module.removeprefix("engine."))
-    modules = {
-        "errors",
-        "monitor",
-        "options",
-        "results",
-        "results.charts",
-        "results.time_grid",
-        "results.wording",
-    }
-    assert used - declared - modules - {*engine.__all__, "__version__"} == set()
+                used.add(node.module.split(".")[1])
+    modules = {"errors", "monitor", "options", "results"}
+    assert used - modules - {*engine.__all__, "__version__"} == set()
+
+
+def test_no_frame_names_an_analysis():
+    frames = ("engine/cli", "engine/files/writers", "stochmor_gui/frame")
+    for folder in (*frames, "stochmor_gui/simulation_panel"):
+        for file in (*(ROOT / folder).rglob("*.py"), ROOT / "stochmor_gui" / "document.py"):
+            assert not re.search(r"(?i)stationary|\brisk", file.read_text(encoding="utf-8")), file
 
 
 def test_the_engine_loads_scipy_only_on_use_and_qt_never():

@@ -66,6 +66,11 @@ class FrequencyResponse(ReadOnly):
     estimated: bool = False
     """Whether the values come from a compressed model."""
 
+    def __sub__(self, other: "FrequencyResponse") -> "FrequencyResponse":
+        from engine.analysis.frequency import response_difference
+
+        return response_difference(self, other)
+
 
 def relative_by_output(errors: Array) -> tuple[float | None, ...]:
     """With ``None`` for the NaN of an output that is zero."""

@@ -72,7 +72,7 @@ def _project_recipe(
 ) -> tuple[engine.Step, ...]:
     """Flags that shape a model take the place of the project's choices, if it holds the files."""
     recipe = engine.recipe_of(project)
-    if loading and not isinstance(engine.recipe_source(recipe), engine.Contents):
+    if loading and not isinstance(engine.Recipe(recipe).source, engine.ModelFiles):
         return (engine.loading_step(path, **loading),)
     dampings = {"rayleigh", "modal_damping"}
     replaced = dict.fromkeys(dampings if dampings & loading.keys() else ())

@@ -13,6 +13,7 @@ from engine.files.importing.loading import (
     loading_step,
     read_noise_matrices,
 )
+from engine.files.importing.model_files import ModelFiles
 from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES
 from engine.files.importing.questions import MappingNeededError
 from engine.files.importing.roles import likely_map
@@ -22,13 +23,10 @@ from engine.files.project.file import ProjectFile
 from engine.files.project.value import Project, ReducedEntry, Run, Step
 from engine.files.readers.columns import preview_table
 from engine.files.recipe import (
+    Recipe,
     build_recipe,
     edit_recipe,
-    recipe_choices,
-    recipe_notices,
     recipe_of,
-    recipe_plant,
-    recipe_source,
     with_model,
 )
 from engine.files.signal import read_signal
@@ -46,8 +44,10 @@ __all__ = [
     "Contents",
     "Figure",
     "MappingNeededError",
+    "ModelFiles",
     "Project",
     "ProjectFile",
+    "Recipe",
     "ReducedEntry",
     "RiskEntry",
     "Run",
@@ -72,11 +72,7 @@ __all__ = [
     "read_noise_matrices",
     "read_signal",
     "read_spectrum",
-    "recipe_choices",
-    "recipe_notices",
     "recipe_of",
-    "recipe_plant",
-    "recipe_source",
     "report_html",
     "save_bytes",
     "save_csv",

@@ -8,12 +8,13 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 from weakref import WeakKeyDictionary
 
 from engine.errors import InputError, Notice
 from engine.files.importing import loading
 from engine.files.importing.contents import Contents, read_contents
+from engine.files.importing.model_files import ModelFiles
 from engine.files.importing.role_map import parse_map
 from engine.files.project.value import GIVEN, Project, Step, is_full_path
 from engine.files.readers.columns import split_columns
@@ -27,7 +28,7 @@ from engine.model.structures.positions import positions
 from engine.model.system import Model
 from engine.options import NOISE
 
-Recipe: TypeAlias = tuple[Step, ...]
+Steps: TypeAlias = tuple[Step, ...]
 
 Listener: TypeAlias = Callable[[Notice], None]
 
@@ -35,23 +36,76 @@ _LABELS = ("name", *SIGNAL_LABELS)
 _NAMING_FILES = ("noise_matrices", "spectrum")
 _MOST_INPUTS = 10**6
 
-_built: WeakKeyDictionary[Step, tuple[Recipe, Model]] = WeakKeyDictionary()
+_built: WeakKeyDictionary[Step, tuple[Steps, Model]] = WeakKeyDictionary()
 """For a step: the steps before it, and the model that it made after those."""
 
 
 class _Parts(NamedTuple):
     source: Step
-    fixed: Recipe
+    fixed: Steps
     """Earlier noise and labels, on top of which more noise was put."""
     noise: Step
     labels: Step
 
     @property
-    def recipe(self) -> Recipe:
+    def recipe(self) -> Steps:
         return (self.source, *self.fixed, *(s for s in (self.noise, self.labels) if s.options))
 
 
-def recipe_of(project: Project) -> Recipe:
+class Recipe(Steps):
+    """The steps that make a model, as ``Project.recipe`` holds them, and the ways to edit them."""
+
+    @classmethod
+    def of(cls, project: Project) -> Self:
+        """That of a project, in a form that needs no files."""
+        return cls(recipe_of(project))
+
+    @classmethod
+    def loading(cls, files: ModelFiles, **choices: Any) -> "Recipe":
+        return cls((loading.loading_step(files.contents),)).edited(**choices)
+
+    def edited(self, **changes: Any) -> "Recipe":
+        """With other keywords of ``load_model``, ``example``, ``add_noise`` or ``relabel``."""
+        return Recipe(edit_recipe(self, **changes))
+
+    def build(self) -> tuple[Model, Steps]:
+        """The model, and the steps with all that was read from files and warned of on the way."""
+        return build_recipe(self)
+
+    def applied(self, project: Project, model: Model) -> Project:
+        """The project around the ``model`` that this made. Results for others become stale."""
+        return with_model(project, model, tuple(self))
+
+    @property
+    def source(self) -> ModelFiles | Model | str:
+        """What the files held, a finished model, or the name of an example."""
+        source: Contents | Model | str = self[0].held.get("source") or self[0].arguments[0]
+        return ModelFiles(source) if isinstance(source, Contents) else source
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """Every keyword in force, in the form that ``edit_recipe`` takes."""
+        source, _, noise, labels = _parts(self)
+        choices = {**source.options, **noise.options, **labels.options}
+        if isinstance(choices.get("map"), str):
+            choices["map"] = parse_map(choices["map"])
+        if isinstance(inputs := choices.get("noise_inputs"), str):
+            found = positions(inputs, _MOST_INPUTS, "noise_inputs", "input")
+            choices["noise_inputs"] = [index + 1 for index in found]
+        return choices
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [notice for step in self for notice in step.notices]
+
+    @property
+    def plant(self) -> Model:
+        """The model before the noise and the labels that can be edited."""
+        source, fixed, _, _ = _parts(self)
+        return build_recipe((source, *fixed))[0]
+
+
+def recipe_of(project: Project) -> Steps:
     """The project's recipe if that needs no files; otherwise its model is the source."""
     recipe = project.recipe
     if not _is_self_contained(recipe):
@@ -60,25 +114,7 @@ def recipe_of(project: Project) -> Recipe:
     return recipe
 
 
-def recipe_source(recipe: Recipe) -> Contents | Model | str:
-    """What the files held, a finished model, or the name of an example."""
-    source: Contents | Model | str = recipe[0].held.get("source") or recipe[0].arguments[0]
-    return source
-
-
-def recipe_choices(recipe: Recipe) -> dict[str, Any]:
-    """Every keyword in force, in the form that ``edit_recipe`` takes."""
-    source, _, noise, labels = _parts(recipe)
-    choices = {**source.options, **noise.options, **labels.options}
-    if isinstance(choices.get("map"), str):
-        choices["map"] = parse_map(choices["map"])
-    if isinstance(inputs := choices.get("noise_inputs"), str):
-        found = positions(inputs, _MOST_INPUTS, "noise_inputs", "input")
-        choices["noise_inputs"] = [index + 1 for index in found]
-    return choices
-
-
-def edit_recipe(recipe: Recipe, **changes: Any) -> Recipe:
+def edit_recipe(recipe: Steps, **changes: Any) -> Steps:
     """The recipe with other keywords of its source, of ``add_noise`` or of ``relabel``.
 
     ``None`` takes a choice off, and ``source`` names other files. Nothing is computed.
@@ -102,9 +138,9 @@ def edit_recipe(recipe: Recipe, **changes: Any) -> Recipe:
     return _Parts(source, fixed, noise, _changed(labels, relabelling)).recipe
 
 
-def build_recipe(recipe: Recipe, on_notice: Listener | None = None) -> tuple[Model, Recipe]:
+def build_recipe(recipe: Steps, on_notice: Listener | None = None) -> tuple[Model, Steps]:
     """The model, and the recipe with all that was read from files and warned of on the way."""
-    done: Recipe = ()
+    done: Steps = ()
     for count in range(len(recipe), 0, -1):
         known = _built.get(recipe[count - 1])
         if known is not None and known[0] == recipe[: count - 1]:
@@ -119,30 +155,20 @@ def build_recipe(recipe: Recipe, on_notice: Listener | None = None) -> tuple[Mod
     return model, done
 
 
-def traceable_model(recipe: Recipe) -> Model:
+def traceable_model(recipe: Steps) -> Model:
     """The recipe's model, with its ``origin_of`` if it comes from a structure.
 
     A project stores no origin, so its model is built once more. Use that one for states: on
     another machine its modes may have other signs than the stored ones.
     """
     model = build_recipe(recipe)[0]
-    if model.dofs and origin_of(model) is None and not isinstance(recipe_source(recipe), Model):
+    if model.dofs and origin_of(model) is None and not isinstance(Recipe(recipe).source, Model):
         model = build_recipe(tuple(map(replace, recipe)))[0]
         _built[recipe[-1]] = (recipe[:-1], model)
     return model
 
 
-def recipe_notices(recipe: Recipe) -> list[Notice]:
-    return [notice for step in recipe for notice in step.notices]
-
-
-def recipe_plant(recipe: Recipe) -> Model:
-    """The model before the noise and the labels that can be edited."""
-    source, fixed, _, _ = _parts(recipe)
-    return build_recipe((source, *fixed))[0]
-
-
-def with_model(project: Project, model: Model, recipe: Recipe) -> Project:
+def with_model(project: Project, model: Model, recipe: Steps) -> Project:
     """The project around another model. A result is stale unless its own recipe makes that model.
 
     Labels do not count, and the results that hold take the new ones.
@@ -165,7 +191,7 @@ def with_model(project: Project, model: Model, recipe: Recipe) -> Project:
     return changed.with_entries(judged)
 
 
-def _make_one_model(a: Recipe, b: Recipe) -> bool:
+def _make_one_model(a: Steps, b: Steps) -> bool:
     """Whether two recipes differ in their labels at most."""
 
     def essentials(step: Step) -> tuple[Any, ...]:
@@ -175,7 +201,7 @@ def _make_one_model(a: Recipe, b: Recipe) -> bool:
     return _same(*([essentials(s) for s in each if s.function != "relabel"] for each in (a, b)))
 
 
-def _parts(recipe: Recipe) -> _Parts:
+def _parts(recipe: Steps) -> _Parts:
     source, *rest = recipe
     labels = rest.pop() if rest and rest[-1].function == "relabel" else Step("relabel")
     noise = rest.pop() if rest and rest[-1].function == "add_noise" else Step("add_noise")
@@ -204,7 +230,7 @@ def _same(a: Any, b: Any) -> bool:
     return a is b or (isinstance(a, str | int | float | Spectrum) and (a == b) is True)
 
 
-def _is_self_contained(recipe: Recipe) -> bool:
+def _is_self_contained(recipe: Steps) -> bool:
     if not recipe:
         return False
     first, *rest = recipe
@@ -227,7 +253,7 @@ def _is_self_contained(recipe: Recipe) -> bool:
     )
 
 
-def _prepared(recipe: Recipe) -> Step:
+def _prepared(recipe: Steps) -> Step:
     """The first step, with its files read and with what it must know of the later steps."""
     step = recipe[0]
     if step.function != "load_model":

@@ -11,13 +11,14 @@ from engine.options.noise import NOISE
 from engine.options.option import Option, Table, ambiguity, checked
 from engine.options.reduction import REDUCTION
 from engine.options.risk import RISK
-from engine.options.simulation import SIMULATION
+from engine.options.simulation import NOISE_PARAMETERS, SIMULATION
 from engine.options.stationary import STATIONARY
 from engine.options.structure import STRUCTURE
 
 __all__ = [
     "LOADING",
     "NOISE",
+    "NOISE_PARAMETERS",
     "REDUCTION",
     "RISK",
     "SIMULATION",

@@ -1,4 +1,4 @@
-"""The options of ``simulate``. The parameters of each noise are in ``NOISES``."""
+"""The options of ``simulate``, and the parameters of each type of noise."""
 
 from engine.options.option import Option, table
 
@@ -10,6 +10,20 @@ NOISE_TITLES = {
 }
 
 # fmt: off
+_JUMP_RATE = Option("jump_rate", "number", "Jump rate", "Mean number of jumps per unit time.",
+                    unset="10 per horizon", symbol="X")
+NOISE_PARAMETERS = {
+    "compound-poisson": table(_JUMP_RATE),
+    "jump-diffusion": table(
+        _JUMP_RATE,
+        Option("jump_share", "number", "Jump share",
+               "The share of the variance that jumps carry, up to 1.", default=0.5, symbol="X")),
+    "variance-gamma": table(
+        Option("variance_rate", "number", "Variance rate ν",
+               "Variance of the gamma clock per unit time; larger gives heavier tails.",
+               unset="a tenth of the horizon", symbol="X")),
+}
+
 SIMULATION = table(
     Option("input", "text", "Input u(t)",
            "An expression in t, such as exp(-0.1*t), sin(2*pi*t), step(t - 1), pulse(t, 1, 2) or "

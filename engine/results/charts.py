@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+import engine
 
 Values = NDArray[Any]
 Scale = Literal["linear", "count", "log", "negative log"]
@@ -96,6 +99,9 @@ class Chart:
             return self
         series = [replace(s, x=2 * np.pi * s.x) for s in self.series]
         return replace(self, x=ANGULAR_FREQUENCY, series=series)
+
+    def save_csv(self, path: str | PathLike[str]) -> None:
+        engine.save_csv(self.columns(), path)
 
     def columns(self) -> list[tuple[str, Values]]:
         """The numbers in columns, with a column of x wherever that changes."""

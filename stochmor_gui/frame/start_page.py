@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QPushButton, QSizePolicy, QWidget
 
-import engine
 from stochmor_gui import theme
 from stochmor_gui.widgets import column, label, link, plain_tooltip, row
+
+if TYPE_CHECKING:
+    from engine.model.examples import Example
 
 RECENT_SHOWN = 5
 LEFT_WIDTH = 340
@@ -106,7 +109,7 @@ class StartPage(QWidget):
         target.setLayout(column(None, *texts, *buttons, None, spacing=12, margin=24))
         return target
 
-    def set_examples(self, examples: Mapping[str, engine.Example]) -> None:
+    def set_examples(self, examples: Mapping[str, Example]) -> None:
         previous: QWidget = self.folder_button
         for index, (name, example) in enumerate(examples.items()):
             self.tiles[name] = tile = Tile(f"example-{name}", example.title, example.description)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QFileDialog, QWidget
@@ -23,6 +23,9 @@ from stochmor_gui.widgets import show_message
 from stochmor_gui.widgets.files import ask_files
 from stochmor_gui.widgets.questions import ask
 
+if TYPE_CHECKING:
+    from engine.model.structures.structure import Structure
+
 _JOB = "import"
 _CHOOSE = engine.Remedy("Choose variables…", {"map": None})
 _Options = dict[str, Any]
@@ -36,22 +39,22 @@ class _Loaded:
 
 @dataclass(frozen=True)
 class _AskRoles:
-    contents: engine.Contents
+    files: engine.ModelFiles
     suggestion: dict[str, str | None]
     reason: str
 
 
 @dataclass(frozen=True)
 class _AskStructure:
-    contents: engine.Contents
+    files: engine.ModelFiles
     options: dict[str, Any]
-    structure: engine.Structure
+    structure: Structure
     remarks: Sequence[str]
 
 
 @dataclass(frozen=True)
 class _AskOptions:
-    contents: engine.Contents
+    files: engine.ModelFiles
     options: dict[str, Any]
     error: engine.InputError
 
@@ -118,35 +121,35 @@ class Importer(QObject):
         if isinstance(outcome, _Loaded):
             self.loaded.emit(outcome.model, outcome.recipe)
             return
-        contents, window = outcome.contents, self._window
+        files, window = outcome.files, self._window
         dialog: AskingDialog
         if isinstance(outcome, _AskRoles):
-            dialog = MappingDialog(window, contents, outcome.suggestion, outcome.reason)
+            dialog = MappingDialog(window, files.contents, outcome.suggestion, outcome.reason)
         elif isinstance(outcome, _AskOptions):
-            dialog = OptionDialog(window, contents.title, outcome.error)
+            dialog = OptionDialog(window, files.contents.title, outcome.error)
         else:
             dialog = StructureDialog(
-                window, self._jobs, outcome.structure, contents.title, outcome.remarks
+                window, self._jobs, outcome.structure, files.contents.title, outcome.remarks
             )
             dialog.deck_button.clicked.connect(partial(self._choose_deck, dialog, outcome))
 
         def attempt(answer: _Options, cures: _Options) -> _Outcome:
             if isinstance(outcome, _AskRoles):
-                return _with_roles(contents, answer, cures)
-            return _load(contents, outcome.options | answer | cures)
+                return _with_roles(files, answer, cures)
+            return _load(files, outcome.options | answer | cures)
 
         self.dialog = dialog
         dialog.submitted.connect(
             lambda answer: self._run(partial(attempt, answer), dict(dialog.cures))
         )
-        dialog.remapped.connect(lambda roles: self._run(partial(_with_roles, contents, roles)))
+        dialog.remapped.connect(lambda roles: self._run(partial(_with_roles, files, roles)))
         dialog.finished.connect(self._dialog_closed)
         dialog.open()
 
     def _choose_deck(self, dialog: QWidget, asked: _AskStructure) -> None:
         def take(paths: list[Path]) -> None:
             options: _Options = asked.options | {"mesh": str(paths[0])}
-            self._run(lambda _: _with_roles(asked.contents, options.get("map") or {}, options))
+            self._run(lambda _: _with_roles(asked.files, options.get("map") or {}, options))
 
         ask_files(dialog, "Choose the deck of the matrices", DECK_FILTER, take)
 
@@ -156,49 +159,43 @@ class Importer(QObject):
 
 
 def _read(paths: list[Path], ask: bool, cures: _Options) -> _Outcome:
-    if engine.is_one_project(paths):
+    if (files := engine.ModelFiles.read(paths)) is None:
         project = engine.load_project(paths[0])
         return _Loaded(project.model, project.recipe)
-    contents = engine.read_contents(paths)
-    if contents.matrices and (ask or cures == _CHOOSE.options):
-        return _AskRoles(contents, engine.likely_map(contents), "")
+    if files.contents.matrices and (ask or cures == _CHOOSE.options):
+        return _AskRoles(files, files.likely_map(), "")
     try:
-        structure = engine.load_structure(contents, cures.get("map"))
+        structure = files.structure(cures.get("map"))
         if structure is not None and not structure.complete:
-            return _ask_structure(contents, cures, structure)
-        return _load(contents, cures)
+            return _ask_structure(files, cures, structure)
+        return _load(files, cures)
     except engine.MappingNeededError as question:
-        return _AskRoles(contents, question.suggestion, question.reason)
+        return _AskRoles(files, question.suggestion, question.reason)
     except engine.InputError as error:
-        if error.remedy is None and contents.matrices[1:]:
+        if error.remedy is None and files.contents.matrices[1:]:
             error.remedy = _CHOOSE
         raise
 
 
-def _with_roles(contents: engine.Contents, roles: _Options | None, cures: _Options) -> _Outcome:
+def _with_roles(files: engine.ModelFiles, roles: _Options | None, cures: _Options) -> _Outcome:
     if roles is None:
-        return _AskRoles(contents, engine.likely_map(contents), "")
+        return _AskRoles(files, files.likely_map(), "")
     options = {"map": roles, **cures}
-    structure = engine.load_structure(contents, options["map"], options.get("mesh"))
-    return (
-        _load(contents, options)
-        if structure is None
-        else _ask_structure(contents, options, structure)
-    )
+    structure = files.structure(options["map"], options.get("mesh"))
+    return _load(files, options) if structure is None else _ask_structure(files, options, structure)
 
 
 def _ask_structure(
-    contents: engine.Contents, options: _Options, structure: engine.Structure
+    files: engine.ModelFiles, options: _Options, structure: Structure
 ) -> _AskStructure:
-    remarks = engine.loading_remarks(contents, options.get("map"))
-    return _AskStructure(contents, options, structure, remarks)
+    remarks = files.remarks(options.get("map"))
+    return _AskStructure(files, options, structure, remarks)
 
 
-def _load(contents: engine.Contents, options: _Options) -> _Loaded | _AskOptions:
+def _load(files: engine.ModelFiles, options: _Options) -> _Loaded | _AskOptions:
     try:
-        recipe = engine.edit_recipe((engine.loading_step(contents),), **options)
-        return _Loaded(*engine.build_recipe(recipe))
+        return _Loaded(*engine.Recipe.loading(files, **options).build())
     except engine.InputError as error:
         if error.field not in QUESTIONS:
             raise
-        return _AskOptions(contents, options, error)
+        return _AskOptions(files, options, error)

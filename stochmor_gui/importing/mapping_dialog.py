@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QScrollArea, QTreeWidget, QTreeWidgetItem, QWidget
@@ -11,6 +12,9 @@ import engine
 from stochmor_gui.importing.dialog import AskingDialog
 from stochmor_gui.widgets import ChoiceField, Form, Notice, column, label, row
 from stochmor_gui.widgets.fields import ComboBox
+
+if TYPE_CHECKING:
+    from engine.files import Contents
 
 _MOST_SHOWN = 300
 _FORMS = {
@@ -62,7 +66,7 @@ class MappingDialog(AskingDialog):
     def __init__(
         self,
         parent: QWidget | None,
-        contents: engine.Contents,
+        contents: Contents,
         suggestion: Mapping[str, str | None],
         reason: str,
     ) -> None:
@@ -87,7 +91,7 @@ class MappingDialog(AskingDialog):
         }
         channels = max(1, sum(role.startswith("N") for role in suggestion))
         self.forms: dict[bool, Form] = {}
-        for second, roles in enumerate((engine.FIRST_ORDER_ROLES, engine.SECOND_ORDER_ROLES)):
+        for second, roles in enumerate(engine.ModelFiles.roles):
             size = "2n × 2n" if second else "n × n"
             noise = {f"N{i + 1}": f"Multiplicative noise, {size}" for i in range(channels)}
             form = self.forms[bool(second)] = Form()

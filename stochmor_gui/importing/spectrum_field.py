@@ -46,7 +46,7 @@ class SpectrumField(TextField):
         # Not earlier, as the engine is not loaded when the window is built.
         if not self.presets.count():
             self.presets.addItem(self._unset, "")
-            for name, text in engine.NAMED_SPECTRA.items():
+            for name, text in engine.Spectrum.presets().items():
                 standard = text == name or name[-1].isdigit()
                 if name != "white":
                     self.presets.addItem(name.upper() if standard else name.title(), text)

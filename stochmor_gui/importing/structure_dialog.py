@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
@@ -14,6 +14,10 @@ from stochmor_gui.importing.spectrum_field import SpectrumField
 from stochmor_gui.importing.structure_fields import StructureFields, naming
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.widgets import Form, Notice, column, label, link, row
+
+if TYPE_CHECKING:
+    from engine.model.structures.structure import Structure
+    from engine.model.structures.survey import Survey
 
 _TYPING_PAUSE_MILLISECONDS = 400
 _LABEL_WIDTH = 118
@@ -26,7 +30,7 @@ class StructureDialog(AskingDialog):
         self,
         parent: QWidget | None,
         jobs: JobRunner,
-        structure: engine.Structure,
+        structure: Structure,
         title: str,
         remarks: Sequence[str],
     ) -> None:
@@ -114,7 +118,9 @@ class StructureDialog(AskingDialog):
         self._jobs.start(
             "survey",
             "Finding the lowest modes",
-            lambda: engine.survey_structure(structure, given["supports"], given.get("rigid_modes")),
+            lambda: engine.ModelFiles.survey(
+                structure, given["supports"], given.get("rigid_modes")
+            ),
             self._show_survey,
             on_error=self._show_survey_error,
         )
@@ -123,7 +129,7 @@ class StructureDialog(AskingDialog):
         self._pause.stop()
         self._jobs.drop("survey")
 
-    def _show_survey(self, survey: engine.Survey) -> None:
+    def _show_survey(self, survey: Survey) -> None:
         self.survey.set_text(str(survey), "info" if survey.rigid_is_clear else "warning")
         free = survey.rigid_modes > 0 or not survey.rigid_is_clear
         self.support.set_shown("drop_rigid_modes", free)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import engine
 from engine.options import STRUCTURE
 from stochmor_gui.widgets import ChoiceField, Form, NumberField
+
+if TYPE_CHECKING:
+    from engine.model.structures.structure import Structure
 
 _RAYLEIGH = ("first", "second")
 _KINDS = {"rayleigh": "Rayleigh", "modal_damping": "Modal"}
@@ -38,7 +40,7 @@ class StructureFields:
         for form in self.forms:
             form.changed.connect(self._show_relevant)
 
-    def show(self, structure: engine.Structure, choices: Mapping[str, Any]) -> None:
+    def show(self, structure: Structure, choices: Mapping[str, Any]) -> None:
         own = {None: "As in the files"} if structure.damped else {}
         self.kind.set_choices({**own, **_KINDS})
         for form in self.forms:
@@ -94,7 +96,7 @@ class StructureFields:
         )
 
 
-def _sample(structure: engine.Structure) -> tuple[str, str]:
+def _sample(structure: Structure) -> tuple[str, str]:
     """The last point, and the first direction that it has, as the later ones may be rotations."""
     rows = structure.rows
     node = str([rows.nodes[-1], *rows.nodes[~rows.internal][-1:]][-1])
@@ -102,7 +104,7 @@ def _sample(structure: engine.Structure) -> tuple[str, str]:
     return node, first.partition(":")[2]
 
 
-def naming(structure: engine.Structure) -> str:
+def naming(structure: Structure) -> str:
     text = f"Unknowns are the matrices' rows, 1 to {structure.unknowns}; list them as in 1-6, 9."
     if structure.labels:
         node, direction = _sample(structure)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ import engine
 from engine.monitor import checkpoint
 from engine.results import number
 from engine.results.charts import TIME, Axis, Chart, Series, level
+
+if TYPE_CHECKING:
+    from engine.simulation import Comparison
 
 ORDER = Axis("Order r", "count")
 GRID: dict[str, Any] = {"t_end": 1.0, "steps": 1000}
@@ -51,7 +54,7 @@ def _multiplicative(size: int = 1000, paths: int = 1000) -> engine.Study:
     return engine.simulate(model, reduced, paths=paths, **GRID)
 
 
-def _shown(study: engine.Study) -> engine.Comparison:
+def _shown(study: engine.Study) -> Comparison:
     return next(c for c in study.comparisons if c.outputs.states == SHOWN_ORDER)
 
 

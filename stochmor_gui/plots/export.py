@@ -22,7 +22,7 @@ SIZE = QSize(760, 460)
 def save(figure: Chart, view: QRectF | None, path: Path) -> None:
     """Write the format that the suffix names. A picture shows only what is in ``view``."""
     if (suffix := path.suffix.lower()) == ".csv":
-        engine.save_csv(figure.columns(), path)
+        figure.save_csv(path)
     else:
         engine.save_bytes(
             path, _png(picture(figure, view)) if suffix == ".png" else svg(figure, view)

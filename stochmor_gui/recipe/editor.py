@@ -77,8 +77,7 @@ class RecipeEditor(QWidget):
             return
 
         def build() -> Facts:
-            recipe = engine.edit_recipe(engine.recipe_of(project), **changes)
-            return gather(*engine.build_recipe(recipe))
+            return gather(*engine.Recipe.of(project).edited(**changes).build())
 
         def adopt(facts: Facts) -> None:
             self._followed = (self._document.loads, facts.recipe)
@@ -125,7 +124,7 @@ class RecipeEditor(QWidget):
             self._jobs.start(
                 _READ_JOB,
                 "",
-                lambda: gather(project.model, engine.recipe_of(project)),
+                lambda: gather(project.model, engine.Recipe.of(project)),
                 self._show,
                 on_error=self._refuse,
                 lane=BUILD_JOB,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtWidgets import QWidget
 
@@ -19,12 +19,15 @@ from stochmor_gui.widgets import (
     column,
 )
 
+if TYPE_CHECKING:
+    from engine.model.examples import Parameter
+
 
 def build_example(name: str, parameters: dict[str, Any]) -> tuple[engine.Model, Recipe]:
-    return engine.build_recipe((engine.Step("example", (name,), parameters),))
+    return engine.Recipe([engine.Step("example", (name,), parameters)]).build()
 
 
-def _field(parameter: engine.Parameter) -> Field:
+def _field(parameter: Parameter) -> Field:
     if parameter.choices:
         return ChoiceField({choice: choice for choice in parameter.choices})
     if isinstance(parameter.default, str):

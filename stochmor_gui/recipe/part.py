@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 import engine
 from stochmor_gui.widgets import Form
+
+if TYPE_CHECKING:
+    from engine.model.structures.structure import Structure
 
 BUILD_JOB = "recipe"
 Recipe = tuple["engine.Step", ...]
@@ -23,26 +26,23 @@ class Facts:
     recipe: Recipe
     model: engine.Model
     choices: Mapping[str, Any]
-    source: engine.Contents | engine.Model | str
+    source: engine.ModelFiles | engine.Model | str
     plant: engine.Model
     """The model before any noise is added."""
-    structure: engine.Structure | None
+    structure: Structure | None
     remarks: Sequence[str]
 
 
 def gather(model: engine.Model, recipe: Recipe) -> Facts:
-    source, choices = engine.recipe_source(recipe), engine.recipe_choices(recipe)
-    structure = (
-        engine.load_structure(source, choices.get("map"), choices.get("mesh"))
-        if isinstance(source, engine.Contents)
-        else None
-    )
-    plant = engine.recipe_plant(recipe)
-    return Facts(recipe, model, choices, source, plant, structure, engine.recipe_notices(recipe))
+    made = engine.Recipe(recipe)
+    source, choices, structure = made.source, made.choices, None
+    if isinstance(source, engine.ModelFiles):
+        structure = source.structure(choices.get("map"), choices.get("mesh"))
+    return Facts(recipe, model, choices, source, made.plant, structure, made.notices)
 
 
 class Part(QWidget):
-    """Edits some keywords of ``engine.edit_recipe``."""
+    """Edits some keywords of ``engine.Recipe.edited``."""
 
     changed = Signal()
     submitted = Signal()

@@ -48,7 +48,7 @@ class SourcePart(Part):
         self._facts, source = facts, facts.source
         if self.dialog is not None:
             self.dialog.accept()
-        from_files = isinstance(source, engine.Contents)
+        from_files = isinstance(source, engine.ModelFiles)
         for widget in (self._variables, self._replace, self.form):
             widget.setVisible(from_files)
         roles = facts.choices.get("map") or ""
@@ -56,7 +56,7 @@ class SourcePart(Part):
             roles = ", ".join(f"{role} = {name}" for role, name in roles.items() if name)
         self.roles.setText(roles)
         self.roles.setVisible(bool(roles))
-        paths = [Path(path) for path in source.paths] if isinstance(source, engine.Contents) else []
+        paths = list(source.contents.paths) if isinstance(source, engine.ModelFiles) else []
         more = f" and {len(paths) - _NAMES_SHOWN} more" if paths[_NAMES_SHOWN:] else ""
         names = ", ".join(path.name for path in paths[:_NAMES_SHOWN]) + more
         self.files.setText(names or "The model as it was saved in the project.")
@@ -87,11 +87,11 @@ class SourcePart(Part):
 
     def _ask_for_roles(self) -> None:
         facts = self._facts
-        if facts is None or not isinstance(facts.source, engine.Contents):
+        if facts is None or not isinstance(facts.source, engine.ModelFiles):
             return
         given = facts.choices.get("map")
-        roles = engine.likely_map(facts.source) | (given if isinstance(given, dict) else {})
-        self.dialog = dialog = MappingDialog(self.window(), facts.source, roles, "")
+        roles = facts.source.likely_map() | (given if isinstance(given, dict) else {})
+        self.dialog = dialog = MappingDialog(self.window(), facts.source.contents, roles, "")
         dialog.ok_button.setText("Apply")
         dialog.submitted.connect(lambda roles: self.chosen.emit({"map": roles}))
         dialog.remapped.connect(lambda roles: self.chosen.emit({"map": roles}))

@@ -298,7 +298,7 @@ class ReductionPanel(Panel):
             series.append(full_line(hertz(full), magnitude(full)))
             for entry in () if under_spectrum else self.document.ticked:
                 if entry.response is not None:
-                    gap = magnitude(engine.response_difference(full, entry.response))
+                    gap = magnitude(full - entry.response)
                     line = Series(
                         entry.name, hertz(full), magnitude(entry.response), entry.colour or 0
                     )

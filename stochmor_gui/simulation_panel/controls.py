@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from PySide6.QtWidgets import QWidget
-
 import engine
-from engine.options import RISK, SIMULATION
+from engine.options import NOISE_PARAMETERS, SIMULATION
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -20,6 +18,8 @@ MODELS = {
     "reduced": "Reduced alone",
     "full": "Full alone",
 }
+OPTIONS = {name: x for each in ANALYSES.values() for name, x in each.options.items()}
+"""Analyses share the field of an option that they call by one name."""
 LIMITS = {"lower_limit": "lower", "upper_limit": "limits"}
 """The field of each limit, by which a project's settings know it."""
 EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
@@ -46,14 +46,18 @@ class SimulationControls:
         self.source = self.drive.add("source", "Input from", ChoiceField({EXPRESSION: ""}))
         self.input = self.drive.add_option(SIMULATION["input"])
         self.kind = self.noise.add_option(SIMULATION["noise"])
+        for noise, parameters in NOISE_PARAMETERS.items():
+            for name, option in parameters.items():
+                field = NumberField(option.default, optional=True, placeholder=option.unset)
+                self.noise.add(_noise_field(noise, name), option.label, field, option.help)
         self.t_end, self.steps, _ = (
             self.grid.add_option(SIMULATION[name]) for name in ("t_end", "steps", "paths")
         )
         self.limited = self.limits.add("limited", "Output", ChoiceField({None: ""}))
-        for option, name in ((RISK[keyword], name) for keyword, name in LIMITS.items()):
+        for option, name in ((OPTIONS[keyword], name) for keyword, name in LIMITS.items()):
             self.limits.add(name, option.label, field_for(option), option.help)
-        self.limits.add_option(RISK["accuracy"], hint="0.1 is ±10 %.")
-        for name, option in (x for each in ANALYSES.values() for x in each.options.items()):
+        self.limits.add_option(OPTIONS["accuracy"], hint="0.1 is ±10 %.")
+        for name, option in OPTIONS.items():
             if name not in LIMITS and not any(name in form.fields for form in self.forms):
                 form = self.machines if name in SIMULATION else self.grid
                 form.add_option(option, True if name == "peaks" else None)
@@ -61,17 +65,6 @@ class SimulationControls:
 
     def adopt(self, model: engine.Model) -> None:
         self.limited.set_choices({None: "Any", **dict(enumerate(model.output_names))})
-        if len(self.noise.fields) > 1:
-            return
-        # Only the engine knows these fields, and it is not loaded when the window is built.
-        previous: QWidget = self.kind.editor
-        for name, noise in engine.NOISES.items():
-            for parameter in noise.parameters:
-                field = NumberField(parameter.default, optional=True, placeholder="follows T")
-                key = _noise_field(name, parameter.name)
-                self.noise.add(key, parameter.label, field, parameter.description)
-                self.noise.setTabOrder(previous, field.editor)
-                previous = field.editor
 
     def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
         measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}

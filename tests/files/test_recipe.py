@@ -41,13 +41,13 @@ def test_a_sensor_moves_when_the_files_are_gone(beam, reopened):
     project = edit(reopened(edit(beam, noise_inputs="2")), sensors="11:2,5:2")
     expected = engine.load_model(BEAM, **CHOICES | {"sensors": "11:2,5:2"}, noise_inputs=[2])
     assert_same(expected, project.model)
-    assert engine.recipe_choices(project.recipe)["noise_inputs"] == [2]
+    assert engine.Recipe(project.recipe).choices["noise_inputs"] == [2]
 
 
 def test_noise_is_replaced_and_can_be_taken_off(beam, reopened):
     project = edit(reopened(edit(beam, noise_inputs=[2], covariance=[[4]])), noise_inputs=[1])
     assert (project.model.noises, project.model.K.item()) == (1, 4)
-    assert engine.recipe_plant(project.recipe).inputs == 2
+    assert engine.Recipe(project.recipe).plant.inputs == 2
     assert_same(beam.model, edit(project, noise_inputs=None, covariance=None).model)
 
 
@@ -87,7 +87,7 @@ def test_labels_leave_results_fresh_and_anything_else_does_not(reopened):
 
 def test_the_model_of_a_version_1_project_is_its_source(reopened):
     project = engine.load_project(FIXTURES / "version-1.stochmor")
-    assert engine.recipe_source(engine.recipe_of(project)) is project.model
+    assert engine.Recipe(engine.recipe_of(project)).source is project.model
     assert not edit(project, name="Lags").reduced[0].stale
     louder = reopened(edit(project, covariance=[[16]]))
     assert (louder.model.K.item(), louder.reduced[0].stale) == (16, True)

@@ -9,14 +9,10 @@ from engine.cli.flags import add_flags, given
 from engine.cli.model_flags import add_model_arguments, open_model
 from engine.cli.output import Outcome, as_text
 from engine.cli.saving import add_save_project, entry_for, save_project, table_path
-from engine.options import Option
+from engine.options import NOISE_PARAMETERS
 from engine.results import ANALYSES
 
-_NOISE_PARAMETERS = {
-    p.name: Option(p.name, "number", p.label, p.description, default=p.default, symbol="X")
-    for noise in engine.NOISES.values()
-    for p in noise.parameters
-}
+_NOISE_PARAMETERS = {name: x for each in NOISE_PARAMETERS.values() for name, x in each.items()}
 # These say where the work runs. They change no result, so a project does not keep them.
 _MACHINE = ("jobs", "scheduler")
 

@@ -47,6 +47,13 @@ class Spectrum:
         parameters = MappingProxyType(_checked_parameters(self.kind, self.parameters))
         self.__dict__.update(frequency=frequency, level=level, parameters=parameters)
 
+    @staticmethod
+    def presets() -> dict[str, str]:
+        """For each named spectrum, a text with typical parameters that ``read_spectrum`` takes."""
+        from engine.model.spectra.named import NAMED_SPECTRA
+
+        return dict(NAMED_SPECTRA)
+
     def density(self, frequency: Any) -> Array:
         """The level at these frequencies in Hz."""
         f = np.asarray(frequency, dtype=float)

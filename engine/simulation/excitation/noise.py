@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.model.covariance import noise_factor
-from engine.options.simulation import NOISE_TITLES
+from engine.options.simulation import NOISE_PARAMETERS, NOISE_TITLES
 from engine.simulation.arguments import positive_number
 
 Shape = tuple[int, ...]
@@ -57,19 +57,10 @@ def _gamma_clock(rng: np.random.Generator, dt: Array, shape: Shape, variance_rat
     return np.asarray(rng.standard_gamma(dt / variance_rate, shape) * (variance_rate / dt))
 
 
-_JUMP_RATE = NoiseParameter(
-    "jump_rate", "Jump rate", None, "Mean number of jumps per unit time. Default: 10 per horizon."
-)
-_JUMP_SHARE = NoiseParameter(
-    "jump_share", "Jump share", 0.5, "The share of the variance that jumps carry, up to 1."
-)
-_VARIANCE_RATE = NoiseParameter(
-    "variance_rate",
-    "Variance rate ν",
-    None,
-    "Variance of the gamma clock per unit time; larger gives heavier tails. "
-    "Default: a tenth of the horizon.",
-)
+def _parameters(kind: str) -> tuple[NoiseParameter, ...]:
+    options = NOISE_PARAMETERS[kind].values()
+    return tuple(NoiseParameter(o.name, o.label, o.default, o.help) for o in options)
+
 
 NOISES: Mapping[str, NoiseType] = MappingProxyType(
     {
@@ -77,21 +68,21 @@ NOISES: Mapping[str, NoiseType] = MappingProxyType(
         "compound-poisson": NoiseType(
             NOISE_TITLES["compound-poisson"],
             "Shocks of Gaussian size at random times, and calm between them.",
-            (_JUMP_RATE,),
+            _parameters("compound-poisson"),
             _poisson_clock,
             lambda jump_rate: (jump_rate, 1.0),
         ),
         "jump-diffusion": NoiseType(
             NOISE_TITLES["jump-diffusion"],
             "Gaussian white noise with shocks at random times.",
-            (_JUMP_RATE, _JUMP_SHARE),
+            _parameters("jump-diffusion"),
             _mixed_clock,
             lambda jump_rate, jump_share: (jump_rate, jump_share),
         ),
         "variance-gamma": NoiseType(
             NOISE_TITLES["variance-gamma"],
             "Countless small jumps and a few large ones: heavy tails.",
-            (_VARIANCE_RATE,),
+            _parameters("variance-gamma"),
             _gamma_clock,
             lambda variance_rate: (3 / variance_rate, 1.0),
         ),
@@ -183,7 +174,7 @@ def make_noise(
         name, what = parameter.name, f"The {parameter.name.replace('_', ' ')}"
         default = parameter.default or defaults[name]
         values[name] = positive_number(given.get(name, default), what, name)
-        low, high = (0, 1) if parameter is _JUMP_SHARE else (default * 1e-12, default * 1e12)
+        low, high = (0, 1) if name == "jump_share" else (default * 1e-12, default * 1e12)
         if not low <= values[name] <= high:
             raise InputError(f"{what} must lie between {low:g} and {high:g}.", name)
     return Noise(kind, values, *_channels(K))
