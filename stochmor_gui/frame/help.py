@@ -24,6 +24,7 @@ from PySide6.QtWidgets import (
 )
 
 import engine
+from engine.results import ANALYSES
 from stochmor_gui import theme
 from stochmor_gui.places import DOCS
 from stochmor_gui.widgets import column, row
@@ -34,13 +35,11 @@ CITATION = (
 )
 READING_ORDER = (
     "first-reduction",
-    "random-vibration",
-    "risk",
+    *(analysis.help_page for analysis in ANALYSES.values()),
     "importing",
     "structures",
     "model-kinds",
     "method",
-    "simulation",
     "exporting",
     "paper",
 )
