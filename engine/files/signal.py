@@ -34,6 +34,8 @@ _UNIX_SECONDS = (3e8, 4.2e9)
 """The years 1979 to 2103, in seconds since 1970."""
 _UNIX_UNITS = ("s", "ms", "µs", "ns")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\W*$")
+_PLAIN_UNIT = re.compile(r"[-1]?|(?:(?:kg|rad|Pa|Nm|[msNKVAWJ])(?:\^?-?\d|[²³])?(?:[/·* ]|$))+")
+_SUFFIXED = re.compile(r"(?i)(?:t|time|zeit)(?: ?/ ?| in |_)(?!stamp|elapsed)(\w+)")
 _NO_TIME_UNIT = re.compile(r"(?i)[-1]?|utc|gmt|local|unix|epoch|rel\w*|abs\w*|.*\w[:/.-]\w\w.*")
 _SPREADSHEET_DAYS = range(29_221, 73_051)
 """The years 1980 to 2099."""
@@ -47,7 +49,7 @@ def read_signal(path: str | PathLike[str], *, columns: Columns = None) -> Signal
     A table has a column of times or time stamps, or states its sample rate above the numbers.
     Beside the times it has one column, or one for each input. Columns of text, of alarms and of
     row numbers are left out. ``columns`` names the times and then the values, by their captions or
-    their numbers from 1; a lone one is that of the values.
+    their numbers from 1; the times may be left out if their caption shows them.
     """
     try:
         with reading(Path(path)), np.errstate(all="ignore"):
@@ -68,9 +70,14 @@ def _read(path: Path, columns: Columns) -> _Reading:
     return t, values, notices + [Notice(text, "signal-columns")] * bool(omitted)
 
 
-def _time_columns(layout: Layout) -> list[int]:
+def _time_columns(layout: Layout, chosen: list[int]) -> list[int]:
+    """The first of several chosen columns is the time, unless the captions show another to be."""
     captioned = [j for j, caption in enumerate(layout.captions) if is_time_caption(caption)]
-    return layout.of_kind("stamp") or captioned[:1] or layout.of_kind("number")[:1]
+    evident = layout.of_kind("stamp") or captioned[:1]
+    if not chosen[1:]:
+        return evident or layout.of_kind("number")[:1]
+    has_time = {*chosen} & {*evident, *captioned} or time_unit(layout.captions[chosen[0]])
+    return [] if has_time else evident
 
 
 def _unread_columns(layout: Layout) -> list[int]:
@@ -128,7 +135,17 @@ def _series(lines: Lines) -> _Reading:
     values = np.delete(table.values, clock + indices, axis=1)
     if not values.size:
         raise InputError("A signal needs a column of times, and beside it a column of values.")
-    return t, values, notices
+    return t, values, notices + _unit_notices(np.delete(captions, clock + indices).tolist())
+
+
+def _unit_notices(captions: list[str]) -> list[Notice]:
+    """Values are never converted, which matters where their unit is not a plain one of the SI."""
+    stated = (found[1].strip() for caption in captions if (found := _BRACKETED.search(caption)))
+    units = ", ".join(dict.fromkeys(unit for unit in stated if not _PLAIN_UNIT.fullmatch(unit)))
+    text = (
+        f"The signal is in {units}, and is used so: the input that it drives must take that unit."
+    )
+    return [Notice(text, "signal-unit")] * bool(units)
 
 
 def _table(lines: Lines) -> Table:
@@ -222,6 +239,7 @@ def _in_seconds(t: Array, caption: str) -> tuple[Array, list[Notice]]:
         raise InputError(
             f"{quoted(caption)} speaks of a factor. Convert the times to a plain unit."
         )
+    stated = stated or _SUFFIXED.fullmatch(caption)
     if stated and not unit and not _NO_TIME_UNIT.fullmatch(stated[1].strip()):
         text = (
             f"{quoted(caption)} has no known unit of time, so its numbers are used as the model's "

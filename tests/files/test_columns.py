@@ -46,6 +46,11 @@ def test_columns_by_name_or_number(tmp_path, columns):
     assert (signal.t.tolist(), signal.values.tolist()) == ([0, 0.5, 1], [[7], [8], [9]])
 
 
+def test_a_captioned_time_need_not_be_chosen(tmp_path):
+    signal = engine.read_signal(text(tmp_path / "w.csv", "time,a,b\n0,1,5\n1,2,3\n"), columns="b,a")
+    assert (signal.t.tolist(), signal.values.tolist()) == ([0, 1], [[5, 1], [3, 2]])
+
+
 def test_the_preview_and_a_wrong_name_list_the_columns(tmp_path):
     path = text(tmp_path / "w.csv", WIDE)
     preview = engine.preview_table(path)
@@ -97,6 +102,7 @@ def test_thousands_mean_the_same_in_a_signal_and_a_spectrum(tmp_path, rows):
                 "omega_rad_per_s",
                 "omega [1/s]",
                 "w_radps",
+                "FreqRadS",
                 "f (rad s-1)",
             )
         ),
@@ -104,6 +110,7 @@ def test_thousands_mean_the_same_in_a_signal_and_a_spectrum(tmp_path, rows):
         ("Frequency (Hz),Amplitude spectral density", 180),
         ("freq_hz,asd_g_sqrt_hz", 180),
         ("Frequency (Hz),Amplitude spectral density (g^2/Hz)", 60),
+        ("freq_1_s,psd_g2hz", 60),
         ("Hz,g^2/Hz,Alarm (dB),Abort (dB)", 60),
     ],
 )
@@ -113,7 +120,9 @@ def test_what_a_caption_says_is_followed(tmp_path, head, variance):
     assert engine.read_spectrum(path).rms ** 2 == pytest.approx(variance)
 
 
-@pytest.mark.parametrize("head", ["freq_mhz,psd", "f_cpd,psd", "f/furlong,psd", "f,psd_foo2_hz"])
+@pytest.mark.parametrize(
+    "head", ["freq_mhz,psd", "f_cpd,psd", "f/furlong,psd", "f,psd_foo2_hz", "f,g_rms"]
+)
 def test_an_unknown_unit_of_a_spectrum_is_refused(tmp_path, head):
     with pytest.raises(engine.InputError, match="known unit"):
         engine.read_spectrum(text(tmp_path / "s.csv", f"{head}\n10,3\n30,3\n"))
@@ -122,3 +131,9 @@ def test_an_unknown_unit_of_a_spectrum_is_refused(tmp_path, head):
 def test_an_unknown_unit_of_time_is_named(tmp_path):
     signal = engine.read_signal(text(tmp_path / "s.csv", "Time [ticks],u\n0,1\n5,2\n"))
     assert "no known unit of time" in signal.notices[0]
+
+
+@pytest.mark.parametrize(("unit", "count"), [("kN", 1), ("mm", 1), ("N", 0), ("m/s^2", 0)])
+def test_a_unit_of_the_values_that_may_need_converting_is_named(tmp_path, unit, count):
+    signal = engine.read_signal(text(tmp_path / "s.csv", f"t,Load ({unit})\n0,1\n5,2\n"))
+    assert [f"is in {unit}," in notice for notice in signal.notices] == [True] * count

@@ -123,6 +123,7 @@ def test_a_rising_input_beside_stamps_is_no_time(tmp_path):
         (table("", INDEXED), "line 1 on.*the second rises too"),
         (table("Rate,2 rpm\nSample,Force\n", COUNT), "“2 rpm”, is unclear"),
         (table("t,u\n", ("#REF!", "0.5", "1")), "Line 2, column 1"),
+        ("t,u\nabout 0,1\n1,2\n2,3\n", "Line 2, column 1"),
         ("t,u\n0,25%\n1,2\n2,3\n", "Line 2, column 2"),
         (table("Time (x10 ms),u\n", HALVES), "speaks of a factor"),
         (table("", ("10:00", "10:01", "10:02")), "Line 1.*hours and minutes, or minutes"),

@@ -51,7 +51,7 @@ class Layout:
     @property
     def alarms(self) -> list[int]:
         """The columns of alarms and tolerances, unless the table would be too narrow without."""
-        found = [j for j, caption in enumerate(self.captions) if j and _ALARM.search(caption)]
+        found = [j for j, caption in enumerate(self.captions) if _ALARM.search(caption)]
         return found if len(set(self.of_kind("number", "stamp")) - set(found)) > 1 else []
 
     def name(self, column: int) -> str:
@@ -93,12 +93,12 @@ def preview_table(path: str | PathLike[str], sheet: str = "") -> TablePreview:
 def open_columns(
     path: Path,
     columns: Columns,
-    axis: Callable[[Layout], list[int]],
+    axis: Callable[[Layout, list[int]], list[int]],
     unread: Callable[[Layout], list[int]],
 ) -> Iterator[tuple[Lines, list[str]]]:
     """The table's lines with only the columns to read, and the names of those left out unasked.
 
-    The first of the ``columns`` is the time or the frequency; ahead of a lone one goes ``axis``.
+    ``axis`` gives the table's column of times or frequencies, if the ``columns`` lack one.
     With none, all are read but the ``unread``, and but any remark at the end of a row.
     """
     sheet, wishes = _wishes(columns)
@@ -106,7 +106,7 @@ def open_columns(
         layout = layout_of(lines.ahead(_HEAD))
         if wishes:
             chosen = [layout.find(wish) for wish in wishes]
-            chosen = chosen if chosen[1:] else [*axis(layout), *chosen]
+            chosen = [*axis(layout, chosen), *chosen]
             if len(set(chosen)) < len(chosen):
                 raise InputError("A column is chosen twice, or is the table's time or frequency.")
             yield _rewritten(lines, layout, chosen, open_ended=False), []
@@ -167,7 +167,7 @@ def layout_of(head: Sequence[str]) -> Layout:
     stamps = [j for j, kind in enumerate(kinds) if kind == "stamp"]
 
     def is_row(cells: list[str]) -> bool:
-        filled = all(cells[j:] and _is_number(cells[j]) for j in needed)
+        filled = all(cells[j:] and _is_number(cells[j]) for j in needed[:2])
         return (
             filled
             and bool(needed)
@@ -252,7 +252,9 @@ def _kind(cell: str) -> str:
     if (stamp := STAMPED_LINE.fullmatch(f"{cell},")) and stamp["after"] == ",":
         return "stamp"
     is_switch = cell.lower() in ("true", "false", "none")
-    is_word = re.search(r"[^\W\d]", cell) and not re.match(r"[-+.]?\d", cell)
+    is_word = re.search(r"[^\W\d]", cell) and (
+        not re.match(r"[-+.]?\d", cell) or cell.count(" ") > 2
+    )
     return "text" if is_switch or (is_word and not is_mangled(cell)) else "other" if cell else ""
 
 

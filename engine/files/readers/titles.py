@@ -90,7 +90,9 @@ def _is_damaged_row(
     mangled = sum(is_mangled(cell) or (cell == "-" and not captioned) for cell in cells)
     words = sum(map(bool, cells)) - numbers - mangled
     if series and words and re.match(r"\W*(?:[^\W\d]{2}|[tTxX])", cells[0]):
-        return is_mangled(cells[0])
+        # Under captions, “about 0” beside numbers is a first row with a slip.
+        slipped = captioned and numbers == width - 1 and re.search(r" [-+]?[\d.,]+$", cells[0])
+        return is_mangled(cells[0]) or bool(slipped)
     if not words:
         places = line.count(dialect.separator) + 1 if dialect.separator else len(cells)
         return bool(numbers or (mangled and places >= width))

@@ -15,7 +15,7 @@ _PER_FREQUENCY = re.compile(
 )
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\)")
 _REMARK = re.compile(r"(?i)[-xyz]?|(one|two|single|double|[12])[- ]?sided|psd|asd")
-_OTHER_AXIS = re.compile(r"(?i)(t|time|zeit|period|wave ?(length|number))\b")
+_OTHER_AXIS = re.compile(r"(?i)(t|time|zeit|period|wave[ _]?(length|number))(\b|_)")
 # Neither after a number nor squared, rad/s may well speak of the frequencies.
 _LOOSE_RADIANS = re.compile(r"(?i)(?:[a-z:] +|[a-z ][(\[])rads?/s(?:ec)?(?![)\]]?[\w^²/*])")
 _QUANTITY = re.compile(r"(?i)(?<![\w^])\d[\d.,]*[\s\"]*[\t;,|]?[\s\"(\[]*(k?hz|rpm|rads?/s(ec)?)\b")
@@ -39,10 +39,16 @@ _AMPLITUDE = re.compile(
     r"|(√|sqrt|root)[\s_(-]*(of )?psd"
 )
 _UNIT_WORD = re.compile(
-    r"(?i)[a-z]{0,4}hz|[a-z]*hertz|rad(ian)?s?|per|cp[dhy]|rps|cyc(les?)?|revs?|deg|orders?|sqrt"
+    r"(?i)[a-z]{0,4}hz|[a-z]*hertz|rad(ian)?s?|per|cp[dhy]|rps|cyc(les?)?|revs?|deg|orders?|sqrt|g?rms"
 )
 _SPELLINGS = (
-    (r"(?<![a-z])rad(?:ian)?s?(?:[_ ]?(?:per|p)[_ ]?|_| ?/ ?)s(?:ec(?:ond)?)?(?![a-z])", "rad/s"),
+    (r"(?<=freq)(?=rad|k?hz)|(?<=frequency)(?=rad|k?hz)|(?<=omega)(?=rad|k?hz)", "_"),
+    (r"(?<=[a-z]2)(?=hz)|(?<=m2)_(?=s3)|(?<=_1)_(?=s\b)", "/"),
+    (
+        r"(?<![a-z])rad(?:ian)?s?(?:[_ ]?(?:per|p)[_ ]?|_| ?/ ?|(?-i:(?=S\b)))"
+        r"s(?:ec(?:ond)?)?(?![a-z])",
+        "rad/s",
+    ),
     (r"(?<![a-z])rad[ ·*.]?s(?:\^?-1|⁻¹)", "rad/s"),
     (r"_per_|(?<=[a-z]2)_(?=hz|rad/s)|_(?=(?:sqrt|rt)_?hz)", "/"),
     (r"(?<=sqrt)_(?=hz)|(?<=/rt)_(?=hz)", ""),
@@ -101,7 +107,9 @@ class Conventions:
             )
         self._check_unscaled(line, caption := _QUANTITY.sub("", caption))
         units = [*_bracketed(caption), *re.findall(r"(?:\sin|\s/)\s+(\S+)$", caption)]
-        is_angular = re.match(r"(?i)(omega|ω|w|ang(ular)?|circular|kreisfrequenz)(\b|_)", caption)
+        is_angular = re.match(
+            r"(?i)(omega|ω|w|ang(ular)?|circular|kreisfrequenz|pulsation)(\b|_)", caption
+        )
         for words in units:
             # An angular frequency in 1/s counts radians.
             self.read_frequency_unit(line, "rad/s" if is_angular and words == "1/s" else words)
@@ -194,7 +202,7 @@ class Conventions:
 
 def with_plain_units(text: str) -> str:
     """Units as a program spells them in a name, such as rad_per_s, in their usual form."""
-    if len(text) <= _LONGEST and re.search(r"_|rad|RAD|Rad", text):
+    if len(text) <= _LONGEST and re.search(r"(?i)_|rad|[a-z2]hz", text):
         for spelling, plain in _SPELLINGS:
             text = re.sub(f"(?i){spelling}", plain, text)
     return text

@@ -58,9 +58,9 @@ def _from_rows(rows: Any) -> Spectrum:
     return Spectrum(table[:, 0], table[:, 1])
 
 
-def _frequency_column(layout: Layout) -> list[int]:
+def _frequency_column(layout: Layout, chosen: list[int]) -> list[int]:
     captioned = [j for j, caption in enumerate(layout.captions) if is_frequency_caption(caption)]
-    return (captioned or layout.of_kind("number"))[:1]
+    return [] if chosen[1:] else (captioned or layout.of_kind("number"))[:1]
 
 
 def _unread_columns(layout: Layout) -> list[int]:
