@@ -16,7 +16,7 @@ import scipy.sparse.linalg as sla
 import engine
 from engine.model.examples.bracket import bracket_structure
 from engine.model.structures.structural_model import structural_model
-from engine.preparation.shaping import load_filter
+from engine.preparation.pipeline import load_filter
 from engine.threads import single_threaded_blas
 
 RATIO, DAMPED_HERTZ = 0.02, (300, 3000)

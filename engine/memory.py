@@ -12,13 +12,17 @@ _LONG_VECTORS = 330  # a basis that settles, the work on it, and the copies of t
 
 
 def physical_memory() -> int:
-    """In bytes: the machine's, or a container's limit if that is lower."""
+    """In bytes: the machine's, or the limit of a container or of this process if that is lower."""
     if sys.platform == "win32":
         status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its length first, then the total
         ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
         total = int(status[1])
     else:
+        import resource
+
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            total = min(total, limit)
         with suppress(OSError, ValueError):
             total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
     return total

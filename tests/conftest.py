@@ -16,11 +16,3 @@ def public_models():
     if not folder:
         pytest.skip("STOCHMOR_MODELS is not set")
     return Path(folder).resolve()
-
-
-@pytest.fixture
-def compress_all(monkeypatch):
-    from engine.preparation import prepared
-
-    for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE", "_LARGEST_INCOMPRESSIBLE"):
-        monkeypatch.setattr(prepared, limit, (0, 0))

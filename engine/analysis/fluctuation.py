@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse as sp
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from engine.analysis.summary import poles, spectral_radius
@@ -13,15 +12,15 @@ from engine.equations.solvers.stability import UnstableError
 from engine.errors import NoResultError
 from engine.linalg.arrays import Array, nonzeros
 from engine.linalg.factorisation import factorise
-from engine.model.system import Model
+from engine.model.system import Model, mass
 from engine.monitor import checkpoint, report
-from engine.preparation.plant import regularised
-from engine.preparation.prepared import CompressedModel, prepare_model
+from engine.preparation.pipeline import prepare
+from engine.preparation.realisation import realise
 
 
 def largest_stable_scale(model: Model) -> float:
     """The factor on the last N_i at which mean-square stability ends; 0 if none is stable."""
-    model = regularised(model).model
+    model = prepare(model).model
     try:
         limit, estimated = _limit(model)
     except UnstableError:
@@ -37,19 +36,17 @@ def _limit(model: Model) -> tuple[float, bool]:
     *others, last = model.N
     variance = model.K[-1, -1]
     if any(nonzeros(Ni) for Ni in others):
-        return _searched(model), isinstance(prepare_model(model), CompressedModel)
+        return _searched(model), realise(model).estimated
     if not variance or model.sample_time is not None or abs(last - model.A).max():
         radius = spectral_radius(model)
-        return radius**-0.5 if radius else math.inf, isinstance(
-            prepare_model(model), CompressedModel
-        )
+        return radius**-0.5 if radius else math.inf, realise(model).estimated
     # For N = σA the second moment of each mode grows at the rate 2 Re λ + σ²|λ|².
     quiet = replace(model, N=(), K=np.zeros((0, 0)) if model.B2 is None else model.K)
     spectrum = poles(quiet)
     if spectrum.real.max() >= 0:
         return 0.0, False
     square = np.min(-2 * spectrum.real / np.abs(spectrum) ** 2) / variance
-    return math.sqrt(square), isinstance(prepare_model(quiet), CompressedModel)
+    return math.sqrt(square), realise(quiet).estimated
 
 
 def _searched(model: Model) -> float:
@@ -73,7 +70,7 @@ def _fastest_part(model: Model) -> Model:
     """The model projected on the modes of its largest poles."""
     report("Finding the fastest poles")
     n, d = model.states, model.dofs
-    E = sp.eye_array(n) if model.E is None else model.E
+    E = mass(model)
     lu = factorise(E)
 
     def step(x: Array) -> Array:

@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.analysis.results import Errors, relative_by_output
-from engine.equations.horizon_gramians import Flow, by_crank_nicolson, by_doubling, by_recursion
+from engine.equations.horizon_gramians import (
+    Propagator,
+    by_crank_nicolson,
+    by_doubling,
+    by_recursion,
+)
 from engine.equations.systems.full import ROUND_OFF_FLOOR
 from engine.equations.systems.inputs import InputLayout
 from engine.equations.systems.weights import Weights
@@ -16,15 +21,15 @@ from engine.linalg.lapack import balancing_scale
 from engine.model.cache import kept_with
 from engine.model.system import Model
 from engine.monitor import report
-from engine.preparation.discount import Reference, reference
-from engine.preparation.plant import regularised
+from engine.preparation.pipeline import Needs, Preparation, prepare
 
+_TOLERANCE = 1e-5  # errors over a horizon are small, so a surrogate must be close
 _FIRST_STEPS = 24  # of Crank–Nicolson, and four more for each factor e of growth
 _MOST_REFINEMENTS = 5
-_SETTLED = 5e-3  # the relative accuracy of an error that is aimed for
+_WANTED_ACCURACY = 5e-3  # the relative accuracy of an error that is aimed for
 _CLAIMED = 0.02  # beyond this, an error is given as a bound
 
-Scheme = Callable[[Flow, Flow, Array, int], Array]
+Scheme = Callable[[Propagator, Propagator, Array, int], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +59,9 @@ class _Gramians:
 class HorizonNorm:
     """Measures reduced models against one reference, whose own Gramians are computed once."""
 
-    def __init__(self, full: Reference, horizon: float) -> None:
+    def __init__(self, full: Preparation, horizon: float) -> None:
         self.reference, self.horizon = full, horizon
-        self._flows: dict[int, Flow] = {}
+        self._flows: dict[int, Propagator] = {}
         self._own: dict[tuple[int, int, int], tuple[Array, Array]] = {}
 
     def norms(self) -> Array:
@@ -87,7 +92,7 @@ class HorizonNorm:
 
     def _errors(self, rom: Model, gramians: _Gramians, unsettled: float) -> Errors:
         squares, energies = gramians.squared_errors(rom.C), gramians.energies
-        parts, lacking = np.sqrt(squares.sum(axis=1)), self.reference.uncertainty
+        parts, lacking = np.sqrt(squares.sum(axis=1)), self.reference.horizon_error
         error = float(np.linalg.norm(parts))
         # What the reference lacks is nearly orthogonal to the error, so the squares add.
         accuracy = unsettled + (lacking / error) ** 2 / 2 if error else 0.0
@@ -120,8 +125,8 @@ class HorizonNorm:
         theirs, scale = given.equilibrated(), balancing_scale(given.A)
         channels = max(len(ours.N), len(theirs.N))
         key = hash((layout.initial.stop, layout.noise.stop, channels))
-        full = self._flows.setdefault(key, Flow(ours.with_channels(channels), self.horizon))
-        reduced = Flow(theirs.with_channels(channels), self.horizon)
+        full = self._flows.setdefault(key, Propagator(ours.with_channels(channels), self.horizon))
+        reduced = Propagator(theirs.with_channels(channels), self.horizon)
 
         def gramians(scheme: Scheme, grid: int) -> _Gramians:
             report("Measuring the error over the horizon")
@@ -153,7 +158,7 @@ class HorizonNorm:
                 return gramians(by_recursion, int(self.horizon / model.time_step + 1e-9)), 0.0
             if not channels:
                 return gramians(by_doubling, max(full.halvings(), reduced.halvings())), 0.0
-            growth = max(self.reference.rate, theirs.poles.real.max() - 8 / self.horizon)
+            growth = max(self.reference.discount, theirs.poles.real.max() - 8 / self.horizon)
             steps = _FIRST_STEPS + 8 * int(np.ceil(growth * self.horizon / 2))
             fine, last = gramians(by_crank_nicolson, steps), None
             for refinement in range(1, refinements + 1):
@@ -161,7 +166,7 @@ class HorizonNorm:
                 best = fine.extrapolated(coarse)
                 new, old = (np.sqrt(g.squared_errors(C).sum(axis=1)) for g in (best, last or fine))
                 unsettled = float(np.max(np.abs(new - old) / np.maximum(new, 1e-300)))
-                if last is not None and unsettled < _SETTLED:
+                if last is not None and unsettled < _WANTED_ACCURACY:
                     break
                 last = best
         return best, unsettled
@@ -169,10 +174,12 @@ class HorizonNorm:
 
 def horizon_norm(plant: Model, horizon: float, weights: Weights) -> HorizonNorm:
     def made() -> HorizonNorm:
-        return HorizonNorm(reference(plant, horizon, weights), horizon)
+        full = prepare(plant, Needs(_TOLERANCE, horizon=horizon, weights=weights))
+        # What is kept with the plant must not refer to it.
+        return HorizonNorm(replace(full, plant=full.model), horizon)
 
     return made() if weights else kept_with(plant, ("horizon", horizon), made)
 
 
 def errors_over_horizon(plant: Model, rom: Model, horizon: float, weights: Weights) -> Errors:
-    return horizon_norm(plant, horizon, weights).errors(weights.applied(regularised(rom).model))
+    return horizon_norm(plant, horizon, weights).errors(prepare(rom, Needs(weights=weights)).model)

@@ -4,14 +4,12 @@ import numpy as np
 import scipy.linalg as la
 
 from engine.equations.systems.inputs import InputLayout
-from engine.equations.systems.reduced import ReducedSystem
-from engine.equations.systems.weights import Weights
 from engine.errors import InputError
-from engine.linalg.arrays import Array
+from engine.linalg.resolvent import sampled
 from engine.model.covariance import same_covariance
 from engine.model.system import Model, check_is_model
-from engine.preparation.plant import Problem, regularised
-from engine.preparation.shaping import join_load
+from engine.preparation.pipeline import Needs, Preparation, prepare
+from engine.preparation.shaping.joining import join_load
 
 _SAME = 1e-7  # kept parts that differ by less were equal before rounding
 
@@ -37,12 +35,12 @@ def check_fit(model: Model, rom: Model, field: str) -> None:
         raise InputError("The reduced model's spectra differ from the full model's.", field)
 
 
-def matched(problem: Problem, rom: Model, weights: Weights) -> Model:
-    """``rom`` through the stages that led to ``problem.model``: the inverse of ``put_back``."""
-    rom = weights.applied(regularised(rom).model)
-    if problem.kept is not None:
-        rom = _without(problem.kept, rom)
-    return join_load(problem.plant, rom).model if rom.spectra else rom
+def matched(full: Preparation, rom: Model) -> Model:
+    """``rom`` through the stages that led to ``full.model``, and without the kept states."""
+    rom = prepare(rom, Needs(weights=full.needs.weights)).model
+    if full.kept is not None:
+        rom = _without(full.kept.model, rom)
+    return join_load(rom, full.load)
 
 
 def _without(kept: Model, rom: Model) -> Model:
@@ -63,14 +61,9 @@ def _without(kept: Model, rom: Model) -> Model:
     if count != k:
         raise mismatch
     X = la.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
-    lasting = theirs.projected(U[:, :k], U[:, :k] - U[:, k:] @ X.T)
-    for distance in (0.3 * gaps[k], gaps[k]):
-        s = poles[poles.real.argmax()] + distance * (1 + 0.5j)
-        wanted, found = _transfer(ours, s), _transfer(lasting, s)
-        if np.linalg.norm(found - wanted) > _SAME * np.linalg.norm(wanted):
-            raise mismatch
+    persistent = theirs.projected(U[:, :k], U[:, :k] - U[:, k:] @ X.T)
+    points = poles[poles.real.argmax()] + gaps[k] * np.array([0.3, 1]) * (1 + 0.5j)
+    wanted, found = (sampled(X.matrices, points).values[:, 0] for X in (ours, persistent))
+    if np.any(la.norm(found - wanted, axis=(1, 2)) > _SAME * la.norm(wanted, axis=(1, 2))):
+        raise mismatch
     return layout.model_of(theirs.projected(U[:, :k] @ X + U[:, k:], U[:, k:]), rom)
-
-
-def _transfer(system: ReducedSystem, s: complex) -> Array:
-    return np.asarray(system.C @ np.linalg.solve(s * np.eye(system.order) - system.A, system.G))

@@ -1,5 +1,7 @@
 """A model's stability, norm, poles and Hankel singular values."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.analysis.results import Analysis
@@ -13,59 +15,62 @@ from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.arrays import Array
 from engine.model.system import Model, check_is_model
 from engine.monitor import report
+from engine.options.reduction import REDUCTION
 from engine.preparation.compression.first_order.projections import unsettled
-from engine.preparation.pipeline import prepare
-from engine.preparation.plant import Problem, instability, regularised
-from engine.preparation.prepared import CompressedModel, DirectModel, prepare_model
+from engine.preparation.pipeline import GRAMIANS, Needs, Preparation, prepare
+from engine.preparation.realisation import realise
+from engine.preparation.stages import needs_projection
 from engine.threads import blas_threads_for
 
+_DOUBTFUL_NORM = 1e-3  # a round-off floor from which the digits of the norm are in doubt
 _LEAST_VALUE = 1e-10  # of the largest Hankel singular value: smaller ones have too few digits
 
 
-def analyse(model: Model) -> Analysis:
+def analyse(model: Model, *, route: str = "auto") -> Analysis:
     """Check that ``model`` is mean-square stable, and measure it. Instability is no error here."""
     check_is_model(model, "model")
+    needs = replace(GRAMIANS, route=REDUCTION["route"].check(route))
     with blas_threads_for(model):
-        regular = regularised(model).model
-        failure = instability(regular)
-        return _stable(prepare(model)) if failure is None else _unstable(model, regular, failure)
+        regular = prepare(model, Needs(route=needs.route))
+        failure = regular.instability()
+        return _unstable(regular, needs, failure) if failure else _stable(prepare(model, needs))
 
 
 def poles(model: Model) -> Array:
     """All the poles; of a large sparse model, which must be stable, estimates of their range."""
     with blas_threads_for(model):
-        return _in_own_time(model, prepare_model(regularised(model).model).poles())
+        return _in_own_time(model, prepare(model).realisation().poles())
 
 
 def spectral_radius(model: Model) -> float:
     """The spectral radius of the noise map. The poles must be stable."""
     with blas_threads_for(model):
-        radius = prepare_model(regularised(model).model).radius()
+        radius = prepare(model).realisation().radius()
     if not radius.is_known:
         raise NoResultError(f"The spectral radius of the noise does not settle. {UNSETTLED_RADIUS}")
     return radius.value
 
 
-def _stable(problem: Problem) -> Analysis:
+def _stable(found: Preparation) -> Analysis:
     """The poles and the margin are the plant's own, and the norm is that under its load."""
-    prepared, plant = prepare_model(problem.model), prepare_model(problem.unloaded or problem.model)
-    system = prepared.system()
+    loaded, plant = found.realisation(), realise(found.unloaded or found.model, found.route)
+    system, levels = loaded.system(), loaded.levels(loaded.first_tolerance)
     report("Computing the stability margin")
-    spectrum = plant.poles() if isinstance(plant, DirectModel) else plant.system().poles
-    spectrum, margin = _in_own_time(problem.model, spectrum), plant.radius()
+    spectrum, margin = _in_own_time(found.model, plant.spectrum()), plant.radius()
     radius = margin.value if margin.is_known and margin.value < 1 else None
-    accuracy = max(min(problem.change, 1) ** 2, 1e-12) if problem.change else None
-    if isinstance(prepared, CompressedModel):
-        levels = prepared.levels(prepared.base_change)
-        norms = [level.system.norm() for level in levels]
-        moved = unsettled(norms, levels) if system.norm() else 0.0
-        accuracy = max(moved, min(levels[-1].change, 1) ** 2, accuracy or 1e-12)
-    verdict = _verdict(problem.model, spectrum, radius, "" if accuracy is None else "about ")
-    if isinstance(plant, CompressedModel) and not plant.proven_stable():
+    accuracy = None
+    if found.error or loaded.estimated:
+        moved = unsettled([level.system.norm() for level in levels], levels) if system.norm() else 0
+        accuracy = max(moved, min(max(found.error, levels[-1].error), 1) ** 2, 1e-12)
+    verdict = _verdict(found.model, spectrum, radius, "" if accuracy is None else "about ")
+    if not plant.is_proven_stable():
         verdict += " This is an estimate from a compressed model, not a proof."
-    elif problem.change and radius:
+    elif found.error and radius:
         verdict += " This is an estimate from a compressed model."
-    verdict = " ".join([verdict, *problem.notices])
+    if (floor := system.relative_floor()) > _DOUBTFUL_NORM:
+        accuracy = max(accuracy or 0, floor)
+        verdict += f" The model is ill-conditioned: its norm may be off by {100 * floor:.1g} %."
+    verdict = " ".join([verdict, *found.notices])
     if system.has_zero_output():
         verdict = Notice(
             f"{verdict} The output is zero.{system.zero_output_caveat()}", "zero-output"
@@ -79,20 +84,18 @@ def _stable(problem: Problem) -> Analysis:
     )
 
 
-def _unstable(model: Model, regular: Model, failure: UnstableError) -> Analysis:
-    kept, spectrum = None, np.zeros(0, complex)
+def _unstable(regular: Preparation, needs: Needs, failure: UnstableError) -> Analysis:
+    model, kept, spectrum = regular.plant, None, np.zeros(0, complex)
     try:
-        problem = prepare(model)
-        norm, kept = prepare_model(problem.model).system().norm(), problem.kept_states
-        text = " ".join([str(failure), "It can be reduced all the same.", *problem.notices])
+        found = prepare(model, needs)
+        norm, kept = found.realisation().system().norm(), found.kept_states
+        text = " ".join([str(failure), "It can be reduced all the same.", *found.notices])
         verdict = Notice(f"{text} The part that decays has the norm {norm:.10g}.", "reducible")
     except (InputError, NoResultError) as error:
         text = str(error) if isinstance(error, UnstableError) else f"{failure} {error}"
         verdict = Notice(text, "unstable", error.remedy)
-    if model.sample_time is None or failure.pole != -1:
-        prepared = prepare_model(regular)
-        if isinstance(prepared, DirectModel):
-            spectrum = _in_own_time(model, prepared.poles())
+    if not needs_projection(regular.model, regular.route):
+        spectrum = _in_own_time(model, regular.realisation().poles())
     return Analysis(False, verdict, None, failure.radius, None, spectrum, np.zeros(0), kept)
 
 

@@ -9,17 +9,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.equations.systems.reduced import ReducedSystem
-from engine.linalg.arrays import Array, Matrix
+from engine.linalg.arrays import Array
+from engine.linalg.resolvent import SystemMatrices
 
 ROOT_2 = float(np.sqrt(2))
 
 
-def cayley_transform(
-    A: Matrix, E: Matrix | None, G: Array, C: Array, N: list[Matrix]
-) -> tuple[Matrix, Matrix, Array, Array, list[Matrix]]:
+def cayley_transform(terms: SystemMatrices) -> SystemMatrices:
+    A, E, G, C, N = terms
     if E is None:
         E = sp.eye_array(len(G), format="csr") if sp.issparse(A) else np.eye(len(G))
-    return A - E, A + E, ROOT_2 * G, C, [ROOT_2 * Nk for Nk in N]
+    return SystemMatrices(A - E, A + E, ROOT_2 * G, C, [ROOT_2 * Nk for Nk in N])
 
 
 def inverse_cayley_transform(system: ReducedSystem) -> ReducedSystem:

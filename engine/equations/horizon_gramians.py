@@ -24,7 +24,7 @@ _MOST_DIRECT = 900  # unknowns, up to which one LU is quicker than GMRES in ever
 _DAMPED_STEPS = 2  # Rannacher's start: backward Euler removes what Crank–Nicolson cannot damp
 
 
-class Flow:
+class Propagator:
     """A system, with what the Gramians over [0, ``horizon``] need of it more than once."""
 
     def __init__(self, system: ReducedSystem, horizon: float) -> None:
@@ -52,7 +52,7 @@ class Flow:
         return self._growths[halvings]
 
 
-def by_doubling(one: Flow, other: Flow, F: Array, halvings: int) -> Array:
+def by_doubling(one: Propagator, other: Propagator, F: Array, halvings: int) -> Array:
     """Without noise terms, from X(0) = F: the second half of an interval is the first, moved on."""
     h = one.horizon / 2**halvings
     X = term = h * F
@@ -66,7 +66,7 @@ def by_doubling(one: Flow, other: Flow, F: Array, halvings: int) -> Array:
     return np.asarray(X)
 
 
-def by_crank_nicolson(one: Flow, other: Flow, F: Array, steps: int) -> Array:
+def by_crank_nicolson(one: Propagator, other: Propagator, F: Array, steps: int) -> Array:
     """With noise terms. A step is one generalised Sylvester equation, shifted by 1 / h a side.
 
     The variance of a mode decays without oscillating, so the steps need not resolve its period.
@@ -93,7 +93,7 @@ def _sylvester_solver(S: Array, T: Array, N: Array, M: Array) -> Callable[[Array
     return lambda F: lu_solve(factors, F.ravel(), check_finite=False).reshape(F.shape)
 
 
-def by_recursion(one: Flow, other: Flow, F: Array, steps: int) -> Array:
+def by_recursion(one: Propagator, other: Propagator, F: Array, steps: int) -> Array:
     """In discrete time: the sum of the first ``steps`` second moments."""
     A, B = one.system.A, other.system.A
     total = np.zeros(F.shape)

@@ -37,11 +37,27 @@ class Axis:
     def nyquist(self) -> float:
         return np.inf if self.step is None else 0.5 / self.step
 
+    @property
+    def rate_per_hertz(self) -> float:
+        """The |s| of the one problem for ν = 1. In discrete time that is a Cayley transform."""
+        return 2 * np.pi if self.step is None else np.pi * self.step
+
+    def cayley(self, nu: Array) -> tuple[Array, Array]:
+        """The s of the one problem, and the factor from its resolvent to the model's."""
+        s = 1j * self.rate_per_hertz * nu
+        return s, 1 - s * bool(self.step)
+
+    def points(self, nu: Array) -> Array:
+        """The s or the z at which the model's own transfer function is taken."""
+        s, factor = self.cayley(nu)
+        return np.asarray((s + bool(self.step)) / factor)
+
     def warped(self, f: Array) -> Array:
-        if self.step is None:
-            return f
-        angle = np.pi * self.step * np.minimum(f, self.nyquist)
-        return np.where(f < self.nyquist, np.abs(np.tan(angle)) / (np.pi * self.step), np.inf)
+        return np.where(f < self.nyquist, self.periodic(np.minimum(f, self.nyquist)), np.inf)
+
+    def periodic(self, f: Array) -> Array:
+        """The warped frequency, continued past half the sampling rate."""
+        return f if self.step is None else np.tan(np.pi * self.step * f) / (np.pi * self.step)
 
     def hertz(self, nu: Array) -> Array:
         return nu if self.step is None else np.arctan(np.pi * self.step * nu) / (np.pi * self.step)

@@ -12,12 +12,13 @@ from engine.equations.solvers.backends.schur import SchurBackend
 from engine.equations.solvers.noise_terms import NoiseTerms
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
-from engine.equations.units import scaled, with_noise_balanced
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, dense
 from engine.linalg.krylov import ritz_values
 from engine.linalg.lapack import balancing_scale, schur, schur_poles
+from engine.linalg.scaling import scaled, with_noise_balanced
 from engine.linalg.sparsity import gather_blocks, is_symmetric, stiffness
+from engine.linalg.state_map import StateMap
 from engine.monitor import checkpoint
 
 _EPS = float(np.finfo(float).eps)
@@ -65,13 +66,14 @@ def block_form(
         backend,
         backend.poles,
         _EPS * np.concatenate(noise_levels),
+        map=StateMap.of(order.T @ sp.diags_array(scale), rows.T @ sp.diags_array(1 / scale)),
     )
 
 
 def dense_form(
     A: Matrix, E: Matrix | None, G: Array, C: Array, N: Sequence[Matrix]
-) -> tuple[StandardSystem, Array, Array]:
-    """For any (E, A). Also gives V and W, with Wᵀ E V = I, that project on the new form."""
+) -> StandardSystem:
+    """The real Schur form of any (E, A) with a regular E."""
     A = dense(A)
     V, W = _without_mass(None if E is None else dense(E))
     K = stiffness(A, E)
@@ -96,8 +98,8 @@ def dense_form(
             sp.diags_array(poles.real).tocsr(),
             BlockBackend.from_blocks([poles.real[:, None, None]]),
         )
-    system = StandardSystem(T, left.T @ G, C @ right, noise, backend, poles, perturbation)
-    return system, right, left
+    back = StateMap.of(right, left)
+    return StandardSystem(T, left.T @ G, C @ right, noise, backend, poles, perturbation, map=back)
 
 
 def _symmetric(A: Array) -> bool:
@@ -140,7 +142,7 @@ def _largest_modulus(X: Array) -> float:
 
 
 def standard_form(small: ReducedSystem) -> StandardSystem:
-    return dense_form(small.A, None, small.G, small.C, list(small.N))[0]
+    return dense_form(small.A, None, small.G, small.C, list(small.N))
 
 
 def _without_mass(E: Array | None) -> tuple[Array | None, Array | None]:

@@ -1,4 +1,4 @@
-"""Keeping the results of expensive calls."""
+"""The one cache: what has been computed for a model is kept while that model lives."""
 
 from collections.abc import Callable, Hashable
 from functools import wraps
@@ -9,6 +9,7 @@ from engine.model.system import Model
 
 S = TypeVar("S")
 T = TypeVar("T")
+Approximate = TypeVar("Approximate")
 
 _derived: WeakKeyDictionary[Model, dict[Hashable, Any]] = WeakKeyDictionary()
 
@@ -33,3 +34,13 @@ def kept_with(model: Model, key: Hashable, compute: Callable[[], T]) -> T:
     if key not in known:
         known[key] = compute()
     return known[key]  # type: ignore[no-any-return]
+
+
+def kept_if_fine_enough(
+    model: Model, key: Hashable, tolerance: float, compute: Callable[[], Approximate]
+) -> Approximate:
+    """The same for an approximation, which is made anew if a lower ``tolerance`` may improve it."""
+    known = _derived.setdefault(model, {})
+    if key not in known or tolerance < min(known[key][0], known[key][1].error):
+        known[key] = tolerance, compute()
+    return known[key][1]  # type: ignore[no-any-return]

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix
-from engine.model.covariance import parse_matrix
+from engine.model.covariance import parse_matrix, repaired_covariance
 from engine.model.labels import BASE_INPUT, FORCE_INPUT
 from engine.model.spectra import Spectrum, plain_white
 from engine.model.spectra.units import STANDARD_GRAVITY, conversion, is_acceleration, times_seconds
@@ -47,6 +47,13 @@ def _channels(model: Model, B2: Array | None, N: Sequence[Matrix]) -> dict[str, 
 def inputs_as_noise(model: Model, inputs: Sequence[int] | str) -> Model:
     moved = positions(inputs, model.inputs, "noise_inputs", "input")
     return _rebuilt(model, _moved(model, moved), moved) if moved else model
+
+
+def inputs_as_coloured_noise(model: Model, inputs: Sequence[int] | str) -> tuple[Model, Array]:
+    """The model without the feedthrough of those inputs, and that D2, which awaits their filter."""
+    fields = _moved(model, positions(inputs, model.inputs, "noise_inputs", "input"))
+    D2, fields["D2"] = fields["D2"], None
+    return replace(model, **fields), D2
 
 
 def with_spectra(
@@ -136,7 +143,7 @@ def _rebuilt(model: Model, fields: dict[str, Any], moved: list[int]) -> Model:
             raise InputError(
                 f"Input {i + 1} cannot be white noise, because its column of D is not zero: the "
                 "noise would reach the output directly, with infinite variance. Give it a "
-                "spectrum.",
+                "spectrum or a correlation time.",
                 "noise_inputs",
             )
     return replace(model, **fields)
@@ -235,7 +242,7 @@ def omitted_acceleration(model: Model) -> Notice | None:
     )
 
 
-def with_covariance(model: Model, covariance: Any) -> Model:
+def with_covariance(model: Model, covariance: Any, tell: Callable[[Notice], None]) -> Model:
     if not model.noises:
         raise InputError(
             "The model has no noise that a covariance could describe. Mark inputs as noise, or "
@@ -244,22 +251,33 @@ def with_covariance(model: Model, covariance: Any) -> Model:
         )
     try:
         K = parse_matrix(covariance, "K") if isinstance(covariance, str) else covariance
-        return replace(model, K=K)
+        return replace(model, K=repaired_covariance(K, tell))
     except InputError as error:
         raise InputError(str(error), "covariance") from None
 
 
-def with_correlation_time(model: Model, times: float | Sequence[float]) -> Model:
+def with_correlation_time(
+    model: Model, times: float | Sequence[float], D2: Array | None = None
+) -> Model:
     """Drives the model with z in place of dM/dt, where τ dz = −z dt + dM and z(0) = 0.
 
     Below the frequency 1/τ, z has the spectrum of the white noise, and its variance tends to
-    K/(2τ). A channel with τ = 0 stays white, and so does all multiplicative noise.
+    K/(2τ). A channel with τ = 0 stays white, and so does all multiplicative noise. ``D2``
+    feeds the z of the first channels through to the outputs.
     """
     tau = _numbers(times, "correlation_time", "The correlation time").ravel()
     if tau.size not in (1, model.noises) or np.any(tau < 0) or np.any((tau > 0) & (tau < 1e-100)):
         raise InputError(
             "The correlation time must be positive, or 0 for white noise: one number, or one for "
             f"each of the model's {model.noises} noise channels.",
+            "correlation_time",
+        )
+    D2 = np.zeros((model.outputs, 0)) if D2 is None else D2
+    D2 = np.pad(D2, ((0, 0), (0, model.noises - D2.shape[1])))
+    if (white := np.flatnonzero(D2.any(axis=0) & (tau == 0))).size:
+        raise InputError(
+            f"Noise channel {white[0] + 1} reaches an output directly, through D, so as white "
+            "noise it has infinite variance there. Give it a correlation time above 0.",
             "correlation_time",
         )
     if not tau.any():
@@ -278,7 +296,7 @@ def with_correlation_time(model: Model, times: float | Sequence[float]) -> Model
             "correlation_time",
         )
     tau = np.broadcast_to(tau, model.noises)
-    coloured = (tau > 0) & model.B2.any(axis=0)
+    coloured = (tau > 0) & additive_channels(model.B2, D2, model.noises)
     rates, k = 1 / tau[coloured], int(coloured.sum())
 
     def grown(X: Matrix, corner: Array, right: Array | None = None) -> Matrix:
@@ -293,7 +311,7 @@ def with_correlation_time(model: Model, times: float | Sequence[float]) -> Model
         N=tuple(grown(Ni, np.zeros(k)) for Ni in model.N),
         B1=np.pad(model.B1, ((0, k), (0, 0))),
         B2=np.vstack([model.B2 * ~coloured, rates[:, None] * np.eye(model.noises)[coloured]]),
-        C=np.pad(model.C, ((0, 0), (0, k))),
+        C=np.hstack([model.C, D2[:, coloured]]),
         x0=None if model.x0 is None else np.pad(model.x0, (0, k)),
     )
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix, shape_text
 from engine.model.covariance import checked_covariance
 from engine.model.spectra import Spectrum
+from engine.model.spectra.filter import LoadFilter
 from engine.options import LOADING, REDUCTION
 
 
@@ -31,6 +33,9 @@ class Model:
     reduced model that is good on [0, T] only. ``spectra`` has the density of each channel of the
     additive noise, and is empty for plain white noise. ``D2`` feeds noise
     of finite variance through to y. Each signal has a name, and a unit that may be empty.
+
+    A model that was reduced under spectra has their filter among its states, and takes white
+    noise. Its ``load_filter`` records that filter, so that the full model can get the same load.
     """
 
     A: Matrix
@@ -56,6 +61,7 @@ class Model:
     input_units: tuple[str, ...]
     output_units: tuple[str, ...]
     noise_units: tuple[str, ...]
+    load_filter: LoadFilter | None
 
     def __init__(
         self,
@@ -83,6 +89,7 @@ class Model:
         input_units: Sequence[str] = (),
         output_units: Sequence[str] = (),
         noise_units: Sequence[str] = (),
+        load_filter: LoadFilter | None = None,
     ) -> None:
         A = _square(A, "A")
         n = A.shape[0]
@@ -141,6 +148,7 @@ class Model:
             input_units=checked_labels(input_units, B1.shape[1], "input_units"),
             output_units=checked_labels(output_units, len(C), "output_units"),
             noise_units=checked_labels(noise_units, q, "noise_units"),
+            load_filter=load_filter if load_filter and len(load_filter.D) == q else None,
         )
 
     @property
@@ -176,6 +184,11 @@ class Model:
             f"Model({self.name!r}, states={self.states}, inputs={self.inputs}, "
             f"outputs={self.outputs}, noise={self.noise!r})"
         )
+
+
+def mass(model: Model) -> Matrix:
+    """E, or the sparse identity that it stands for."""
+    return sp.eye_array(model.states, format="csr") if model.E is None else model.E
 
 
 def check_is_model(value: object, field: str) -> None:

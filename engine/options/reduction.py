@@ -4,6 +4,7 @@ from engine.options.option import Option, table
 
 METHODS = {"optimal": "Optimal", "irka": "Plain IRKA", "bt": "Balanced truncation"}
 EFFORTS = {"quick": "Quick", "normal": "Normal", "thorough": "Thorough"}
+ROUTES = {"auto": "Automatic", "direct": "Its own matrices", "krylov": "Krylov projection"}
 
 # fmt: off
 REDUCTION = table(
@@ -42,5 +43,8 @@ REDUCTION = table(
            default=1e-4, symbol="TOL", above=0),
     Option("max_iterations", "integer", "Iteration limit", "The most iterations for each start.",
            default=200, symbol="N", noun="iteration limit", minimum=1),
+    Option("route", "choice", "Large model by",
+           "Solve a sparse model with its own matrices, exactly but slowly, or on a projection.",
+           default="auto", choices=ROUTES),
 )
 # fmt: on

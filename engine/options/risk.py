@@ -17,6 +17,6 @@ RISK = table(
     *(SIMULATION[name] for name in ("input", "noise", "t_end")),
     Option("steps", "integer", "Least steps", "The time grid refines itself from this many steps.",
            unset="automatic", symbol="S", noun="number of steps", minimum=1),
-    *(SIMULATION[name] for name in ("seed", "jobs", "scheduler")),
+    *(SIMULATION[name] for name in ("stationary", "seed", "jobs", "scheduler")),
 )
 # fmt: on

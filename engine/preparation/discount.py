@@ -3,38 +3,27 @@
 Its error over all time, E_β, bounds that of the model itself over [0, T]: E_T ≤ exp(βT) E_β.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from engine.equations.systems.distance import distance
-from engine.equations.systems.weights import Weights
-from engine.errors import InputError, Notice
+from engine.errors import InputError
+from engine.linalg.arrays import dense
 from engine.linalg.sparsity import diagonal_blocks
-from engine.model.pruning import pruned
-from engine.model.system import Model
+from engine.linalg.state_map import StateMap
+from engine.model.system import Model, mass
 from engine.monitor import report
-from engine.preparation.plant import Problem, compressed, instability, regularised
-from engine.preparation.prepared import prepare_model
+from engine.preparation.coordinates import pruned
+from engine.preparation.realisation import realise
+from engine.preparation.stages import compressed, conditioned, instability
+from engine.preparation.surrogate import Surrogate
 
-_CHANGE = 1e-5  # errors over a horizon are small, so a surrogate must be close
 _MOST_GROWTH = 80.0  # βT; the square of such a response is near the end of double precision
 # The most states for the Gramians over [0, T], and of a truncation beyond that.
 _MOST_STATES = {"blocks": (1200, 600), "dense": (400, 600), "noise terms": (100, 100)}
 _LEAST_VALUE = 1e-10  # of the largest Hankel singular value: weaker states may come out unstable
-
-
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """A model of moderate size that has the plant's response over [0, T]."""
-
-    model: Model
-    rate: float
-    """A discount that makes it stable, within about 1 / T of the least one."""
-    uncertainty: float
-    """About the most that it differs from the plant over [0, T]."""
-    notices: tuple[Notice, ...]
 
 
 def discounted(model: Model, rate: float) -> Model:
@@ -42,13 +31,18 @@ def discounted(model: Model, rate: float) -> Model:
     if model.time_step is not None:
         factor = np.exp(-rate * model.time_step)
         return replace(model, A=factor * model.A, N=tuple(factor * Ni for Ni in model.N))
-    E = model.E
-    if E is None:
-        E = sp.eye_array(model.states) if sp.issparse(model.A) else np.eye(model.states)
+    E = mass(model) if sp.issparse(model.A) else dense(mass(model))
     return replace(model, A=model.A - rate * E, dofs=0)
 
 
-def reference(plant: Model, horizon: float, weights: Weights) -> Reference:
+def over_horizon(
+    regular: Surrogate, horizon: float, tolerance: float, route: str
+) -> tuple[Surrogate, float, float]:
+    """A model of moderate size with the response of ``regular.model`` over [0, ``horizon``].
+
+    The two numbers are a discount that makes it stable, and its estimated error over that time.
+    """
+    plant = regular.model
     if plant.spectra:
         raise InputError(
             "A spectrum describes a stationary load, which has no start, so there is no horizon to "
@@ -57,31 +51,32 @@ def reference(plant: Model, horizon: float, weights: Weights) -> Reference:
         )
     if plant.time_step is not None and horizon < plant.time_step:
         raise InputError(f"The horizon is shorter than one step, {plant.time_step:g}.", "horizon")
-    regular = regularised(plant, _CHANGE)
     # A hidden pole that grows would ask for a needless discount.
-    model = pruned(weights.applied(regular.model))
+    model = (live := pruned(plant)).model
     rate = _stabilising_rate(model, horizon)
     shift = rate + 0.5 / horizon
-    damped = discounted(model, shift)
-    small = compressed(Problem(plant, damped), _CHANGE)
-    prepared = prepare_model(small.model)
-    system = prepared.system()
-    lacking = small.change * system.norm() * np.exp(shift * horizon)
-    if regular.change:
-        whole = system if instability(model) else prepare_model(model).system()
-        lacking += regular.change * whole.norm()
+    small = live.then(conditioned(discounted(model, shift)))
+    small = small.then(compressed(small.model, tolerance, route))
+    realisation = realise(small.model)
+    system = (level := realisation.level(0)).system
+    lacking = (small.error + system.relative_margin()) * system.norm() * np.exp(shift * horizon)
+    if regular.error:
+        whole = system if instability(model) else realise(model).system()
+        lacking += regular.error * whole.norm()
     kind = "blocks" if diagonal_blocks(small.model.A, small.model.E) else "dense"
     most, truncated = _MOST_STATES["noise terms" if system.noise else kind]
     if system.states <= most or system.has_zero_output():
-        rom = system.densified()
+        rom, back = system.densified(), StateMap()
     else:
         balanced = system.balanced_truncation()
         order = min(truncated, int(np.sum(balanced.values > _LEAST_VALUE * balanced.values[0])))
         while not (rom := balanced.at(order)).is_stable():
             order = int(0.9 * order)
         lacking += distance(system, rom) * np.exp(shift * horizon)
-    standard = discounted(prepared.columns.reduced_model(rom, damped), -shift)
-    return Reference(replace(standard, name=plant.name), rate, float(lacking), regular.notices)
+        back = StateMap.of(*balanced.bases(order))
+    small = small.then(realisation.surrogate(rom, level, small.model, back))
+    standard = replace(discounted(small.model, -shift), name=plant.name)
+    return Surrogate(standard, map=small.map), rate, float(lacking)
 
 
 def _stabilising_rate(model: Model, horizon: float) -> float:

@@ -34,6 +34,7 @@ def reduce(
     max_iterations: int = 200,
     horizon: float | None = None,
     each_output: bool = False,
+    route: str = "auto",
 ) -> Reduction:
     """Reduce ``model`` to ``order`` states, or to the fewest that meet a tolerance.
 
@@ -44,6 +45,7 @@ def reduce(
     has a factor for each output, and ``start`` is a reduced model to begin from. With a
     ``horizon`` T the error over [0, T] is minimised. With ``each_output`` all outputs count alike,
     and a relative tolerance holds for each, under the inputs and under the noise apart.
+    ``route`` names the method for a large sparse model: ``direct`` or ``krylov``.
 
     Raises ``InputError`` for an unusable model or setting, and ``NoResultError`` if the result
     is unstable or the tolerance is out of reach.
@@ -56,6 +58,7 @@ def reduce(
         effort=effort,
         convergence_tolerance=convergence_tolerance,
         max_iterations=max_iterations,
+        route=route,
     )
     aim = Aim.checked(
         model,
@@ -90,6 +93,7 @@ def sweep(
     convergence_tolerance: float = 1e-4,
     max_iterations: int = 200,
     horizon: float | None = None,
+    route: str = "auto",
 ) -> list[Reduction]:
     """One reduction for each of ``orders``, from the lowest up; see ``reduce`` for the settings.
 
@@ -104,6 +108,7 @@ def sweep(
         effort=effort,
         convergence_tolerance=convergence_tolerance,
         max_iterations=max_iterations,
+        route=route,
     )
     weights = Weights.checked(model, weight, output_weights)
     if not isinstance(orders, Iterable):

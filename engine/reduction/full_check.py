@@ -14,7 +14,7 @@ from engine.linalg.arrays import Array
 from engine.linalg.memory import factor_bytes
 from engine.memory import physical_memory
 from engine.monitor import report
-from engine.preparation.compression.first_order.projections import Projection, stable_projection
+from engine.preparation.compression.first_order.projections import Level, stable_projection
 from engine.preparation.compression.first_order.sparse_system import SparseSystem
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.optimiser.iterate import Balancing, Iterate, evaluate
@@ -29,14 +29,14 @@ _MOST_STATES = 150_000  # beyond this the check takes minutes, and is left to th
 
 
 def checked_on_full_model(
-    fit: Candidate, level: Projection, columns: slice, options: Options, resume: Resume
+    fit: Candidate, level: Level, columns: slice, options: Options, resume: Resume
 ) -> Candidate:
     """``fit`` with the full model's optimality residuals.
 
     If it is optimal only for the compressed model, the full model's V and W join the basis, and
     the method resumes there.
     """
-    source, basis = level.basis.source, level.basis.copy()
+    source, basis = level.space.source, level.space.copy()
     tolerance = options.convergence_tolerance
     if not _is_affordable(source, fit.rom.order, options.effort):
         return _unchecked(fit)
@@ -75,7 +75,7 @@ def _unchecked(fit: Candidate) -> Candidate:
     return replace(fit, warnings=(*fit.warnings, note))
 
 
-def _contradiction(full: Iterate, level: Projection, columns: slice) -> float:
+def _contradiction(full: Iterate, level: Level, columns: slice) -> float:
     """A check of the compression that does not rest on its own convergence.
 
     C V is the part of a response that the reduced states can carry. Its difference between the
@@ -89,7 +89,7 @@ def _contradiction(full: Iterate, level: Projection, columns: slice) -> float:
     difference = full.misfit.C - compressed.misfit.C
     gap = np.sqrt(abs(np.vdot(difference, difference @ full.balancing.P)))
     error = max(compressed.error, system.floor())
-    return float(gap / error) ** 2 / 2 if gap > level.change * system.norm() else 0.0
+    return float(gap / error) ** 2 / 2 if gap > level.error * system.norm() else 0.0
 
 
 def _evaluated(source: SparseSystem, full: System, rom: ReducedSystem) -> Iterate | None:

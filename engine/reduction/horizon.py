@@ -49,7 +49,7 @@ class _Search:
         self, plant: Model, weights: Weights, options: Options, each_output: bool, horizon: float
     ) -> None:
         self._plant, self._weights, self._options, self._horizon = plant, weights, options, horizon
-        self._norm = self._judge = horizon_norm(plant, horizon, weights)
+        self._norm = self._criterion = horizon_norm(plant, horizon, weights)
         norms, self._equaliser = self._norm.norms(), Weights()
         self._each_output = each_output
         if not norms.any():
@@ -62,7 +62,7 @@ class _Search:
             self._equaliser = Weights.equalising(norms, plant.inputs)
             full = self._norm.reference
             model = self._equaliser.applied(full.model)
-            self._judge = HorizonNorm(replace(full, model=model, uncertainty=0.0), horizon)
+            self._criterion = HorizonNorm(replace(full, model=model, horizon_error=0.0), horizon)
         self._discounted: dict[float, Model] = {}
         self._below: Reduction | None = None
 
@@ -142,8 +142,8 @@ class _Search:
         full = self._norm.reference
         warnings = [*full.notices, *result.warnings]
         if self._each_output:
-            stable = discounted(full.model, full.rate + 1 / self._horizon)
-            warnings += faint_warnings(stable, errors)
+            stable = discounted(full.model, full.discount + 1 / self._horizon)
+            warnings += faint_warnings(stable, "auto", errors)
         if not InputLayout.of(rom).reduced_system(rom).is_stable():
             text = f"This reduced model is not stable: do not use it past t = {horizon:g}."
             warnings.append(Notice(text, "horizon-only"))
@@ -152,7 +152,7 @@ class _Search:
                 "The error over the horizon could only be bounded; the true one may be far lower."
             )
             warnings.append(Notice(text, "error-is-bound"))
-        exact, states = not full.uncertainty, full.model.states
+        exact, states = not full.horizon_error, full.model.states
         return replace(
             result,
             model=replace(self._weights.inverse().applied(rom), horizon=horizon, name=name),
@@ -165,8 +165,8 @@ class _Search:
         )
 
     def _try(self, tried: dict[float, Reduction], discount: float, aim: Aim, how: Options) -> None:
-        full = self._judge.reference
-        rate = full.rate + discount / self._horizon
+        full = self._criterion.reference
+        rate = full.discount + discount / self._horizon
         if tried:
             checkpoint()
         if discount not in self._discounted:
@@ -174,14 +174,18 @@ class _Search:
         start = aim.start and self._equaliser.applied(self._weights.applied(aim.start))
         aim = replace(aim, each_output=False, start=start and discounted(start, rate))
         with suppress(InputError, NoResultError):
-            result = next(reductions(self._discounted[discount], Weights(), how, [aim]))
+            result = next(
+                reductions(self._discounted[discount], Weights(), replace(how, route="auto"), [aim])
+            )
             tried[discount] = self._judged(result, discounted(result.model, -rate))
 
     def _judged(self, result: Reduction, rom: Model) -> Reduction:
         if not result.stable:
             return result
         with uninterrupted():
-            return _with_errors(result, *self._judge.judged(rom, self._options.method == "optimal"))
+            return _with_errors(
+                result, *self._criterion.judged(rom, self._options.method == "optimal")
+            )
 
     def _figure(self, result: Reduction, aim: Aim) -> float:
         """What the tolerance applies to."""

@@ -1,4 +1,4 @@
-"""The stage ``optimise``: from a prepared problem and an aim to a reduced model of it."""
+"""The stage ``optimise``: from a prepared model and an aim to a reduced model of it."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,8 +14,8 @@ from engine.equations.systems.weights import Weights
 from engine.errors import InputError, NoResultError, Remedy
 from engine.model.system import Model
 from engine.monitor import uninterrupted
-from engine.preparation.plant import Problem
-from engine.preparation.prepared import CompressedModel, prepare_model
+from engine.preparation.pipeline import Preparation
+from engine.preparation.realisation import realise
 from engine.reduction.algorithms import algorithm_2, algorithm_3
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.order import Target, smallest_order
@@ -25,7 +25,7 @@ from engine.reduction.subsystem import Subsystem
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """A reduction of ``Problem.model``, and for each subsystem its candidate and tolerance."""
+    """A reduction of ``Preparation.model``, and for each subsystem its candidate and tolerance."""
 
     model: Model
     stable: bool
@@ -39,28 +39,28 @@ class Optimum:
 class Optimisation:
     """Serves rising orders in turn; each also starts from those below it."""
 
-    def __init__(self, problem: Problem, weights: Weights, options: Options, hardest: Aim) -> None:
-        self._problem, self._weights, self._options = problem, weights, options
-        self._equaliser = _equaliser(problem.model) if hardest.each_output else Weights()
-        self._model = self._equaliser.applied(problem.model)
-        self._prepared = prepared = prepare_model(self._model)
-        noise = prepared.columns.noise
+    def __init__(self, full: Preparation, options: Options, hardest: Aim) -> None:
+        self._full, self._options = full, options
+        self._equaliser = _equaliser(full) if hardest.each_output else Weights()
+        self._model = self._equaliser.applied(full.model)
+        self._realisation = realisation = realise(self._model, full.route)
+        noise = realisation.columns.noise
         own = replace(options, method=options.noise_method or options.method)
         parts = [("control", slice(noise.start), options), ("noise", noise, own)]
         if not options.two_step:
             parts = [("all", slice(noise.stop), options)]
-        self._subsystems = {part[0]: Subsystem(prepared, *part) for part in parts}
+        self._subsystems = {part[0]: Subsystem(realisation, *part) for part in parts}
         self._below: dict[str, list[Candidate]] = {name: [] for name in self._subsystems}
-        prepare_model(problem.model).dc_gain()  # now, so that a cancelled run can still report it
+        full.realisation().dc_gain()  # now, so that a cancelled run can still report it
         self.expected_error = min(self._resolve(one, hardest) for one in self._subsystems.values())
 
     @property
-    def change(self) -> float:
-        """That of the projection in use, for a large sparse model."""
-        return min(subsystem.change for subsystem in self._subsystems.values())
+    def tolerance(self) -> float:
+        """The tolerance of the projection in use, for a large sparse model."""
+        return min(subsystem.tolerance for subsystem in self._subsystems.values())
 
     def run(self, aim: Aim) -> Optimum:
-        layout, subsystems = self._prepared.columns, tuple(self._subsystems.values())
+        layout, subsystems = self._realisation.columns, tuple(self._subsystems.values())
         found: dict[str, Candidate] = {}
 
         def minimise(name: str, _: slice) -> ReducedSystem:
@@ -73,8 +73,8 @@ class Optimisation:
             stable = all(one.stable for one in found.values())
             stable = stable and layout.reduced_system(model).is_stable()
         errors = None
-        if stable and self._equaliser and isinstance(self._prepared, CompressedModel):
-            errors = measure(replace(self._problem, model=self._model), model, self.change)
+        if stable and self._equaliser and self._realisation.estimated:
+            errors = measure(replace(self._full, model=self._model), model, self.tolerance)
         targets = tuple(self._target(subsystem, aim) for subsystem in subsystems)
         model = self._equaliser.inverse().applied(model)
         return Optimum(model, stable, subsystems, tuple(found.values()), targets, errors)
@@ -100,11 +100,11 @@ class Optimisation:
         """The states left for this subsystem, once the kept ones are counted."""
         if subsystem.name == "noise":
             return aim.noise_order or aim.order or 0
-        kept, order = self._problem.kept_states, aim.order or 0
+        kept, order = self._full.kept_states, aim.order or 0
         if order <= kept:
             raise InputError(
                 f"The order {order} leaves no state for the part of the model that decays. "
-                f"{' '.join(self._problem.notices)} Choose at least {kept + 1}, or a horizon.",
+                f"{' '.join(self._full.notices)} Choose at least {kept + 1}, or a horizon.",
                 "order",
                 Remedy(f"Use the order {kept + 2}", {"order": kept + 2}),
             )
@@ -113,7 +113,7 @@ class Optimisation:
     def _target(self, subsystem: Subsystem, aim: Aim) -> Target | None:
         if aim.order or (subsystem.name == "noise" and aim.noise_order):
             return None
-        system, layout = subsystem.system, self._prepared.columns
+        system, layout = subsystem.system, self._realisation.columns
         first = subsystem.columns.start or 0
         groups = [
             slice(group.start - first, group.stop - first)
@@ -121,7 +121,7 @@ class Optimisation:
             if first <= group.start < group.stop <= subsystem.columns.stop
         ]
         asked = aim.tolerance or (aim.relative_tolerance or 0) * system.norm()
-        misfit = max(self._problem.filter_misfit, default=0) * (subsystem.name != "control")
+        misfit = max(self._full.filter_misfit, default=0) * (subsystem.name != "control")
         if aim.each_output:
             asked, judge = aim.relative_tolerance or 0, partial(_worst_output, subsystem, groups)
         else:
@@ -130,18 +130,18 @@ class Optimisation:
         if misfit >= asked:
             raise NoResultError(
                 "The tolerance is out of reach: the filter that stands for the spectrum already "
-                f"moves an RMS by {100 * max(self._problem.filter_misfit):.2g} %. Ask for more."
+                f"moves an RMS by {100 * max(self._full.filter_misfit):.2g} %. Ask for more."
             )
         unit = system.norm() / np.sqrt(len(system.C) * len(groups)) if aim.each_output else 1
         return Target(asked - misfit, unit * (asked - misfit), judge, aim.field, aim.each_output)
 
     def _start(self, start: Model) -> ReducedSystem:
         """The user's start, in the optimiser's coordinates."""
-        plant, system = self._problem.plant, self._prepared.system()
+        plant, system = self._full.plant, self._realisation.system()
         if (start.x0 is not None and plant.x0 is None) or start.noise != plant.noise:
             raise InputError("The start must have the same kinds of terms as the model.", "start")
-        start = self._equaliser.applied(matched(self._problem, start, self._weights))
-        rom = self._prepared.columns.reduced_system(start)
+        start = self._equaliser.applied(matched(self._full, start))
+        rom = self._realisation.columns.reduced_system(start)
         if len(rom.N) != system.noise.count:
             rom = replace(rom, N=np.zeros((system.noise.count, rom.order, rom.order)))
         if self._options.method == "optimal" and not rom.is_stable():
@@ -149,10 +149,10 @@ class Optimisation:
         return rom
 
 
-def _equaliser(model: Model) -> Weights:
+def _equaliser(full: Preparation) -> Weights:
     """The weights under which every output, and every kind of source, counts alike."""
-    prepared = prepare_model(model)
-    system, groups = prepared.system(), prepared.columns.groups
+    realisation, model = full.realisation(), full.model
+    system, groups = realisation.system(), realisation.columns.groups
     norms = np.zeros((3, model.outputs))
     for row, group in zip(norms, groups, strict=True):
         if group.stop > group.start:

@@ -7,31 +7,32 @@ import numpy as np
 from engine.analysis.measure import WANTED_ACCURACY, faint_outputs
 from engine.analysis.results import Errors
 from engine.equations.discrete import ROOT_2
-from engine.equations.systems.weights import Weights
-from engine.errors import Notice, Remedy
+from engine.errors import NoResultError, Notice, Remedy
 from engine.model.labels import named_outputs
 from engine.model.system import Model
 from engine.monitor import is_cancelled, uninterrupted
-from engine.preparation.plant import Problem
-from engine.preparation.prepared import CompressedModel, prepare_model
+from engine.preparation.pipeline import Preparation
+from engine.preparation.realisation import realise
 from engine.reduction.optimisation import Optimum
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.request import Options
 from engine.reduction.result import Reduction
 from engine.reduction.subsystem import Subsystem
 
+_FAR_MISS = 2.0  # the factor over a tolerance from which a result is of no use
 _NO_GAIN = 1e-9  # of the Hankel singular values: a smaller gain is zero, as for a velocity
 
 
-def failed_errors(problem: Problem) -> Errors:
-    prepared = prepare_model(problem.model)
-    E0, E1, E2 = (np.inf if group.stop > group.start else 0.0 for group in prepared.columns.groups)
-    return Errors(prepared.system().norm(), np.inf, E0, E1, E2, False, None)
+def failed_errors(full: Preparation) -> Errors:
+    realisation = full.realisation()
+    E0, E1, E2 = (
+        np.inf if group.stop > group.start else 0.0 for group in realisation.columns.groups
+    )
+    return Errors(realisation.system().norm(), np.inf, E0, E1, E2, False, None)
 
 
 def outcome(
-    problem: Problem,
-    weights: Weights,
+    full: Preparation,
     options: Options,
     optimum: Optimum,
     rom: Model,
@@ -46,20 +47,20 @@ def outcome(
             control_error_by_output=equalised.control_error_by_output,
             noise_error_by_output=equalised.noise_error_by_output,
         )
-    gain_error, relative_gain_error = _gain_errors(problem, weights, optimum)
+    gain_error, relative_gain_error = _gain_errors(full, optimum)
     residuals = tuple(map(float, np.max([one.residuals for one in found], axis=0)))
-    warnings = [*problem.notices, *(note for one in found for note in one.warnings)]
+    warnings = [*full.notices, *(note for one in found for note in one.warnings)]
     for subsystem, candidate in zip(optimum.subsystems, found, strict=True):
         warnings += _convergence_warnings(subsystem, candidate, stable)
     if stable:
         warnings += _accuracy_warnings(optimum, errors) + _missed_tolerances(optimum, errors)
-    if rom.states > problem.plant.states and not problem.plant.spectra:
+    if rom.states > full.plant.states and not full.plant.spectra:
         warnings.append(
             Notice("Both parts together have more states than the full model.", "no-gain")
         )
     orders = [one.rom.order for one in found]
-    orders[0] += problem.kept_states
-    name = f"{problem.plant.name or 'Model'}, order {rom.states}"
+    orders[0] += full.kept_states
+    name = f"{full.plant.name or 'Model'}, order {rom.states}"
     return Reduction(
         model=replace(rom, name=name),
         method=options.method,
@@ -68,7 +69,7 @@ def outcome(
         **vars(errors),
         gain_error=gain_error,
         relative_gain_error=relative_gain_error,
-        weighted=bool(weights),
+        weighted=bool(full.needs.weights),
         stable=stable,
         converged=stable and max(residuals) < options.convergence_tolerance,
         cancelled=is_cancelled(),
@@ -77,15 +78,15 @@ def outcome(
         seconds=0.0,
         history=tuple(one.trace.history() for one in found),
         warnings=tuple(warnings),
-        kept_states=problem.kept_states,
-        filter_misfit_by_output=problem.filter_misfit,
-        measured_on=_measured_on(problem, optimum),
+        kept_states=full.kept_states,
+        filter_misfit_by_output=full.filter_misfit,
+        measured_on=_measured_on(full, optimum),
     )
 
 
-def faint_warnings(model: Model, errors: Errors) -> tuple[Notice, ...]:
+def faint_warnings(model: Model, route: str, errors: Errors) -> tuple[Notice, ...]:
     """For ``each_output``, which cannot keep its promise for an output that round-off hides."""
-    if not (names := named_outputs(model, faint_outputs(model, errors))):
+    if not (names := named_outputs(model, faint_outputs(realise(model, route), errors))):
         return ()
     text = (
         f"The response of {names} is so faint beside the states that round-off hides its error. "
@@ -94,31 +95,29 @@ def faint_warnings(model: Model, errors: Errors) -> tuple[Notice, ...]:
     return (Notice(text, "faint-output"),)
 
 
-def _measured_on(problem: Problem, optimum: Optimum) -> str:
-    if problem.change or isinstance(prepare_model(problem.model), CompressedModel):
-        states = (problem.unloaded or optimum.subsystems[0].system).states
+def _measured_on(full: Preparation, optimum: Optimum) -> str:
+    if full.error or full.realisation().estimated:
+        states = (full.unloaded or optimum.subsystems[0].system).states
         return f"a compressed model of {states:,} states"
     return "the full model"
 
 
-def _gain_errors(
-    problem: Problem, weights: Weights, optimum: Optimum
-) -> tuple[float | None, float | None]:
+def _gain_errors(full: Preparation, optimum: Optimum) -> tuple[float | None, float | None]:
     """In the user's units, without the weights."""
-    if not optimum.stable or not problem.model.inputs:
+    if not optimum.stable or not full.model.inputs:
         return None, None
-    prepared, D = prepare_model(problem.model), problem.model.D
-    rom, control = prepared.columns.reduced_system(optimum.model), prepared.columns.control
-    gains = prepared.dc_gain()[:, control], -rom.C @ np.linalg.solve(rom.A, rom.G[:, control])
-    scale = 1 if problem.model.sample_time is None else 1 / ROOT_2
-    full, reduced = (scale * weights.inverse().of_gain(gain) for gain in gains)
-    error = float(np.linalg.norm(full - reduced))
-    size = float(np.linalg.norm(full if D is None else full + D))
+    realisation, D = full.realisation(), full.model.D
+    rom, control = realisation.columns.reduced_system(optimum.model), realisation.columns.control
+    gains = realisation.dc_gain()[:, control], -rom.C @ np.linalg.solve(rom.A, rom.G[:, control])
+    scale = 1 if full.model.sample_time is None else 1 / ROOT_2
+    exact, reduced = (scale * full.needs.weights.inverse().of_gain(gain) for gain in gains)
+    error = float(np.linalg.norm(exact - reduced))
+    size = float(np.linalg.norm(exact if D is None else exact + D))
     with uninterrupted():
         P, Q = rom.with_inputs(rom.G[:, control]).controllability(), rom.observability()
     small = _NO_GAIN * np.sqrt(abs(np.vdot(P, Q)))
     vanishes = D is None and np.linalg.norm(gains[0]) <= small
-    return error, None if not size or vanishes or problem.kept else error / size
+    return error, None if not size or vanishes or full.kept else error / size
 
 
 def _convergence_warnings(subsystem: Subsystem, found: Candidate, stable: bool) -> list[Notice]:
@@ -151,11 +150,12 @@ def _accuracy_warnings(optimum: Optimum, errors: Errors) -> list[Notice]:
         )
         warnings.append(Notice(text, "error-estimated"))
     margin = max(one.system.relative_margin() for one in optimum.subsystems)
-    if margin * errors.norm > 0.2 * errors.error:
+    if errors.error_is_bound:
         text = (
-            "The model is too ill-conditioned to tell so small an error exactly. The figure "
-            f"includes a margin for round-off, of {margin:.2g} of the norm."
+            "The model is too ill-conditioned to tell the error exactly, so the figure is a bound."
         )
+        if margin:
+            text += f" It includes a margin for round-off, of {margin:.2g} of the norm."
         warnings.append(Notice(text, "ill-conditioned"))
     return warnings
 
@@ -175,5 +175,7 @@ def _missed_tolerances(optimum: Optimum, errors: Errors) -> list[Notice]:
             error = max(filter(None, by_output), default=0) if target.each_output else total
             if error > target.limit:
                 text = f"The error {error:.4g} is above the tolerance {target.limit:.4g}."
+                if error > _FAR_MISS * target.limit and not is_cancelled():
+                    raise NoResultError(f"The tolerance is out of reach. {text}")
                 warnings.append(Notice(text, "tolerance-missed"))
     return warnings

@@ -19,6 +19,7 @@ class Options:
     effort: str
     convergence_tolerance: float
     max_iterations: int
+    route: str = "auto"
 
     @classmethod
     def checked(cls, model: Model, **given: Any) -> "Options":

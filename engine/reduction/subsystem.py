@@ -11,7 +11,7 @@ from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import InputError, Notice
 from engine.monitor import report, uninterrupted
-from engine.preparation.prepared import CompressedModel, PreparedModel
+from engine.preparation.realisation import Realisation
 from engine.reduction.full_check import checked_on_full_model
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.optimiser.plain import as_it_is, irka
@@ -24,17 +24,21 @@ _GIVEN = "the given start"
 
 class Subsystem:
     def __init__(
-        self, prepared: PreparedModel, name: str, columns: slice, options: Options
+        self, realisation: Realisation, name: str, columns: slice, options: Options
     ) -> None:
-        self.name, self.columns, self.options, self._prepared = name, columns, options, prepared
-        self.change = prepared.base_change if isinstance(prepared, CompressedModel) else 0.0
-        self._use(prepared.system())
+        self.name, self.columns, self.options, self._realisation = (
+            name,
+            columns,
+            options,
+            realisation,
+        )
+        self.tolerance = realisation.first_tolerance
+        self._use(realisation.system())
 
     def resolve(self, relative_error: float) -> None:
         """Make sure that a compressed model is fine enough to stand in at this error."""
-        if isinstance(self._prepared, CompressedModel):
-            self.change = min(self.change, COMPRESSION_SHARE * relative_error)
-            self._use(self._prepared.level(self.change).system)
+        self.tolerance = min(self.tolerance, COMPRESSION_SHARE * relative_error)
+        self._use(self._realisation.level(self.tolerance).system)
 
     def resolve_order(self, order: int) -> float:
         """The same for the relative error to expect at ``order``, which is returned.
@@ -69,9 +73,9 @@ class Subsystem:
         return self._search.improved(fit, above.rom)
 
     def checked(self, fit: Candidate) -> Candidate:
-        if not isinstance(self._prepared, CompressedModel) or not fit.stable:
+        level = self._realisation.level(self.tolerance)
+        if level.basis is None or not fit.stable:
             return fit
-        level = self._prepared.level(self.change)
         return checked_on_full_model(fit, level, self.columns, self.options, self._resume)
 
     @property

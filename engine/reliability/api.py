@@ -31,6 +31,7 @@ _LEAST_FAILURES = 40
 _PATIENCE, _HOPELESS = 60, 3600
 """In ``Paths.work``: after so much we give up, if the accuracy would need so much."""
 _NEGLIGIBLE = 1e-12
+_LEAST_BOUND = 1e-80  # all limits beyond the farthest level that is sampled get this bound
 _HISTORY_POINTS = 400
 _PLOTTED_STEPS = 4096
 
@@ -50,6 +51,7 @@ def risk(
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
+    stationary: bool | None = None,
 ) -> Risk:
     """The probability that an output of ``model`` leaves its limits by ``t_end``.
 
@@ -82,6 +84,7 @@ def risk(
             t_end=t_end,
             steps=steps,
             seed=seed,
+            stationary=stationary,
         )
         planner = Planner(task)
         run = _Run(planner, planner.plan(), started)
@@ -151,6 +154,8 @@ class _Run:
 
     def _interval(self, estimate: Estimate) -> tuple[float, float, float]:
         at = self._limit
+        if self.task.barriers.nearer > 1 or not estimate.probability[at]:
+            return 0.0, 0.0, max(float(estimate.high[at]), _LEAST_BOUND)
         return float(estimate.probability[at]), float(estimate.low[at]), float(estimate.high[at])
 
     def _half_width(self, estimate: Estimate) -> float:
@@ -180,7 +185,7 @@ class _Run:
         task, total, sampling, barriers = self.task, self.total, self.sampling, self.task.barriers
         estimate = self._estimate()
         known = estimate.low > 0
-        below, above = barriers.limits_at(total.levels[known])
+        below, above = barriers.limits_at(factors := total.levels[known] / barriers.nearer)
         chances = (X[known] for X in (estimate.probability, estimate.low, estimate.high))
         shares = np.bincount(
             barriers.watched[barriers.output], total.by_barrier, task.model.outputs
@@ -206,7 +211,7 @@ class _Run:
             upper_limit=barriers.limits[1],
             share_by_output=shares / (shares.sum() or 1),
             history=RiskHistory(*np.transpose(self._history)),
-            curve=RiskCurve(total.levels[known], below, above, *chances),
+            curve=RiskCurve(factors, below, above, *chances),
             worst_case=self._worst_case,
             warnings=(*self.planner.warnings, *self._shortcomings(estimate)),
         )

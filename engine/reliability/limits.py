@@ -29,6 +29,8 @@ class Barriers:
     """Counted among ``watched``."""
     centre: Array
     scale: Array
+    nearer: float = 1.0
+    """The factor by which the barriers lie nearer than the limits, if those are out of reach."""
 
     @classmethod
     def around(cls, limits: Array, start: Array) -> Self:

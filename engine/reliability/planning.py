@@ -33,6 +33,8 @@ _POOR_OUTPUT = 0.3  # a reduced model's error, over the output's standard deviat
 _POOR_PEAKS = 1.5  # its error in the peaks that fail, over their mean excess
 _CLOSE_PEAKS = 0.1  # the same, under which few pairs disagree and so few are needed
 _CURVE_LEVELS = 48
+_GAUSSIAN_REACH, _REACH = 25.0, 1e6  # standard deviations: for Gaussian outputs, and for any
+_REACH_MARGIN = 2.0
 _GRID_SHARE = 0.2  # of the accuracy, for the grid's error
 
 
@@ -61,6 +63,7 @@ class Planner:
                 "Shorten the horizon, or ask for fewer steps.",
                 "t_end" if dynamics.samples else "steps",
             )
+        self.task = self._within_reach()
         self._roms = self._candidates()
         self._points: DesignPoints | None = None
 
@@ -122,6 +125,27 @@ class Planner:
             )
         return paths
 
+    def _within_reach(self) -> Task:
+        """The task with its barriers drawn in, if all the limits are hopelessly far away.
+
+        A bound at the nearer barriers holds at the limits too, and no demand underflows.
+        """
+        full = self.paths(self.task.dynamics.samples or _FIRST_STEPS)
+        if isinstance(full, ConvolvedPaths):
+            sizes = full.std * (_GAUSSIAN_REACH if full.clock is None else _REACH)
+            ends = np.stack([full.mean - sizes, full.mean + sizes], axis=2)
+            reach = np.abs(full.barriers.peaks(ends, None)).max()
+        else:
+            Z = full.plain(generator(self.task.seed, 0, 0, 0), _PLAIN_PATHS // 4)
+            reach = _REACH * np.abs(full.observe(Z).peak).max()
+        if not 0 < reach < 1 / _REACH_MARGIN:
+            return self.task
+        barriers = self.task.barriers
+        nearer = 1 / (_REACH_MARGIN * reach)
+        return replace(
+            self.task, barriers=replace(barriers, scale=barriers.scale * nearer, nearer=nearer)
+        )
+
     def _first_grid(self) -> tuple[Paths, Array, Array]:
         """One that resolves plain paths, with a few of those and their outputs."""
         dynamics, barriers = self.task.dynamics, self.task.barriers
@@ -170,7 +194,7 @@ class Planner:
     def _candidates(self) -> Iterator[Model | None]:
         """A convolution needs no reduced model, and one cannot share a stationary start."""
         task = self.task
-        if task.multiplicative and not task.model.spectra:
+        if task.multiplicative and not (task.model.spectra or task.dynamics.stationary):
             if task.rom is not None:
                 yield task.rom
                 text = "The reduced model is too far from the full one to help, and was not used."

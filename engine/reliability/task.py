@@ -9,29 +9,33 @@ import numpy as np
 
 from engine.errors import InputError, NoResultError, Notice, Remedy
 from engine.linalg.arrays import Array
-from engine.linalg.sparsity import is_sparse
+from engine.model.spectra.filter import LoadFilter
 from engine.model.system import Model
 from engine.options import RISK
-from engine.preparation.plant import instability, regularised, small_plant
-from engine.preparation.shaping import JoinedLoad, LoadFilter, join_load
-from engine.preparation.surrogate import Surrogate
+from engine.preparation.pipeline import Needs, Preparation, prepare, shared_filter
+from engine.preparation.shaping.joining import join_load
 from engine.reduction import reduce
 from engine.reliability.grid import Dynamics
 from engine.reliability.limits import Barriers
 from engine.simulation import arguments
 from engine.simulation.arguments import Limit
-from engine.simulation.exact.stationary import covariance_factor, stationary_factors
+from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid
 from engine.simulation.excitation.inputs import ControlInput, Signal
 from engine.simulation.excitation.noise import make_noise
 from engine.simulation.plants import simplified
-from engine.simulation.schemes.matrix_exponential import blocks_of
+from engine.simulation.settings import (
+    filter_spread,
+    not_stationary,
+    start_doubts,
+    starts_stationary,
+)
 
 _BEST_ACCURACY = 1e-3
 _DENSE_STATES = 600
 """A sparse model with more is compressed, so that its exact transition matrix is affordable."""
 _MOST_DENSE_STATES = 3000
-_SURROGATE_CHANGE = 1e-4  # which moves a probability at six standard deviations by 0.4 %
+_TOLERANCE = 1e-4  # which moves a probability at six standard deviations by 0.4 %
 _WORTH_REDUCING = 80
 """With fewer states, a reduction costs more than the paths that it saves."""
 _OWN_TOLERANCES = (2e-3, 1e-4)
@@ -62,7 +66,7 @@ class Task:
 
     def reduced(self, rom: Model) -> Dynamics:
         full = self.dynamics
-        return Dynamics(regularised(rom).model, full.control, full.noise, full.samples)
+        return Dynamics(prepare(rom).model, full.control, full.noise, full.samples)
 
     def own_reductions(self) -> Iterator[Model]:
         """Ever better ones, where they pay. Balanced truncation is the quickest to have."""
@@ -91,6 +95,7 @@ def make_task(
     t_end: float | None,
     steps: int | None,
     seed: int,
+    stationary: bool | None,
 ) -> Task:
     roms = arguments.reduced_models(model, rom)
     if len(roms) > 1:
@@ -114,31 +119,32 @@ def make_task(
     white, ratio, direct = plant.model, np.ones(model.outputs), np.eye(model.noises)
     warnings = [Notice(text, getattr(text, "code", "input")) for text in control.warnings]
     warnings += plant.notices
-    if model.spectra:
-        joined = join_load(model, plant.model)
-        white, ratio, direct = _with_load_outputs(joined), joined.filter.rms_ratio, joined.filter.D
-        warnings += [notice for notice in joined.filter.warnings if notice.code != "filter-misfit"]
-        white, spread, stationary = _random_start(white, joined.filter, source.L)
-        if not stationary:
-            text = (
-                "The model has no stationary state: it starts from rest, under a stationary load."
-            )
-            warnings.append(Notice(text, "not-stationary"))
-    else:
-        white, spread, stationary = simplified(white), None, False
+    stationary = RISK["stationary"].check(stationary)
+    warnings += start_doubts(model, stationary)
+    if F := shared_filter(model, []):
+        white, ratio, direct = _with_load_outputs(join_load(white, F), F), F.rms_ratio, F.D
+        warnings += [notice for notice in F.warnings if notice.code != "filter-misfit"]
+    simple, spread, settled = simplified(white), None, False
+    if starts_stationary(model, stationary):
+        factors = stationary_factors([simple], source.L)
+        settled, spread = factors is not None, factors[0] if factors else None
+        if not settled:
+            warnings.append(not_stationary(bool(F), insist=bool(stationary)))
+        if not settled and F:
+            simple, spread = white, filter_spread(white, F)
     if model.horizon is not None and t_end > model.horizon * (1 + 1e-9):
         text = f"This model was reduced for t ≤ {model.horizon:g}, and may be far off after that."
         remedy = Remedy(f"Stop at {model.horizon:g}", {"t_end": model.horizon})
         warnings.append(Notice(text, "past-horizon", remedy))
-    dynamics = Dynamics(white, control, source, samples, spread, stationary)
+    dynamics = Dynamics(simple, control, source, samples, spread, settled)
 
     start = dynamics.readout.D @ control(np.zeros(1))[0]
-    start = (start if white.x0 is None else start + white.C @ white.x0)[: model.outputs]
+    start = (start if simple.x0 is None else start + simple.C @ simple.x0)[: model.outputs]
     _check_start(start, bounds, model)
     barriers = Barriers.around(bounds, start)
     ratio = ratio[barriers.watched]
     # With multiplicative noise the misfit is no mere factor, so it widens the interval instead.
-    error = plant.change + (float(np.abs(ratio - 1).max()) if white.N else 0)
+    error = plant.error + (float(np.abs(ratio - 1).max()) if white.N else 0)
     rom = roms[0] if roms else None
     load, least = direct @ source.L, 1 if samples else steps or 1
     return Task(
@@ -158,38 +164,26 @@ def _horizon(
     return default_grid(model, input)
 
 
-def _random_start(model: Model, load: LoadFilter, L: Array) -> tuple[Model, Array, bool]:
-    """The model to step, the spread of its start, and whether all of that is stationary."""
-    simple = simplified(model)
-    if factors := stationary_factors([simple], L):
-        return simple, factors[0], True
-    F = covariance_factor(load.covariance)
-    return model, np.pad(F, [(model.states - len(F), 0), (0, 0)]), False
-
-
-def _with_load_outputs(joined: JoinedLoad) -> Model:
-    model, load = joined.model, joined.filter
+def _with_load_outputs(model: Model, load: LoadFilter) -> Model:
     rows = np.pad(load.C, [(0, 0), (model.states - load.states, 0)])
     D, D2 = (X if X is None else np.pad(X, [(0, len(rows)), (0, 0)]) for X in (model.D, model.D2))
     C = np.vstack([model.C, rows])
     return replace(model, C=C, D=D, D2=D2, output_names=(), output_units=())
 
 
-def _affordable(model: Model) -> Surrogate:
+def _affordable(model: Model) -> Preparation:
     """The plant with a regular E, and of a size at which its transition matrix is cheap."""
-    regular = regularised(model, _SURROGATE_CHANGE)
-    plant = regular.model
-    if plant.states > _DENSE_STATES and is_sparse(plant.A) and blocks_of(plant) is None:
-        failure = instability(plant)
-        if failure is None:
-            return small_plant(model, _SURROGATE_CHANGE)
-        if plant.states > _MOST_DENSE_STATES:
-            raise InputError(
-                f"A sparse model of more than {_MOST_DENSE_STATES:,} states must be stable for its "
-                f"risk to be estimated. Reduce it, and estimate that of the result. {failure}",
-                "model",
-            )
-    return Surrogate(plant, regular.change, regular.notices)
+    try:
+        return prepare(model, Needs(_TOLERANCE, most_states=_DENSE_STATES))
+    except (InputError, NoResultError) as failure:
+        regular = prepare(model, Needs(_TOLERANCE))
+        if regular.model.states <= _MOST_DENSE_STATES:
+            return regular
+        raise InputError(
+            f"A sparse model of more than {_MOST_DENSE_STATES:,} states must compress for its risk "
+            f"to be estimated. Reduce it, and estimate that of the result. {failure}",
+            "model",
+        ) from None
 
 
 def _check_accuracy(accuracy: object) -> None:

@@ -15,7 +15,7 @@ from engine.options import SIMULATION, checked
 from engine.simulation import arguments
 from engine.simulation.arguments import Limit
 from engine.simulation.excitation.inputs import Signal
-from engine.simulation.preparation import Preparation, plan_study
+from engine.simulation.planning import StudyPlan, plan_study
 from engine.simulation.problem import PREPARING
 from engine.simulation.runner import cluster
 from engine.simulation.runner.batch import Tally
@@ -90,19 +90,17 @@ def simulate(
             paths=paths,
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            preparation = plan_study(problem, bounds, peaks, seed, paths, exact)
+            planned = plan_study(problem, bounds, peaks, seed, paths, exact)
         if client is None:
-            batches = on_threads(preparation.plan, min(jobs, _MOST_JOBS))
+            batches = on_threads(planned.plan, min(jobs, _MOST_JOBS))
         else:
-            batches = cluster.on_cluster(preparation.plan, client)
-        return _gather(preparation, batches, started)
+            batches = cluster.on_cluster(planned.plan, client)
+        return _gather(planned, batches, started)
 
 
-def _gather(
-    preparation: Preparation, batches: Generator[Tally, None, None], started: float
-) -> Study:
+def _gather(planned: StudyPlan, batches: Generator[Tally, None, None], started: float) -> Study:
     """Merge the batches in their order, which makes the sums the same for any workers."""
-    plan, total = preparation.plan, Tally(preparation.plan)
+    plan, total = planned.plan, Tally(planned.plan)
     begun = due = time.perf_counter()
     report(_SIMULATING, 0.0)
     try:
@@ -112,7 +110,7 @@ def _gather(
                 now = time.perf_counter()
                 if now >= due and total.paths < plan.paths and current() is not None:
                     left = (now - begun) * (plan.paths / total.paths - 1)
-                    partial = make_study(preparation, total, now - started, left)
+                    partial = make_study(planned, total, now - started, left)
                     report(_SIMULATING, total.paths / plan.paths, partial)
                     due = now + max(_REPORT_INTERVAL, (time.perf_counter() - now) / _REPORT_SHARE)
                 checkpoint()
@@ -125,5 +123,5 @@ def _gather(
         lost = Notice(
             f"Only {total.paths:,} of {plan.paths:,} paths were done. {error}", "paths-lost"
         )
-        preparation = replace(preparation, warnings=[*preparation.warnings, lost])
-    return make_study(preparation, total, time.perf_counter() - started, 0.0)
+        planned = replace(planned, warnings=[*planned.warnings, lost])
+    return make_study(planned, total, time.perf_counter() - started, 0.0)

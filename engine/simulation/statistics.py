@@ -7,7 +7,7 @@ from engine.errors import Notice, Remedy
 from engine.linalg.arrays import Array
 from engine.simulation.peaks.planning import WatchPlan
 from engine.simulation.peaks.rice import rice_estimate
-from engine.simulation.preparation import Preparation
+from engine.simulation.planning import StudyPlan
 from engine.simulation.runner.batch import Tally
 from engine.simulation.study import Comparison, Exceedance, Outputs, Study
 
@@ -18,15 +18,11 @@ _FEWEST_EXITS = 10  # with fewer, the interval of a probability spans a factor o
 _SEEN = 1e-6  # of the largest standard deviation: a smaller one is not compared
 
 
-def make_study(
-    preparation: Preparation, tally: Tally, seconds: float, seconds_left: float
-) -> Study:
-    problem, plan = preparation.problem, preparation.plan
-    outputs = [_outputs(preparation, tally, model) for model in range(len(problem.models))]
-    comparisons = tuple(
-        _comparison(preparation, tally, outputs, k) for k in range(len(outputs) - 1)
-    )
-    compressed = problem.plants[0].model.states if problem.plants[0].change else None
+def make_study(planned: StudyPlan, tally: Tally, seconds: float, seconds_left: float) -> Study:
+    problem, plan = planned.problem, planned.plan
+    outputs = [_outputs(planned, tally, model) for model in range(len(problem.models))]
+    comparisons = tuple(_comparison(planned, tally, outputs, k) for k in range(len(outputs) - 1))
+    compressed = problem.plants[0].model.states if problem.plants[0].error else None
     return Study(
         t=plan.t,
         input=problem.u,
@@ -41,8 +37,8 @@ def make_study(
         seed=plan.seed,
         noise=plan.noise.kind,
         noise_parameters=tuple(plan.noise.parameters.items()),
-        scheme=preparation.scheme,
-        substeps=preparation.substeps,
+        scheme=planned.scheme,
+        substeps=planned.substeps,
         seconds=seconds,
         seconds_left=seconds_left,
         summary=_summary(tally.paths, problem.stationary, outputs[0], comparisons)
@@ -52,8 +48,8 @@ def make_study(
             else ""
         ),
         warnings=(
-            *preparation.warnings,
-            *_sampling_warnings(preparation, tally, outputs[0], comparisons),
+            *planned.warnings,
+            *_sampling_warnings(planned, tally, outputs[0], comparisons),
         ),
         input_units=tuple(problem.given[0].input_units),
         output_units=tuple(problem.given[0].output_units),
@@ -68,17 +64,17 @@ def _mean_and_std(sums: Array, paths: int) -> tuple[Array, Array]:
     return mean, np.sqrt(np.maximum(sums[1] - sums[0] * mean, 0) / max(paths - 1, 1))
 
 
-def _outputs(preparation: Preparation, tally: Tally, index: int) -> Outputs:
-    model, centre = preparation.problem.given[index], preparation.plan.means[index]
+def _outputs(planned: StudyPlan, tally: Tally, index: int) -> Outputs:
+    model, centre = planned.problem.given[index], planned.plan.means[index]
     offset, std = _mean_and_std(tally.outputs[:, index], tally.paths)
-    t, watching, exceedance = preparation.plan.t, preparation.watching, None
+    t, watching, exceedance = planned.plan.t, planned.watching, None
     rms, peak, stderr = _rms(centre + offset, std, tally.paths), None, None
     if watching is not None and watching.watch.peaks:
         rms = np.sqrt(tally.squares[index] / tally.paths)
         peak, scatter = _mean_and_std(tally.peaks[:, index], tally.paths)
         stderr = scatter / np.sqrt(tally.paths)
     if watching is not None and np.isfinite(watching.watch.limits).any():
-        rice, known = None, preparation.exact[index].std
+        rice, known = None, planned.exact[index].std
         if watching.scales is not None:
             spread = std if known is None else known
             rice = rice_estimate(t, centre, spread, watching.watch.limits, watching.scales[index])
@@ -89,10 +85,10 @@ def _outputs(preparation: Preparation, tally: Tally, index: int) -> Outputs:
         samples=centre[..., None] + tally.samples[index],
         mean=centre + offset,
         std=std,
-        exact_mean=preparation.exact[index].mean,
-        exact_std=preparation.exact[index].std,
+        exact_mean=planned.exact[index].mean,
+        exact_std=planned.exact[index].std,
         exceedance=exceedance,
-        seconds=float(preparation.problem.watch.seconds[index] + tally.watch.seconds[index]),
+        seconds=float(planned.problem.watch.seconds[index] + tally.watch.seconds[index]),
         rms=rms,
         expected_peak=peak,
         expected_peak_stderr=stderr,
@@ -127,12 +123,10 @@ def _exceedance(watching: WatchPlan, exits: Array, paths: int, rice: float | Non
     )
 
 
-def _comparison(
-    preparation: Preparation, tally: Tally, outputs: list[Outputs], index: int
-) -> Comparison:
+def _comparison(planned: StudyPlan, tally: Tally, outputs: list[Outputs], index: int) -> Comparison:
     paths, full, reduced = tally.paths, outputs[0], outputs[index + 1]
     offset, std = _mean_and_std(tally.errors[:, index], paths)
-    mean, stderr = np.maximum(preparation.plan.centres[index] + offset, 0), std / np.sqrt(paths)
+    mean, stderr = np.maximum(planned.plan.centres[index] + offset, 0), std / np.sqrt(paths)
     margin = stdtrit(max(paths - 1, 1), 1 - _TAIL) * stderr
     low, high = np.maximum(mean - margin, 0), mean + margin
     worst = int(mean[:, -1].argmax())
@@ -152,9 +146,9 @@ def _comparison(
         worst_mean_error=float(mean[worst, -1]),
         worst_mean_error_stderr=float(stderr[worst, -1]),
         worst_mean_error_by_output=mean[:, :-1].max(axis=0),
-        exact_rms_error=preparation.exact[index + 1].rms_error,
-        exact_mean_error=preparation.exact[index + 1].mean_error,
-        bound=preparation.bounds[index],
+        exact_rms_error=planned.exact[index + 1].rms_error,
+        exact_mean_error=planned.exact[index + 1].mean_error,
+        bound=planned.bounds[index],
         speed_up=max(full.seconds, 1e-6) / max(reduced.seconds, 1e-6),
         relative_error=float(relative[-1]),
         relative_error_by_output=relative[:-1],
@@ -213,7 +207,7 @@ def _unresolved(watching: WatchPlan, t_end: float, chance: Exceedance | None) ->
 
 
 def _sampling_warnings(
-    preparation: Preparation, tally: Tally, outputs: Outputs, comparisons: tuple[Comparison, ...]
+    planned: StudyPlan, tally: Tally, outputs: Outputs, comparisons: tuple[Comparison, ...]
 ) -> list[Notice]:
     warnings = []
     if tally.paths >= _FEWEST_PATHS and any(map(_is_above_bound, comparisons)):
@@ -222,7 +216,7 @@ def _sampling_warnings(
             "too coarse, or the bound may rest on too rough a compression. Use more steps."
         )
         warnings.append(Notice(text, "above-bound"))
-    if tally.paths == 1 and preparation.plan.noise.L.size:
+    if tally.paths == 1 and planned.plan.noise.L.size:
         warnings.append(
             Notice(
                 "One path says nothing of the spread: standard errors are shown as 0.", "one-path"
@@ -240,10 +234,10 @@ def _sampling_warnings(
                 "rare, large paths dominate it, or the step is too coarse. Use more paths or steps."
             )
             warnings.append(Notice(text, "spread-misfit"))
-    watching, exits = preparation.watching, int(tally.exits[0, :, -1].sum())
+    watching, exits = planned.watching, int(tally.exits[0, :, -1].sum())
     if watching is not None and not watching.resolved:
-        warnings.append(_unresolved(watching, preparation.plan.t[-1], outputs.exceedance))
-    few = exits < min(_FEWEST_EXITS, tally.paths / 2) and preparation.plan.noise.L.size
+        warnings.append(_unresolved(watching, planned.plan.t[-1], outputs.exceedance))
+    few = exits < min(_FEWEST_EXITS, tally.paths / 2) and planned.plan.noise.L.size
     if outputs.exceedance is not None and few:
         text = (
             f"{f'Only {exits}' if exits else 'None'} of the {tally.paths:,} paths left the limits, "

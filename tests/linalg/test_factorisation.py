@@ -74,3 +74,13 @@ def test_a_panic_in_the_other_solver_leaves_the_work_to_superlu(monkeypatch):
 
     monkeypatch.setattr("rslab.analyze", panic)
     assert_solves(mesh(), factorise(mesh()))
+
+
+@pytest.mark.parametrize("error", [SystemError("gstrf"), RuntimeError("SUPERLU_MALLOC fails")])
+def test_a_failed_allocation_is_a_lack_of_memory(monkeypatch, error):
+    def failing(*_, **__):
+        raise error
+
+    monkeypatch.setattr(superlu, "splu", failing)
+    with pytest.raises(MemoryError):
+        factorise(sp.eye_array(5, format="csc"))

@@ -160,3 +160,33 @@ def test_bad_options_name_their_field(plain, options, field, cause):
     with pytest.raises(InputError, match=cause) as caught:
         engine.add_noise(replace(plain, D=np.eye(2, 3) * [1, 0, 0]), **options)
     assert caught.value.field == field
+
+
+def test_coloured_noise_may_pass_through_d():
+    plant = engine.Model([[-2.0]], [[1, 1]], [[3.0]], D=[[0.5, 0]])
+    model = engine.add_noise(plant, noise_inputs="1", correlation_time=0.25)
+    # The response to the white noise is 4 (3 / (s + 2) + 0.5) / (s + 4).
+    assert engine.stationary(model).rms[0] ** 2 == pytest.approx(9 - 8 + 2, rel=1e-5)
+    with pytest.raises(engine.InputError, match="correlation time above 0"):
+        engine.add_noise(plant, noise_inputs="1,2", correlation_time=[0, 1])
+
+
+@pytest.mark.parametrize(
+    "written", [lambda K: K.round(2), lambda K: (400 * K).round(1), lambda K: K.astype(np.float32)]
+)
+def test_a_covariance_that_rounding_has_spoilt_is_repaired(written):
+    factors = np.random.default_rng(0).standard_normal((9, 3))
+    factors /= np.linalg.norm(factors, axis=1, keepdims=True)
+    K, notices = np.array(written(factors @ factors.T), float), []
+    assert np.linalg.eigvalsh(K)[0] < -1e-9
+    plant = engine.Model(-np.eye(9), C=np.ones(9), B2=np.eye(9))
+    repaired = engine.add_noise(plant, covariance=K, on_notice=notices.append).K
+    assert [notice.code for notice in notices] == ["nearest-covariance"]
+    assert repaired.diagonal() == pytest.approx(K.diagonal())
+    assert repaired == pytest.approx(K, abs=0.01 * K.max())
+
+
+@pytest.mark.parametrize("K", ["1 1.01 0; 1.01 1 0; 0 0 1", "1 0.9 0.9; 0.9 1 0.5; 0.9 0.5 1"])
+def test_a_covariance_that_rounding_cannot_explain_is_refused(K):
+    with pytest.raises(engine.InputError, match="not positive semidefinite"):
+        engine.add_noise(engine.Model(-np.eye(3), C=np.ones(3), B2=np.eye(3)), covariance=K)

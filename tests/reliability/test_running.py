@@ -123,3 +123,12 @@ def test_bad_input_is_explained(model, options, field, words):
     with pytest.raises(engine.InputError, match=words) as raised:
         engine.risk(model, **QUICK | options)
     assert raised.value.field == field
+
+
+def test_a_farther_limit_never_has_a_weaker_bound():
+    model = engine.second_order_model(1, 0.4, 40, C=1, B2=1)
+    risks = [engine.risk(model, upper_limit=limit, t_end=2) for limit in (3, 8, 1e4, 1e300)]
+    assert [found.high for found in risks] == sorted((found.high for found in risks), reverse=True)
+    assert (risks[-1].probability, risks[-1].upper_limit[0]) == (0, 1e300)
+    assert risks[-1].high < 1e-70
+    assert risks[-1].full_paths < 3 * risks[1].full_paths

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from engine.simulation import preparation
+from engine.simulation import planning as preparation
 from engine.simulation.runner import batch
 from engine.simulation.schemes import trapezoidal
 

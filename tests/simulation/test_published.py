@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import engine
-from engine.simulation import preparation
+from engine.simulation import planning as preparation
 from engine.simulation.schemes import trapezoidal
 
 

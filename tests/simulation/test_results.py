@@ -9,7 +9,7 @@ from scipy import stats
 
 import engine
 from engine import Model
-from engine.simulation import preparation
+from engine.simulation import planning as preparation
 from tests.simulation.reference import brute_force, numbers, random_model, truncated
 
 BROWNIAN = Model(0, B2=1, C=1)

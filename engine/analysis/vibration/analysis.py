@@ -14,10 +14,12 @@ from engine.analysis.vibration.result import Response, Stationary
 from engine.equations.solvers.stability import UnstableError
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array
+from engine.model.spectra.filter import LoadFilter
 from engine.model.system import Model, check_is_model
 from engine.options import STATIONARY
-from engine.preparation.shaping import join_load, load_filter
-from engine.preparation.shaping.response import SettledResponse, settled_response
+from engine.preparation.pipeline import settled_response, shared_filter
+from engine.preparation.shaping.joining import join_load
+from engine.preparation.shaping.response import SettledResponse
 from engine.threads import blas_threads_for
 
 _UNSHOWN = 1e-3  # the share of a variance that may lie beyond each end of the frequencies
@@ -52,7 +54,9 @@ def stationary(
     if rom is not None:
         _check_comparable(model, rom)
     with blas_threads_for(model):
-        full = _analysed(model)
+        uses_filter = model.N or (rom and (rom.N or rom.spectra != model.spectra))
+        load = shared_filter(model, [rom]) if uses_filter else None
+        full = _analysed(model, load)
         nu = _shown_frequencies(full.density)
         response = _response(full, nu, _crossing_limit(full), duration)
         warnings = [
@@ -65,8 +69,7 @@ def stationary(
             warnings += notices.about_compression(model, response)
         reduced = error = None
         if rom is not None:
-            reduced, error = _beside(full, rom, response, nu, duration, warnings)
-    uses_filter = bool(model.spectra and (model.N or (rom and rom.spectra != model.spectra)))
+            reduced, error = _reduced_response(full, rom, load, response, nu, duration, warnings)
     additive, uncertainty = full.density.additive, full.settled.uncertainty
     loads = np.flatnonzero(additive.is_load)
     spectra, intensity = [additive.spectra[i] for i in loads], model.K.diagonal()[loads]
@@ -86,9 +89,9 @@ def stationary(
         output_units=tuple(model.output_units),
         duration=duration,
         accuracy=None if uncertainty is None else float(uncertainty.max()),
-        filter_misfit=load_filter(model).misfit_by_output if uses_filter else None,
+        filter_misfit=load.misfit_by_output if load else None,
         seconds=time.perf_counter() - started,
-        warnings=(*warnings, *(load_filter(model).warnings if uses_filter else ())),
+        warnings=(*warnings, *(load.warnings if load else ())),
     )
 
 
@@ -115,17 +118,18 @@ def _check_comparable(model: Model, rom: Model) -> None:
         raise InputError("The reduced model has no additive noise, but the full model has.", "rom")
 
 
-def _analysed(model: Model) -> _Analysed:
+def _analysed(model: Model, load: LoadFilter | None) -> _Analysed:
     settled = settled_response(model)
     plant, added = settled.plant or model, None
     if plant.N:
-        added = multiplicative_density(join_load(model, plant).model, settled.response.features)
+        added = multiplicative_density(join_load(plant, load), settled.response.features)
     return _Analysed(model, settled, OutputDensity(settled.response, added))
 
 
-def _beside(
+def _reduced_response(
     full: _Analysed,
     rom: Model,
+    load: LoadFilter | None,
     response: Response,
     nu: Array,
     duration: float | None,
@@ -133,11 +137,11 @@ def _beside(
 ) -> tuple[Response, Array]:
     """The reduced model's response, and the RMS of y − ŷ."""
     try:
-        reduced = _analysed(rom)
+        reduced = _analysed(rom, load)
     except UnstableError as error:
         raise InputError(f"The reduced model has no stationary state. {error}", "rom") from error
     unbounded = full.settled.unbounded, reduced.settled.unbounded
-    error_rms = np.sqrt(error_variance(full.model, full.plant, reduced.plant))
+    error_rms = np.sqrt(error_variance(full.plant, reduced.plant, load))
     error_rms[unbounded[0] | unbounded[1]] = np.inf
     error_rms[unbounded[0] & unbounded[1]] = np.nan
     # A reduced model is made for the variance, and may have a faint rough tail beyond it.

@@ -9,9 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from engine.equations.quadrature import Grid, Interpolant, grid_on
 from engine.linalg.arrays import Array
-from engine.model.system import Model
+from engine.model.system import Model, mass
 from engine.preparation.shaping.response import NoiseResponse
-from engine.preparation.transfer import mass_matrix
 
 _DIVERGENT = 1e-3  # of a moment in the grid's last decade, where a finite one has 1e-6 at most
 _GAUSSIAN = 1e-4  # the share of a variance from multiplicative noise that changes no formula
@@ -86,7 +85,7 @@ def expected_peak(rms: Array, crossing_rate: Array, duration: float) -> Array:
 def is_differentiable(model: Model) -> Array:
     """The outputs for which zeros in the matrices prove that D2 = 0 and C E⁻¹ B2 = 0."""
     assert model.B2 is not None
-    E = mass_matrix(model)
+    E = mass(model)
     if not np.all(E.diagonal()):
         return np.zeros(model.outputs, bool)
     labels = connected_components(sp.csr_array(E != 0))[1]

@@ -8,28 +8,29 @@ import scipy.sparse as sp
 from engine.analysis.vibration.density import OutputDensity
 from engine.analysis.vibration.multiplicative import multiplicative_density
 from engine.linalg.arrays import Array, Matrix
-from engine.model.system import Model
-from engine.preparation.shaping import join_load, load_filter
+from engine.model.spectra.filter import LoadFilter
+from engine.model.system import Model, mass
+from engine.preparation.shaping.joining import join_load
 from engine.preparation.shaping.response import noise_only, noise_response
-from engine.preparation.transfer import TransferFunction, mass_matrix
+from engine.preparation.transfer import TransferFunction
 
 
-def error_variance(model: Model, plant: Model, rom: Model) -> Array:
-    """``plant`` stands in for ``model``. A ``rom`` without spectra takes white noise."""
+def error_variance(plant: Model, rom: Model, F: LoadFilter | None) -> Array:
+    """A ``rom`` without spectra takes white noise, which the filter F makes the plant's load."""
     if plant.N or rom.N:
-        driven = join_load(model, rom).model if rom.spectra else rom
-        errors = _difference(join_load(model, plant).model, driven)
+        errors = _difference(*(join_load(each, F) for each in (plant, rom)))
         additive = noise_response(errors)
         return OutputDensity(additive, multiplicative_density(errors, additive.features)).variance
     # Subtracting the responses keeps the plant's structure, and resolves errors down to round-off.
-    full = TransferFunction.of(plant)
-    if model.spectra and not rom.spectra:
-        F = load_filter(model)
+    full = TransferFunction.of_noise(plant)
+    if F is not None and not rom.spectra:
         if F.states:
-            full @= TransferFunction.of_matrices(F.A, None, F.B, F.C, F.D, model.time_step)
+            full @= TransferFunction.of(
+                Model(F.A, F.B, F.C, sample_time=plant.sample_time), F.B, F.D
+            )
         else:
             full @= TransferFunction(lambda _: F.D, np.zeros(0))
-    return noise_response(rom, full - TransferFunction.of(rom)).variance()
+    return noise_response(rom, full - TransferFunction.of_noise(rom)).variance()
 
 
 def _difference(first: Model, second: Model) -> Model:
@@ -49,7 +50,7 @@ def _difference(first: Model, second: Model) -> Model:
     return replace(
         models[0],
         A=diagonal([model.A for model in models]),
-        E=diagonal([mass_matrix(model) for model in models]),
+        E=diagonal([mass(model) for model in models]),
         B1=np.zeros((first.states + second.states, 0)),
         B2=np.vstack([np.asarray(model.B2) for model in models]),
         C=np.hstack([first.C, -second.C]),

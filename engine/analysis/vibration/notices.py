@@ -53,8 +53,8 @@ def about_model(model: Model, uncertainty: Array | None) -> Iterator[Notice]:
         names := named_outputs(model, uncertainty > _PROMISED_ACCURACY)
     ):
         yield Notice(
-            f"The RMS of {names} has not settled: it still moved by {100 * uncertainty.max():.2g} "
-            "% when the compressed model was last refined.",
+            f"The RMS of {names} has not settled: a finer compression, or a direct solve, still "
+            f"moves it by {100 * uncertainty.max():.2g} %.",
             "unsettled-rms",
         )
     if model.N and model.inputs:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from engine.equations.solvers.backends import Backend
-from engine.equations.solvers.backends.schur import SchurBackend
 from engine.equations.solvers.generalised import is_mean_square_stable, noise_radius
 from engine.equations.solvers.noise_terms import NoiseTerms
-from engine.errors import InputError, NoResultError
+from engine.errors import InputError, NoResultError, Remedy
 from engine.linalg.arrays import Array
 from engine.linalg.krylov import SpectralRadius
+from engine.model.system import Model
 
 UNSETTLED_RADIUS = "That happens with strong convection, or with many lightly damped modes."
 
@@ -31,21 +31,6 @@ def check_poles(poles: Array, perturbation: float | Array) -> None:
         worst = failing[poles.real[failing].argmax()]
         discrete = 0.5 < np.abs(poles).max() < 1 + 1e-9 and len(failing) > 1
         raise pole_error(poles[worst], round_off[worst], bool(discrete))
-
-
-def is_round_off_pole(T: Array, pole: complex) -> bool:
-    """Whether ``pole``, of the Schur form T, may lie right of the axis by round-off alone.
-
-    It does not if a circle around it, on that side, stays out of the pseudospectrum of round-off.
-    """
-    backend, F = SchurBackend(T), np.random.default_rng(0).standard_normal((len(T), 2))
-    round_off = 10 * np.finfo(float).eps * np.linalg.norm(T)
-    for z in pole + 0.71 * pole.real * np.exp(1j * (0.5 + np.arange(6))):
-        with np.errstate(all="ignore"):
-            X = backend.sylvester(-np.array([[z.real, z.imag], [-z.imag, z.real]]))(F)
-        if not round_off * np.linalg.norm(X) < 1:
-            return True
-    return False
 
 
 def pole_error(pole: complex, round_off: float, looks_discrete: bool = False) -> UnstableError:
@@ -78,6 +63,17 @@ def discrete_pole_error(z: complex) -> UnstableError:
         ", which is not inside the unit circle.",
         pole=z,
     )
+
+
+def horizon_remedy(model: Model, growth: float = 0.0) -> Remedy:
+    """A first horizon to try: the model's own, or else one unit of time or a hundred steps.
+
+    It is shorter where the ``growth`` in a unit of time, or in a step, makes that tenfold sooner.
+    """
+    step = model.time_step
+    horizon = min(100 * (step or 0.01), (step or 1) * 2.3 / max(growth, 1e-300))
+    horizon = model.default_t_end or float(f"{max(horizon, 10 * (step or 0)):.1g}")
+    return Remedy(f"Reduce for the horizon {horizon:g}", {"horizon": horizon})
 
 
 def ill_conditioned_error(what: str) -> NoResultError:

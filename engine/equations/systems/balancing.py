@@ -36,7 +36,10 @@ class BalancedTruncation:
     def at(self, order: int) -> ReducedSystem:
         size = min(_AT_ONCE * 2 ** ((order - 1) // _AT_ONCE).bit_length(), self.rank)
         if size not in self._leading:
-            root = np.sqrt(self.values[:size])
-            V, W = (Z @ (vectors[:, :size] / root) for Z, vectors in self._factors)
-            self._leading[size] = self._project(V, W)
+            self._leading[size] = self._project(*self.bases(size))
         return self._leading[size].restricted(slice(order))
+
+    def bases(self, order: int) -> tuple[Array, Array]:
+        """The V and W, with Wᵀ V = I, that project on the leading balanced states."""
+        V, W = (Z @ (X[:, :order] / np.sqrt(self.values[:order])) for Z, X in self._factors)
+        return V, W

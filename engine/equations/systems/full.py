@@ -11,6 +11,7 @@ from engine.equations.solvers.noise_terms import NoiseTerms
 from engine.equations.systems.balancing import BalancedTruncation
 from engine.equations.systems.reduced import ReducedSystem
 from engine.linalg.arrays import Array, Matrix
+from engine.linalg.state_map import StateMap
 from engine.model.cache import once
 
 ROUND_OFF_FLOOR = 1e-7
@@ -19,6 +20,7 @@ ROUND_OFF_FLOOR = 1e-7
 ILL_CONDITIONED = 1e-6
 """The floor above which round-off can hide a part of an error that lies above it."""
 
+_EPS = float(np.finfo(float).eps)
 _MARGIN = 4.0  # floors; the most that was seen hidden, in companion forms, is 2.3
 _UNEXCITED = 1e-22  # of the largest variance: what a change of coordinates leaks into a state
 _CANCELLED = 1e-14  # of the terms of a squared norm: their round-off
@@ -79,6 +81,8 @@ class StandardSystem(System):
     poles: Array
     perturbation: float | Array
     least_floor: float = ROUND_OFF_FLOOR
+    map: StateMap = field(default_factory=StateMap)
+    """The way back to the states of the matrices that this form was made from."""
 
     def with_least_floor(self, floor: float) -> "StandardSystem":
         if floor <= self.least_floor:
@@ -109,6 +113,16 @@ class StandardSystem(System):
         return ReducedSystem(
             W.T @ (self.A @ V), W.T @ self.G, self.C @ V, W.T @ self.noise.times(V)
         )
+
+    def response_states(self, s: complex) -> tuple[Array, Array]:
+        """(s − A)⁻¹ G and (s − A)⁻ᵀ Cᵀ, each as a Sylvester equation with a rotation."""
+
+        def solved(backend: SylvesterBackend, F: Array) -> Array:
+            rotations = np.kron(np.eye(F.shape[1]), [[-s.real, s.imag], [-s.imag, -s.real]])
+            X = backend.sylvester(rotations)(np.kron(F, [-1.0, 0]))
+            return np.asarray(X[:, ::2] + 1j * X[:, 1::2])
+
+        return solved(self.backend, self.G), solved(self._transposed_backend, self.C.T)
 
     def densified(self) -> ReducedSystem:
         identity = np.eye(self.states)
@@ -165,17 +179,19 @@ class StandardSystem(System):
 
     @once
     def relative_floor(self) -> float:
-        """The relative error under which round-off decides, judged in two ways.
+        """The relative error under which round-off decides, judged in three ways.
 
-        The two Gramians must agree on the norm, and a change dA of A moves the squared norm by
-        2 tr(Q dA P).
+        The two Gramians must agree on the norm. A change dA of A moves the squared norm by
+        2 tr(Q dA P). And each Gramian is known only to the round-off in its own entries, which
+        swamps the Hankel singular values where the states are nearly dependent.
         """
         if self.has_zero_output():
             return ROUND_OFF_FLOOR
         P, Q, energy = self.controllability(), self.observability(), self.norm() ** 2
         disagreement = abs(np.sum(self.C * (self.C @ P)) / energy - 1)
         drift = abs(np.sum(self.perturbation * np.einsum("ij,ij->i", P, Q)))
-        return float(max(self.least_floor, np.sqrt(disagreement), drift / energy))
+        cancelled = _EPS * np.abs(P.diagonal()) @ np.abs(Q.diagonal()) / (abs(np.vdot(P, Q)) or 1)
+        return float(max(self.least_floor, np.sqrt(max(disagreement, cancelled)), drift / energy))
 
     def relative_margin(self) -> float:
         """What a reported error gains in the square, so that it is not under the true one."""

@@ -4,6 +4,7 @@ With K = L Lᵀ the noise becomes independent channels N'_k = Σ L_ik N_i, and t
 the control and the additive noise become the columns G = [E x0, B1, B2 L].
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +14,9 @@ from engine.equations.discrete import cayley_transform, inverse_cayley_transform
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, dense, nonzeros
+from engine.linalg.resolvent import SystemMatrices
 from engine.model.covariance import noise_factor
 from engine.model.system import Model
-
-SystemMatrices = tuple[Matrix, Matrix | None, Array, Array, list[Matrix]]
-"""A, E, G, C and the N'_k."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +65,8 @@ class InputLayout:
 
     def terms(self, model: Model) -> SystemMatrices:
         """Those of the one problem, which is in continuous time."""
-        terms = model.A, model.E, self.inputs(model), model.C, self.channels(model)
-        return terms if model.sample_time is None else cayley_transform(*terms)
+        terms = SystemMatrices(model.A, model.E, self.inputs(model), model.C, self.channels(model))
+        return terms if model.sample_time is None else cayley_transform(terms)
 
     def explicit(self, model: Model) -> ReducedSystem:
         """``model`` with E = I, in its own kind of time."""
@@ -103,7 +102,9 @@ class InputLayout:
         )
 
 
-def _explicit(A: Matrix, E: Matrix | None, G: Array, C: Array, N: list[Matrix]) -> ReducedSystem:
+def _explicit(
+    A: Matrix, E: Matrix | None, G: Array, C: Array, N: Sequence[Matrix]
+) -> ReducedSystem:
     r = len(G)
     matrices = dense(A), G, np.array([dense(Nk) for Nk in N]).reshape(-1, r, r)
     try:

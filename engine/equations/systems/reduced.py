@@ -11,6 +11,7 @@ from engine.equations.solvers.generalised import is_mean_square_stable, solve_ly
 from engine.equations.solvers.noise_terms import NoiseTerms
 from engine.linalg.arrays import Array
 from engine.linalg.lapack import balancing_scale, schur, schur_poles
+from engine.linalg.resolvent import SystemMatrices
 
 _LARGEST_DIRECT = 28  # beyond this order GMRES is quicker than an LU of size r (r + 1) / 2
 _LARGEST_UNBLOCKED = 48  # up to this order one call of LAPACK beats the recursive solver
@@ -28,6 +29,10 @@ class ReducedSystem:
     @property
     def order(self) -> int:
         return len(self.A)
+
+    @property
+    def matrices(self) -> SystemMatrices:
+        return SystemMatrices(self.A, None, self.G, self.C, list(self.N))
 
     @cached_property
     def packed(self) -> Array:

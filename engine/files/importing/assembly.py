@@ -16,12 +16,17 @@ from engine.files.importing.thermal import is_thermal, with_ports
 from engine.files.readers.limits import Budget
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Matrix, nonzeros
+from engine.model.covariance import repaired_covariance
 from engine.model.structures.structure import Structure
 from engine.model.system import Model
 
 
 def first_order_model(
-    contents: Contents, roles: dict[str, Variable], sample_time: float | None, **ports: Any
+    contents: Contents,
+    roles: dict[str, Variable],
+    sample_time: float | None,
+    tell: Callable[[Notice], None] = lambda notice: None,
+    **ports: Any,
 ) -> Model:
     """``ports`` are the supports, loads and sensors of a thermal pair."""
     placed = aligned(contents, roles)
@@ -35,6 +40,7 @@ def first_order_model(
         if not (sample_time or "spectra" in given):
             X.pop("D2", None)  # white noise cannot be fed through
         terms = {role: value for role, value in X.items() if not role.startswith("N")}
+        terms["K"] = repaired_covariance(terms.get("K"), tell)
         return Model(**terms, N=_noise_matrices(X), sample_time=sample_time, **given)
 
 
@@ -51,7 +57,9 @@ def structure_of(
     return with_mesh(structure, contents, roles["K"], mesh, tell)
 
 
-def finished(model: Model, contents: Contents, roles: dict[str, Variable]) -> Model:
+def finished(
+    model: Model, contents: Contents, roles: dict[str, Variable], tell: Callable[[Notice], None]
+) -> Model:
     """A second-order model with what the file says about its first-order form and its names."""
     X = _matrices({r: v for r, v in roles.items() if r in ("x0", "cov") or r[0] == "N"}, square=())
     sources = {"A": model.A, "B1": model.B1, "B2": model.B2, "C": model.C}
@@ -61,7 +69,11 @@ def finished(model: Model, contents: Contents, roles: dict[str, Variable]) -> Mo
             # The signals were picked since, and have their own names.
             given = {key: value for key, value in given.items() if not key.startswith(side)}
     with _blaming(contents, {**roles, "K": roles["cov"]} if "cov" in roles else roles):
-        given |= {"N": _noise_matrices(X), "K": X.get("cov"), "x0": X.get("x0")}
+        given |= {
+            "N": _noise_matrices(X),
+            "K": repaired_covariance(X.get("cov"), tell),
+            "x0": X.get("x0"),
+        }
         try:
             return replace(model, **given)
         except InputError as error:
@@ -71,23 +83,31 @@ def finished(model: Model, contents: Contents, roles: dict[str, Variable]) -> Mo
             raise InputError(f"{cause} It refers to the state (q, q′).", error.field) from None
 
 
-def refuse_zeros(model: Model, roles: dict[str, Variable]) -> None:
-    """A linearisation that has failed writes a matrix of zeros, and says nothing."""
+def check_zeros(model: Model, roles: dict[str, Variable], noisy: bool) -> Iterator[Notice]:
+    """A linearisation that has failed writes a matrix of zeros, and says nothing.
+
+    With noise, A = 0 is also a Brownian motion or a discounted price, and only gets a warning.
+    """
     driven = model.B2 is not None and model.B2.any()
     effects = {
-        "A": (not (nonzeros(model.A) or model.sample_time or model.horizon), "has no dynamics"),
+        "A": (
+            not (nonzeros(model.A) or model.sample_time or model.horizon),
+            "has no drift" if noisy else "has no dynamics",
+        ),
         "B1": (not (model.B1.any() or driven or model.x0 is not None), "is reached by no input"),
         "C": (not model.C.any(), "is seen in no output"),
     }
     for role, (is_zero, effect) in effects.items():
         variable = roles.get(role) or roles.get({"B1": "B2", "C": "Cv"}.get(role, role))
         if is_zero and variable and not nonzeros(variable.matrix):
-            raise InputError(
+            text = (
                 f"The matrix {role} is all zeros ({variable.origin}), so the state {effect}. If it "
                 "comes from a linearisation, check the operating point, and look for blocks that "
-                "linearise to zero, such as saturations, switches and dead zones.",
-                role,
+                "linearise to zero, such as saturations, switches and dead zones."
             )
+            if role != "A" or not noisy:
+                raise InputError(text, role)
+            yield Notice(text, "zero-matrix")
 
 
 def _noise_matrices(X: dict[str, Matrix]) -> list[Matrix]:

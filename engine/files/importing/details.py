@@ -13,6 +13,7 @@ from engine.files.importing.names import split_name
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Matrix, dense
 from engine.model.spectra import Spectrum
+from engine.model.spectra.filter import LoadFilter
 
 LABELS = tuple(
     f"{side}_{kind}" for side in ("input", "output", "noise") for kind in ("names", "units")
@@ -80,6 +81,8 @@ def details(contents: Contents, roles: dict[str, Variable], X: dict[str, Matrix]
             kept[key] = found[key]
     if isinstance(found.get("spectra"), str) and found["spectra"].startswith("[{"):
         kept["spectra"] = _spectra(found["spectra"])
+    if isinstance(found.get("load_filter"), str) and found["load_filter"].startswith("{"):
+        kept["load_filter"] = _load_filter(found["load_filter"])
     dofs = found.get("dofs")
     if dofs in range(1, n // 2 + 1) and _starts_with_velocities(X["A"], int(dofs or 0)):
         kept["dofs"] = int(dofs or 0)
@@ -91,6 +94,18 @@ def _spectra(text: str) -> list[Spectrum]:
         return [Spectrum(**fields) for fields in json.loads(text)]
     except (ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"The variable spectra is damaged ({error}).", "spectra") from None
+
+
+def _load_filter(text: str) -> LoadFilter:
+    try:
+        fields = json.loads(text)
+        spectra = tuple(Spectrum(**each) for each in fields["spectra"])
+        k, q = len(fields["A"]), len(spectra)
+        shapes = {"A": (k, k), "B": (k, q), "C": (q, k), "D": (q, q), "covariance": (k, k)}
+        A, B, C, D, P = (np.array(fields[key], float).reshape(shapes[key]) for key in shapes)
+        return LoadFilter(A, B, C, D, P, np.array(fields["rms_ratio"], float), spectra=spectra)
+    except (ValueError, TypeError, AttributeError, KeyError, RecursionError) as error:
+        raise InputError(f"The variable load_filter is damaged ({error}).", "load_filter") from None
 
 
 def _starts_with_velocities(A: Matrix, dofs: int) -> bool:

@@ -22,7 +22,7 @@ from engine.files.importing.role_map import RoleMap
 from engine.files.importing.roles import assign_roles
 from engine.files.importing.thermal import THERMAL_OPTIONS, is_thermal
 from engine.files.importing.time_base import check_time_base, stated_sample_time
-from engine.files.project.archive import is_project, load_project
+from engine.files.project.archive import is_project, read_project
 from engine.files.project.value import Step, is_full_path
 from engine.files.readers.variable import Variable
 from engine.files.spectrum import read_spectra
@@ -95,7 +95,7 @@ def load_model(
         reading = {"map": map or None, "sample_time": sample_time}
         _refuse(structural | reading, "A project's model is finished")
         return add_noise(
-            load_project(paths_of(source)[0]).model, **noise_options, on_notice=on_notice
+            read_project(paths_of(source)[0]).model, **noise_options, on_notice=on_notice
         )
     contents = source if isinstance(source, Contents) else read_contents(source)
     if noise_options.get("spectrum") is not None:
@@ -115,7 +115,9 @@ def load_model(
         # They may explain a refusal too.
         for notice in notices:
             on_notice(notice) if on_notice else warnings.warn(notice, stacklevel=2)
-    assembly.refuse_zeros(model, roles)
+    noisy = model.noises or any(value is not None for value in noise_options.values())
+    for notice in assembly.check_zeros(model, roles, bool(noisy)):
+        on_notice(notice) if on_notice else warnings.warn(notice, stacklevel=2)
     return add_noise(model, **noise_options, on_notice=on_notice)
 
 
@@ -130,7 +132,7 @@ def _first_order(
     misplaced = {key: value for key, value in ports.items() if key not in allowed}
     _refuse(misplaced, f"{contents.title} holds a first-order model")
     step = stated_sample_time(contents, roles["A"]) if sample_time is None else sample_time
-    model = assembly.first_order_model(contents, roles, step, **ports)
+    model = assembly.first_order_model(contents, roles, step, tell, **ports)
     for notice in check_time_base(contents, roles["A"], model) if sample_time is None else ():
         tell(notice)
     if "D2" in roles and model.D2 is None and nonzeros(roles["D2"].matrix):
@@ -172,7 +174,7 @@ def _second_order(
             error.field,
             error.remedy,
         ) from None
-    return with_origin(assembly.finished(model, contents, roles), origin_of(model))
+    return with_origin(assembly.finished(model, contents, roles, tell), origin_of(model))
 
 
 def load_reduced(path: str | PathLike[str]) -> Model:
@@ -185,7 +187,7 @@ def load_reduced(path: str | PathLike[str]) -> Model:
             step = stated_sample_time(contents, roles["A"])
             return assembly.first_order_model(contents, roles, step)
         return load_model(contents)
-    project = load_project(path)
+    project = read_project(path)
     current = [entry for entry in project.reduced if not entry.stale]
     if len(current) != 1:
         names = ", ".join(entry.name for entry in current)
@@ -222,9 +224,11 @@ def add_noise(
     Warnings go to ``on_notice``, if it is given.
     """
     origin = origin_of(model)
+    tell, D2 = on_notice or warnings.warn, None
     if spectrum is not None:
-        tell = on_notice or warnings.warn
         model = noise.with_spectra(model, read_spectra(spectrum), noise_inputs, tell)
+    elif noise_inputs is not None and correlation_time is not None and model.sample_time is None:
+        model, D2 = noise.inputs_as_coloured_noise(model, noise_inputs)
     elif noise_inputs is not None:
         model = noise.inputs_as_noise(model, noise_inputs)
     if noise_matrices is not None:
@@ -234,9 +238,9 @@ def add_noise(
     elif fluctuating is not None:
         raise InputError(f"Say how strongly {fluctuating} fluctuates: give σ too.", "fluctuation")
     if covariance is not None:
-        model = noise.with_covariance(model, covariance)
+        model = noise.with_covariance(model, covariance, tell)
     if correlation_time is not None:
-        model = noise.with_correlation_time(model, correlation_time)
+        model = noise.with_correlation_time(model, correlation_time, D2)
     return with_origin(model, origin)
 
 

@@ -43,7 +43,8 @@ def _tried(contents: Contents, question: MappingNeededError) -> MappingNeededErr
                 if not (structure.M.nnz and structure.K.nnz):
                     raise InputError("Its mass or its stiffness is all zeros.")
             else:
-                assembly.refuse_zeros(assembly.first_order_model(contents, roles, -1), roles)
+                model = assembly.first_order_model(contents, roles, -1)
+                list(assembly.check_zeros(model, roles, noisy=False))
         except MappingNeededError as further:
             failure = further.reason
             if further.answer.items() <= question.answer.items():

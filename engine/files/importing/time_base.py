@@ -11,7 +11,7 @@ from engine.files.importing.details import companions, scalar
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Array, dense
 from engine.model.system import Model
-from engine.preparation.plant import instability
+from engine.preparation.stages import instability
 
 _MOST_STATES = 256
 """Up to here the poles take a tenth of a second. Beyond, they are judged by the diagonals."""

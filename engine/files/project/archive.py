@@ -17,6 +17,7 @@ from engine.files.atomic import PathLike, atomic_file
 from engine.files.kinds import check_kind
 from engine.files.project import migrations
 from engine.files.project.codec import NUMERIC_KINDS, decode, encode
+from engine.files.project.filters import with_checked_filters
 from engine.files.project.value import Project
 from engine.linalg.arrays import Array
 from engine.memory import physical_memory
@@ -75,7 +76,15 @@ def save_project(project: Project, path: PathLike) -> None:
 
 
 def load_project(path: PathLike) -> Project:
-    """Read a project of this or any earlier version, without computing anything."""
+    """Read a project of this or any earlier version.
+
+    Nothing is computed, unless it holds a reduction under a spectrum without the load's filter.
+    """
+    return with_checked_filters(read_project(path))
+
+
+def read_project(path: PathLike) -> Project:
+    """The project as it was stored."""
     name = os.fspath(path)
     try:
         with open(path, "rb") as stream:

@@ -29,6 +29,7 @@ from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Array
 from engine.model.mesh import Elements, Material, Mesh, RigidBody, Section
 from engine.model.spectra import Spectrum
+from engine.model.spectra.filter import LoadFilter
 from engine.model.system import Model
 from engine.reduction.result import History, Reduction
 from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
@@ -67,6 +68,7 @@ RECORDS: Mapping[str, type] = {
     "worst_case": WorstCase,
     "modes": Modes,
     "spectrum": Spectrum,
+    "load_filter": LoadFilter,
     "stationary": Stationary,
     "response": Response,
 }

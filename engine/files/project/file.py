@@ -8,7 +8,7 @@ from typing import Self
 
 from engine.errors import InputError, Notice
 from engine.files.atomic import PathLike, atomic_file, locked
-from engine.files.project.archive import load_project, save_project
+from engine.files.project.archive import load_project, read_project, save_project
 from engine.files.project.merge import free_name, is_same_model, merged
 from engine.files.project.value import Project
 
@@ -45,7 +45,7 @@ class ProjectFile:
 
     def _joined(self, mine: Project) -> tuple[Project, list[Notice]]:
         try:
-            theirs = load_project(self.path)
+            theirs = read_project(self.path)
         except InputError:
             return mine, [self._set_aside("could not be read")] if _stamp(self.path)[1] else []
         base = self.project

@@ -85,6 +85,9 @@ def _details(model: Model, names_as: Callable[[tuple[str, ...]], Any]) -> dict[s
             details[field] = names_as(units)
     if model.spectra:
         details["spectra"] = json.dumps([_plain(spectrum) for spectrum in model.spectra])
+    if load := model.load_filter:
+        arrays = {key: X.tolist() for key, X in vars(load).items() if isinstance(X, np.ndarray)}
+        details["load_filter"] = json.dumps(arrays | {"spectra": list(map(_plain, load.spectra))})
     return details
 
 

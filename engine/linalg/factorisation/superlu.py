@@ -52,7 +52,17 @@ def factorise(X: Matrix) -> LuFactors:
     # On a pattern that is singular whatever its values, SuperLU prints to standard output.
     if not X.diagonal().all() and structural_rank(sp.csr_array(X != 0)) < X.shape[0]:
         raise RuntimeError("The matrix is structurally singular.")
-    return LuFactors(splu(X, permc_spec="COLAMD"), slice(None))
+    return LuFactors(_splu(X, permc_spec="COLAMD"), slice(None))
+
+
+def _splu(X: Matrix, permc_spec: str, **settings: Any) -> Any:
+    """SciPy reports some of SuperLU's failed allocations as errors of other kinds."""
+    try:
+        return splu(X, permc_spec, **settings)
+    except (SystemError, RuntimeError) as error:
+        if isinstance(error, SystemError) or "alloc" in str(error).lower():
+            raise MemoryError from None
+        raise
 
 
 def on_the_diagonal(X: Matrix, threshold: float) -> LuFactors:
@@ -65,7 +75,7 @@ def on_the_diagonal(X: Matrix, threshold: float) -> LuFactors:
     ordering = "COLAMD" if crowded else "MMD_AT_PLUS_A"
     settings = {"diag_pivot_thresh": threshold, "relax": 1, "options": {"SymmetricMode": True}}
     if X.shape[0] < _REUSE_FROM:
-        return LuFactors(splu(X, ordering, **settings), slice(None))
+        return LuFactors(_splu(X, ordering, **settings), slice(None))
     # SuperLU holds the GIL while it orders, so a pattern is ordered only once. Those first factors
     # are thrown away, so that every call rounds alike.
     X = X.sorted_indices()
@@ -73,8 +83,8 @@ def on_the_diagonal(X: Matrix, threshold: float) -> LuFactors:
     with _lock:
         order = _orderings.pop(pattern, None)
         if order is None:
-            order = np.argsort(splu(X, ordering, **settings).perm_c)
+            order = np.argsort(_splu(X, ordering, **settings).perm_c)
         _orderings[pattern] = order
         if len(_orderings) > _KEPT_ORDERINGS:
             del _orderings[next(iter(_orderings))]
-    return LuFactors(splu(X[order][:, order], "NATURAL", **settings), order)
+    return LuFactors(_splu(X[order][:, order], "NATURAL", **settings), order)

@@ -10,11 +10,13 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
-from engine.equations.units import scaled
 from engine.linalg.arrays import Array, dense
 from engine.linalg.lapack import balancing_scale
+from engine.linalg.state_map import StateMap
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
+from engine.preparation.coordinates import rescaled
+from engine.preparation.surrogate import Surrogate
 
 MOST_STATES = 80
 """This size takes some ten seconds in Python's decimal numbers."""
@@ -24,31 +26,20 @@ _NEGLIGIBLE = Decimal("1e-100")  # the variance lent to a state that no source r
 _MOST_DOUBLINGS = 40  # enough for poles that span 10²⁰
 
 
-def with_balanced_entries(model: Model) -> Model:
+def with_balanced_entries(model: Model) -> Surrogate:
     """The states scaled by powers of two, so that A is balanced and B is as large as C."""
-    A = dense(model.A)
-    scale = balancing_scale(A)
+    scale = balancing_scale(dense(model.A))
     sources = np.column_stack([X for X in (model.B1, model.B2, model.x0) if X is not None])
     sizes = np.abs(sources / scale[:, None]).max(), np.abs(model.C * scale).max()
     if all(sizes):
         scale = scale * 2 ** np.round((np.log2(sizes[0]) - np.log2(sizes[1])) / 2)
-    return replace(
-        model,
-        A=scaled(A, scale),
-        E=None if model.E is None else scaled(model.E, scale),
-        N=tuple(scaled(Ni, scale) for Ni in model.N),
-        B1=model.B1 / scale[:, None],
-        B2=None if model.B2 is None else model.B2 / scale[:, None],
-        C=model.C * scale,
-        x0=None if model.x0 is None else model.x0 / scale,
-        dofs=0,
-    )
+    return rescaled(model, scale)
 
 
-def in_input_normal_form(model: Model) -> Model | None:
+def in_input_normal_form(model: Model) -> Surrogate | None:
     """The same model, rounded only at the end; ``None`` if its poles do not decay."""
     report("Finding better coordinates for an ill-conditioned model")
-    model = with_balanced_entries(model)
+    model = (balanced := with_balanced_entries(model)).model
     n = model.states
     with localcontext(prec=_DIGITS):
         inverse = _inverse(_exact(np.eye(n) if model.E is None else model.E))
@@ -66,7 +57,9 @@ def in_input_normal_form(model: Model) -> Model | None:
         A, *N = (_product(W, _product(X, L)).astype(float) for X in (A, *N))
         B1, B2, x0 = (_product(W, X).astype(float) for X in (B1, B2, x0))
         C = _product(_exact(model.C), L).astype(float)
-    return replace(model, A=A, E=None, N=tuple(N), B1=B1, B2=B2, C=C, x0=x0 if x0.size else None)
+        back = StateMap.of(L.astype(float), _product(W, inverse).astype(float).T)
+    normal = replace(model, A=A, E=None, N=tuple(N), B1=B1, B2=B2, C=C, x0=x0 if x0.size else None)
+    return balanced.then(Surrogate(normal, map=back))
 
 
 def _gramian(A: Array, G: Array, discrete: bool) -> Array | None:

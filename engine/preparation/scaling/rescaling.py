@@ -9,7 +9,6 @@ see it, is the same in any units.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,13 +16,16 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, laplacian
 
-from engine.equations.systems.inputs import InputLayout, SystemMatrices
-from engine.equations.units import scaled, weighted
+from engine.equations.systems.inputs import InputLayout
 from engine.linalg.arrays import Array, Matrix, nonzeros
 from engine.linalg.factorisation import factorise
+from engine.linalg.resolvent import SystemMatrices
+from engine.linalg.scaling import scaled, weighted
 from engine.linalg.sparsity import components, is_sparse, stiffness
+from engine.linalg.state_map import StateMap
 from engine.model.system import Model
 from engine.monitor import checkpoint
+from engine.preparation.coordinates import rescaled
 
 _JUMP = 8.0  # a coupling this much above the rates of its two states crosses a change of unit
 _ONE_WAY = 1e-4  # the mean of a coupling's two directions, under which only one counts
@@ -32,20 +34,16 @@ _WIDEST = np.log(1e60)
 _MOST_DENSE_ENTRIES = 100_000  # where all states touch each other, LAPACK's balancing will do
 
 
-def in_like_units(terms: SystemMatrices) -> SystemMatrices:
-    """The same system, after a diagonal change of its states."""
-    scale = _like_units(terms)
-    return terms if scale is None else _changed(terms, scale)
+def in_like_units(terms: SystemMatrices) -> tuple[SystemMatrices, StateMap]:
+    """The same system after a diagonal change of its states, and the map of that change."""
+    if (scale := _like_units(terms)) is None:
+        return terms, StateMap()
+    return _changed(terms, scale), StateMap.of(sp.diags_array(scale), sp.diags_array(1 / scale))
 
 
 def model_in_like_units(model: Model) -> Model:
     scale = _like_units(InputLayout.of(model).terms(model))
-    if scale is None:
-        return model
-    A, E, B1, C, N = _changed((model.A, model.E, model.B1, model.C, list(model.N)), scale)
-    B2 = None if model.B2 is None else model.B2 / scale[:, None]
-    x0 = None if model.x0 is None else model.x0 / scale
-    return replace(model, A=A, E=E, B1=B1, B2=B2, C=C, N=tuple(N), x0=x0)
+    return model if scale is None else rescaled(model, scale).model
 
 
 def _like_units(terms: SystemMatrices) -> Array | None:
@@ -68,7 +66,8 @@ def _like_units(terms: SystemMatrices) -> Array | None:
 def _changed(terms: SystemMatrices, scale: Array) -> SystemMatrices:
     A, E, G, C, N = terms
     E = None if E is None else scaled(E, scale)
-    return scaled(A, scale), E, G / scale[:, None], C * scale, [scaled(Nk, scale) for Nk in N]
+    N = [scaled(Nk, scale) for Nk in N]
+    return SystemMatrices(scaled(A, scale), E, G / scale[:, None], C * scale, N)
 
 
 class _Pencil:

@@ -12,10 +12,12 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from engine.linalg.arrays import Array, Matrix, nonzeros
 from engine.linalg.sparsity import components, is_symmetric
+from engine.linalg.state_map import StateMap
 from engine.model.system import Model
+from engine.preparation.surrogate import Surrogate
 
 
-def in_structural_form(model: Model) -> Model:
+def in_structural_form(model: Model) -> Surrogate:
     """The same sparse system with the states (q, v), if it is a structure; else ``model``."""
     n, A = model.states, sp.csr_array(model.A)
     E = sp.eye_array(n, format="csr") if model.E is None else sp.csr_array(model.E)
@@ -37,10 +39,12 @@ def in_structural_form(model: Model) -> Model:
         scale = np.concatenate([np.ones(k), unit, np.ones(len(rest))])
         T = sp.eye_array(n, format="csc")[:, np.concatenate([q, v, rest])] @ sp.diags_array(scale)
         return _rewritten(model, A, E, np.concatenate([rows[1], rest]), sp.csr_array(T), scale)
-    return model
+    return Surrogate(model)
 
 
-def _rewritten(model: Model, A: Matrix, E: Matrix, rows: Array, T: Matrix, scale: Array) -> Model:
+def _rewritten(
+    model: Model, A: Matrix, E: Matrix, rows: Array, T: Matrix, scale: Array
+) -> Surrogate:
     """With x = T (q, v, rest): the equations ``rows``, after q' = v."""
     n = model.states
     k = n - len(rows)
@@ -51,7 +55,7 @@ def _rewritten(model: Model, A: Matrix, E: Matrix, rows: Array, T: Matrix, scale
     position = sp.diags_array((np.arange(n) < k).astype(float))
     rate = position @ sp.eye_array(n, k=k)
     # Where q' appears in the other equations, it is v.
-    return replace(
+    structure = replace(
         model,
         A=A - E @ rate + rate,
         E=E - E @ position + position,
@@ -62,6 +66,8 @@ def _rewritten(model: Model, A: Matrix, E: Matrix, rows: Array, T: Matrix, scale
         x0=None if model.x0 is None else T.T @ model.x0 / scale**2,
         dofs=k,
     )
+    # The rows of q' = v are left out of W, since no source acts on them.
+    return Surrogate(structure, map=StateMap.of(T, S.T))
 
 
 def _symmetriser(K: Matrix, M: Matrix) -> Array:

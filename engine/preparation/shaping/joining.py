@@ -1,8 +1,8 @@
 """The filter that turns a model's white noise into its loads, and the model joined with it."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
@@ -13,22 +13,22 @@ from engine.equations.quadrature import Grid, grid_on, panel_edges
 from engine.equations.solvers.stability import UnstableError
 from engine.errors import Notice
 from engine.linalg.arrays import Array, Matrix
-from engine.model.labels import original
+from engine.linalg.transfer import Transfer
 from engine.model.noise import additive_channels
 from engine.model.spectra import Spectrum
+from engine.model.spectra.filter import LoadFilter
 from engine.model.system import Model
 from engine.monitor import report
 from engine.preparation.shaping.fitting import fit_filter, fitting_points
 from engine.preparation.shaping.rational import Rational, exact_filter, in_phase, state_space
 from engine.preparation.shaping.response import (
     NoiseResponse,
+    SettledResponse,
     check_bands,
     is_zero,
     load_response,
     relative_change,
-    settled_response,
 )
-from engine.preparation.transfer import Transfer
 from engine.threads import single_threaded_blas
 
 _NOTABLE_MISFIT = 5e-3  # of an RMS: the accuracy that stationary figures promise
@@ -37,62 +37,10 @@ _NOTABLE_BAND_ERROR = 0.1
 _StateSpace = tuple[Array, Array, Array, float]
 
 
-@dataclass(frozen=True, eq=False)
-class LoadFilter:
-    """dz = A z dt + B dM, and the loads are C z + D dM/dt, where M has the model's covariance K.
-
-    In discrete time z₊ = A z + B w, and the loads are C z + D w.
-    """
-
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    covariance: Array
-    """That of z in the stationary state."""
-    rms_ratio: Array
-    """Each output's RMS under the filter over that under the spectra; 1 where there is none."""
-    warnings: tuple[Notice, ...] = ()
-
-    @property
-    def misfit_by_output(self) -> Array:
-        return np.asarray(np.abs(self.rms_ratio - 1))
-
-    @property
-    def states(self) -> int:
-        return len(self.A)
-
-
-@dataclass(frozen=True, eq=False)
-class JoinedLoad:
-    """``model`` is driven by white noise, and its last states are those of the filter."""
-
-    model: Model
-    filter: LoadFilter
-
-    @property
-    def misfit_by_output(self) -> Array:
-        return self.filter.misfit_by_output
-
-
-_known: WeakKeyDictionary[Model, LoadFilter] = WeakKeyDictionary()
-
-
-def load_filter(model: Model) -> LoadFilter:
-    """The filter for the model's spectra. It depends on the model alone, so that a reduction and a
-    later simulation turn the same noise into the same load."""
-    model = original(model)
-    if model not in _known:
-        with single_threaded_blas():
-            _known[model] = _designed(model)
-    return _known[model]
-
-
-def join_load(model: Model, plant: Model | None = None) -> JoinedLoad:
-    """The model's filter in front of ``plant``, a surrogate of the model, or else the model."""
-    load, plant = load_filter(model), model if plant is None else plant
-    if not model.spectra:
-        return JoinedLoad(plant, load)
+def join_load(plant: Model, load: LoadFilter | None) -> Model:
+    """The filter in front of ``plant``. White noise drives the result, and its states come last."""
+    if not plant.spectra or load is None:
+        return plant
     assert plant.B2 is not None
     k, blank = load.states, np.zeros_like(load.A)
 
@@ -102,7 +50,7 @@ def join_load(model: Model, plant: Model | None = None) -> JoinedLoad:
         return Y if sp.issparse(X) else Y.toarray()
 
     D2 = np.zeros((plant.outputs, plant.noises)) if plant.D2 is None else plant.D2
-    joined = replace(
+    return replace(
         plant,
         A=grown(plant.A, load.A, sp.csr_array(plant.B2) @ sp.csr_array(load.C)),
         E=None if plant.E is None else grown(plant.E, np.eye(k)),
@@ -114,28 +62,30 @@ def join_load(model: Model, plant: Model | None = None) -> JoinedLoad:
         x0=None if plant.x0 is None else np.pad(plant.x0, (0, k)),
         spectra=(),
         noise_units=(),
+        load_filter=load,
     )
-    return JoinedLoad(joined, load)
 
 
-def _designed(model: Model) -> LoadFilter:
+@single_threaded_blas()
+def designed_filter(model: Model, response: Callable[[], SettledResponse]) -> LoadFilter:
+    """The filter for the model's spectra. A fit is closest where ``response`` is strong."""
     q, warnings = model.noises, []
     filters: list[Rational | None] = [None] * q
     ratio = np.ones(model.outputs)
     if model.spectra:
         check_bands(model)
         report("Fitting the load's filter")
-        judge, band_error = _Judge(model), 0.0
+        measure, band_error = _OutputMeasure(model, response), 0.0
         for channels in _correlated_groups(model):
-            band_error = max(band_error, _fit_group(model, channels, judge, filters))
+            band_error = max(band_error, _fit_group(model, channels, measure, filters))
     scale = np.sqrt(2.0 * (model.time_step or 1.0))  # the root of the white noise's density
     known = {F: state_space(F) for F in set(filters) if F is not None}
     parts = [
         state_space(Rational(log_gain=np.log(scale))) if F is None else known[F] for F in filters
     ]
-    if model.spectra and judge.is_needed:
-        ratio = judge.rms_ratio(parts)
-        warnings = _warnings(model, np.abs(ratio - 1), band_error, judge.sees_outputs)
+    if model.spectra and measure.is_needed:
+        ratio = measure.rms_ratio(parts)
+        warnings = _warnings(model, np.abs(ratio - 1), band_error, measure.sees_outputs)
     A = la.block_diag(np.zeros((0, 0)), *(part[0] for part in parts))
     B, C = (
         la.block_diag(np.zeros((0, 0)), *(np.atleast_2d(part[k]) for part in parts)) for k in (1, 2)
@@ -147,9 +97,7 @@ def _designed(model: Model) -> LoadFilter:
         half, root = model.time_step / 2, np.sqrt(model.time_step)
         R = np.linalg.inv(np.eye(len(A)) - half * A)
         A, B, C, D = 2 * R - np.eye(len(A)), root * R @ B, root * C @ R, D + half * C @ R @ B
-    for X in (A, B, C, D, covariance, ratio):
-        X.flags.writeable = False
-    return LoadFilter(A, B, C, D, covariance, ratio, tuple(warnings))
+    return LoadFilter(A, B, C, D, covariance, ratio, tuple(warnings), model.spectra)
 
 
 def _correlated_groups(model: Model) -> list[list[int]]:
@@ -166,7 +114,7 @@ def _correlated_groups(model: Model) -> list[list[int]]:
 
 
 def _fit_group(
-    model: Model, channels: list[int], judge: "_Judge", filters: list[Rational | None]
+    model: Model, channels: list[int], measure: "_OutputMeasure", filters: list[Rational | None]
 ) -> float:
     """Fill in the channels' filters, and return their largest band error.
 
@@ -181,8 +129,8 @@ def _fit_group(
             fitted.append(exact)
         else:
             own = [i for i in channels if model.spectra[i] == spectrum]
-            grid = judge.grid_for(spectrum, own)
-            fit = fit_filter(grid, spectrum, judge.sensitivity(grid, spectrum, own), repeats)
+            grid = measure.grid_for(spectrum, own)
+            fit = fit_filter(grid, spectrum, measure.sensitivity(grid, spectrum, own), repeats)
             fitted.append(fit.filter)
             band_error = max(band_error, fit.band_error)
     fitted = fitted if repeats == 1 else in_phase(fitted)
@@ -191,11 +139,11 @@ def _fit_group(
     return band_error
 
 
-class _Judge:
-    """A model's outputs as the measure of a filter. The response is computed when first needed."""
+class _OutputMeasure:
+    """Measures a filter by its effect on a model's outputs, whose response it asks for once."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, settled: Callable[[], SettledResponse]) -> None:
+        self._model, self._settled = model, settled
         self._response: NoiseResponse | None = None
         self.sees_outputs = True
 
@@ -205,10 +153,10 @@ class _Judge:
 
     def response(self) -> NoiseResponse:
         if self._response is None:
-            # An output that has no stationary RMS cannot judge, but a horizon may still serve it.
+            # An output that has no stationary RMS is no measure, but a horizon may still serve it.
             with suppress(UnstableError):
-                settled = settled_response(self._model)
-                self._response = None if settled.unbounded.any() else settled.response
+                settled = self._settled()
+                self._response = None if settled.drifting.any() else settled.response
             if self._response is None:
                 self._response, self.sees_outputs = load_response(self._model), False
             grid = self._response.grid

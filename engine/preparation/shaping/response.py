@@ -1,32 +1,41 @@
 """The spectrum of a plant's outputs under its additive noise, with the load exactly as given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
-import scipy.linalg as la
 
 from engine.equations.quadrature import Axis, Grid, Interpolant, breakpoints, grid_on
 from engine.equations.solvers.stability import UnstableError
+from engine.equations.systems.inputs import InputLayout
 from engine.errors import InputError, Notice
-from engine.linalg.arrays import Array, dense
+from engine.linalg.arrays import Array
+from engine.linalg.resolvent import SystemMatrices, sampled
+from engine.model.cache import kept_with
 from engine.model.covariance import noise_factor
-from engine.model.labels import original
+from engine.model.labels import named_outputs
 from engine.model.noise import additive_channels
 from engine.model.spectra import Spectrum, plain_white
 from engine.model.system import Model
 from engine.monitor import report
 from engine.preparation.compression.second_order import is_large_structure
-from engine.preparation.plant import small_plant
-from engine.preparation.splitting import regular_part, split_poles
+from engine.preparation.splitting import split_poles
+from engine.preparation.splitting.schur_split import decay_rates
+from engine.preparation.stages import instability
 from engine.preparation.surrogate import Surrogate
-from engine.preparation.transfer import TransferFunction, mass_matrix
+from engine.preparation.transfer import TransferFunction
 
 WANTED_ACCURACY = 1e-3
 """A compression is refined until no RMS moves by more than this."""
 
-_FIRST_CHANGE, _LAST_CHANGE = 1e-2, 1e-7
-_UNSEEN = 1e-16  # of the decaying part's peak power, under which a kept pole is round-off
+_FIRST_TOLERANCE, _LAST_TOLERANCE = 1e-2, 1e-7
+# The share of the decaying part's peak power under which a kept pole is round-off: on the axis,
+# where its subspace is poorly known, and beyond it.
+_UNSEEN = 1e-16, 1e-22
+_SCATTER = 1e-4  # of a pole's modulus
+_BELOW_THE_BAND = 20.0  # the factor by which the rounding in an export may lift a rigid mode
+_CHECKED_POINTS = 3
+_MOST_DIRECT = 300  # states, up to which a solve at every frequency is affordable
 _ZERO_OUTPUT = 1e-18  # of the largest variance, for sensors of one strength: round-off
 
 
@@ -83,76 +92,145 @@ class SettledResponse:
     """How far each RMS moved in the last refinement, if the plant is a compression."""
     unbounded: Array
     """The outputs that the noise drives through poles that do not decay, which are left out."""
+    drifting: Array
+    """Those outputs, and the ones that see such poles only below the load's band."""
     notices: tuple[Notice, ...]
 
 
-_known: WeakKeyDictionary[Model, SettledResponse] = WeakKeyDictionary()
+Preparer = Callable[[Model, float, bool], Surrogate]
+"""Gives a regular surrogate within a tolerance; if asked, a small one of a stable model."""
 
 
-def settled_response(model: Model) -> SettledResponse:
-    """For a model with additive noise. A compression is judged output by output under the
-    load, since one that suits white noise may miss a weak output or the load's band."""
-    model = original(model)
-    if model not in _known:
-        check_bands(model)
-        _known[model] = _settled(model)
-    return _known[model]
+def settle(model: Model, prepared: Preparer) -> SettledResponse:
+    """The response of a model with additive noise, on a compression that is refined for it.
 
-
-def _settled(model: Model) -> SettledResponse:
-    # A structure's compression is itself judged output by output, under the load.
+    A compression is judged output by output under the load, since one that suits white noise may
+    miss a weak output or the load's band. That of a structure has been judged so already.
+    """
+    check_bands(model)
     is_judged = is_large_structure(model)
-    change, states, before = WANTED_ACCURACY if is_judged else _FIRST_CHANGE, 0, None
+    tolerance, states, before = WANTED_ACCURACY if is_judged else _FIRST_TOLERANCE, 0, None
     while True:
-        plant, kept = _stable_plant(model, change)
+        plant, kept = _parts(model, tolerance, prepared)
         if plant.model.states == states:  # the compression can grow no further
             break
-        response, uncertainty = noise_response(plant.model), None
-        if not plant.change:
-            break
+        response, misfit = _checked_response(plant.model)
+        uncertainty = np.maximum(misfit, plant.error) if plant.error or misfit.any() else None
         variance, states = response.variance(), plant.model.states
-        uncertainty = np.full(model.outputs, plant.change)
-        if is_judged and plant.change <= WANTED_ACCURACY:
+        if not plant.error or (is_judged and plant.error <= WANTED_ACCURACY):
             break
         if before is not None:
-            uncertainty = np.abs(relative_change(before, variance)) * ~is_zero(model, variance)
-        has_settled = before is not None and uncertainty.max() < WANTED_ACCURACY
-        if has_settled or plant.change < _LAST_CHANGE:
+            moved = np.abs(relative_change(before, variance)) * ~is_zero(model, variance)
+            uncertainty = np.maximum(misfit, moved)
+            if moved.max() < WANTED_ACCURACY:
+                break
+        if plant.error < _LAST_TOLERANCE:
             break
-        change, before = min(change, plant.change) / 10, variance
+        tolerance, before = min(tolerance, plant.error) / 10, variance
     small = None if plant.model is model else plant.model
-    unbounded = np.zeros(model.outputs, bool) if kept is None else _sees(kept, response)
-    return SettledResponse(response, small, uncertainty, unbounded, plant.notices)
+    drifting = np.zeros(model.outputs, bool) if kept is None else _sees(kept, response)
+    notices, unbounded = plant.notices, drifting
+    if kept is not None and drifting.any() and _is_below_the_band(kept, response):
+        steady = TransferFunction.of_noise(plant.model) + _without_feedthrough(kept)
+        response, unbounded = noise_response(plant.model, steady), np.zeros_like(drifting)
+        notices += (_drift_notice(model, drifting),)
+    return SettledResponse(response, small, uncertainty, unbounded, drifting, notices)
 
 
-def _stable_plant(model: Model, change: float) -> tuple[Surrogate, Model | None]:
+def _parts(model: Model, tolerance: float, prepared: Preparer) -> tuple[Surrogate, Model | None]:
     """The part that decays, and any other that the noise reaches and an output sees."""
-    try:
-        return small_plant(model, change), None
-    except UnstableError as error:
-        if error.pole is None:  # multiplicative noise couples the parts
-            raise
-    regular = regular_part(noise_only(model), change)
-    split = split_poles(regular.model, change)
-    if split.decaying is None:
-        return Surrogate(_static(model, regular.model.D2, model.outputs)), split.kept
-    plant = small_plant(split.decaying.model, change)
-    moved = regular.change + split.decaying.change + plant.change
-    return Surrogate(plant.model, moved, regular.notices), split.kept
+    regular = prepared(model, tolerance, False)
+    failure = instability(regular.model)
+    if failure is None:
+        return prepared(model, tolerance, True), None
+    if failure.pole is None:  # multiplicative noise couples the parts
+        raise failure
+    split = split_poles(
+        kept_with(regular.model, "noise", lambda: noise_only(regular.model)), tolerance
+    )
+    plant = Surrogate(_static(model, regular.model.D2, model.outputs))
+    if split.decaying is not None:
+        plant = regular.then(split.decaying).then(prepared(split.decaying.model, tolerance, True))
+    if _grows(model, failure.pole):
+        plant = replace(plant, notices=(*plant.notices, _growth_notice(failure)))
+    return plant, split.kept.model if split.kept else None
+
+
+def _checked_response(plant: Model) -> tuple[NoiseResponse, Array]:
+    """The response, and for each output any share by which direct solves contradict it.
+
+    They are made where the outputs have their power. A small plant that fails is sampled by them.
+    """
+    assert plant.B2 is not None
+    function = TransferFunction.of_noise(plant)
+    response = noise_response(plant, function)
+    nu, axis = response.grid.nu, response.grid.axis
+    powers = np.cumsum(response.grid.weights[:, None] * response.density(nu), axis=0)
+    live = ~is_zero(plant, powers[-1])
+    medians, owner = np.unique(nu[np.sum(powers < powers[-1] / 2, axis=0)], return_inverse=True)
+    chosen = np.unique(np.linspace(0, len(medians) - 1, _CHECKED_POINTS).astype(int))
+    terms = SystemMatrices(plant.A, plant.E, plant.B2, plant.C)
+    values, round_off = (X[:, 0] for X in sampled(terms, axis.points(medians[chosen])))
+    values = values + (0 if plant.D2 is None else plant.D2)
+    gaps = function.values(medians[chosen]) - values
+    roots = np.sqrt(response.levels(medians[chosen]) * plant.K.diagonal())[:, None]
+    sizes = np.linalg.norm(values * roots, axis=2)
+    sizes[(chosen[:, None] != owner) | ~live | (sizes == 0)] = np.inf
+    misfit, round_off = (
+        np.max(np.linalg.norm(X * roots, axis=2) / sizes, axis=0) for X in (gaps, round_off)
+    )
+    if misfit.max() > max(WANTED_ACCURACY, round_off.max()) and plant.states <= _MOST_DIRECT:
+        direct = TransferFunction.direct(plant, plant.B2, plant.D2, function.poles)
+        return noise_response(plant, direct), 0 * misfit
+    return response, 2 * misfit * (misfit > WANTED_ACCURACY / 2)
 
 
 def _sees(kept: Model, decaying: NoiseResponse) -> Array:
     """The outputs in which ``kept`` responds to the noise by more than round-off."""
     assert kept.B2 is not None
-    A, E, nu = dense(kept.A), dense(mass_matrix(kept)), decaying.grid.nu
-    radius = 2 * np.abs(la.eigvals(A, E)).max() + (0 if kept.sample_time else decaying.H.lowest)
-    G = kept.B2 @ noise_factor(kept.K)
-    power = sum(
-        np.sum(np.abs(kept.C @ np.linalg.solve(s * E - A, G)) ** 2, axis=1)
-        for s in radius * np.exp(1j * np.array([0.3, 1.1]))
-    )
+    poles, nu = InputLayout.of(kept).explicit(kept).poles, decaying.grid.nu
+    radius = 2 * np.abs(poles).max() + (0 if kept.sample_time else decaying.H.lowest)
+    terms = SystemMatrices(kept.A, kept.E, kept.B2 @ noise_factor(kept.K), kept.C)
+    values = sampled(terms, radius * np.exp(1j * np.array([0.3, 1.1]))).values
     peak = decaying.density(nu, np.ones((len(nu), kept.noises))).max(axis=0)
-    return np.asarray(power > _UNSEEN * peak)
+    unseen = _UNSEEN[any(_grows(kept, pole) for pole in poles)]
+    return np.asarray(np.sum(np.abs(values) ** 2, axis=(0, 1, 3)) > unseen * peak)
+
+
+def _grows(model: Model, pole: complex) -> bool:
+    """Whether the pole lies beyond the axis by more than the scatter of a multiple pole on it."""
+    scale = 1.0 if model.sample_time else abs(pole)
+    growth = -decay_rates(np.array(pole), model.sample_time is not None)
+    return bool(growth > _SCATTER * scale)
+
+
+def _is_below_the_band(kept: Model, response: NoiseResponse) -> bool:
+    """Whether the poles are those of rigid bodies or integrators, which the load leaves alone."""
+    loads = np.flatnonzero(additive_channels(kept.B2, None, kept.noises))
+    lowest = min(response.spectra[i].band[0] for i in loads)
+    poles = _without_feedthrough(kept).poles
+    return bool(not kept.N and len(poles) and np.abs(poles).max() < lowest / _BELOW_THE_BAND)
+
+
+def _without_feedthrough(kept: Model) -> TransferFunction:
+    return TransferFunction.of_noise(replace(kept, D2=None))
+
+
+def _drift_notice(model: Model, drifting: Array) -> Notice:
+    return Notice(
+        f"Poles that do not decay, such as those of a free body, reach "
+        f"{named_outputs(model, drifting)}. The load has no power near their frequency, so the "
+        "RMS is that of the steady vibration. Any drift from the start is left out.",
+        "drift-left-out",
+    )
+
+
+def _growth_notice(failure: UnstableError) -> Notice:
+    return Notice(
+        f"{str(failure).partition('. ')[0]}. A finite RMS holds only where that pole is wholly "
+        "hidden from the noise or from the output; the faintest coupling would grow without limit.",
+        "unstable",
+    )
 
 
 def check_bands(model: Model) -> None:
@@ -187,7 +265,7 @@ def noise_response(plant: Model, function: TransferFunction | None = None) -> No
         Axis(plant.time_step),
         plant.spectra or (plain_white(plant.time_step),) * plant.noises,
     )
-    function = function or TransferFunction.of(plant)
+    function = function or TransferFunction.of_noise(plant)
     features = breakpoints(axis, spectra)
     if axis.step is not None:
         features = np.append(features, 1 / (np.pi * axis.step))  # the bend of the warped axis

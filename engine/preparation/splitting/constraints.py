@@ -1,20 +1,21 @@
 """A model with a singular E as one with a regular E."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 from engine.errors import InputError, NoResultError, Notice, StochMORError
 from engine.linalg.memory import check_dense_fits
+from engine.model.cache import kept_if_fine_enough, kept_with
 from engine.model.system import Model
 from engine.monitor import report
-from engine.preparation.splitting.coordinates import balanced, with_even_mass
+from engine.preparation.comparison import TOLERABLE, allowed_misfit
+from engine.preparation.coordinates import balanced, with_even_mass
 from engine.preparation.splitting.elimination import eliminated_parts
 from engine.preparation.splitting.large.routes import (
-    LARGEST_FALLBACK,
-    is_large_and_sparse,
+    has_dense_fallback,
     projected_parts,
+    takes_sparse_route,
 )
 from engine.preparation.splitting.polynomial import (
     Parts,
@@ -29,7 +30,6 @@ from engine.preparation.splitting.regularity import (
     inverse_size,
     singular_pencil_error,
 )
-from engine.preparation.splitting.resolvent import TOLERABLE, allowed_misfit
 from engine.preparation.splitting.staircase import ROUND_OFF, staircase_parts
 from engine.preparation.surrogate import Surrogate
 
@@ -37,37 +37,22 @@ _NEARLY_SINGULAR = 1e9  # the inverse of a singular E that was written with nine
 _ROUNDED = 1e-9  # a second tolerance for ranks, for matrices that have lost digits
 
 
-@dataclass(frozen=True)
-class _Answer:
-    asked: float
-    surrogate: Surrogate
-
-
-# For a regular E only the notices are kept, since an entry that held its own key would never go.
-_known: WeakKeyDictionary[Model, _Answer | tuple[Notice, ...]] = WeakKeyDictionary()
-
-
-def regular_part(model: Model, change: float) -> Surrogate:
+def regular_part(model: Model, tolerance: float, route: str = "auto") -> Surrogate:
     """The same response from a model whose E is regular: ``model`` itself, if its E is.
 
     The result is exact, unless a large sparse model has no exact sparse form: then it is a dense
-    projection within about ``change`` of the norm, with the poles that do not decay in it exactly.
+    projection within about ``tolerance``, with the poles that do not decay in it exactly.
     """
-    if model.E is None:
-        return Surrogate(model)
-    known = _known.get(model)
-    if known is None and (size := inverse_size(model.E)) < SINGULAR:
-        known = _known[model] = (_nearly_singular(size),) if size > _NEARLY_SINGULAR else ()
-    if isinstance(known, tuple):
-        return Surrogate(model, notices=known)
-    if known is None or change < min(known.asked, known.surrogate.change):
-        report("Resolving the constraints")
-        known = _known[model] = _Answer(change, _without_constraints(model, change))
-    return known.surrogate
+    size = 1.0 if model.E is None else kept_with(model, "inverse", lambda: inverse_size(model.E))
+    if size < SINGULAR:
+        return Surrogate(model, notices=(_nearly_singular(size),) * (size > _NEARLY_SINGULAR))
+    work = partial(_without_constraints, model, tolerance, route)
+    return kept_if_fine_enough(model, ("constraints", route), tolerance, work)
 
 
-def _without_constraints(model: Model, change: float) -> Surrogate:
-    parts = _checked_parts(model, change)
+def _without_constraints(model: Model, tolerance: float, route: str) -> Surrogate:
+    report("Resolving the constraints")
+    parts = _checked_parts(model, tolerance, route)
     check_proper(model, parts.polynomial)
     if parts.finite is None:
         raise InputError(
@@ -83,31 +68,33 @@ def _without_constraints(model: Model, change: float) -> Surrogate:
             "digits, and with exact zeros in E."
         )
         notices += (Notice(text, "unclear-rank"),)
-    return Surrogate(with_feedthrough(parts.finite, model, parts.polynomial), parts.change, notices)
+    regular = with_feedthrough(parts.finite.model, model, parts.polynomial)
+    return Surrogate(regular, parts.error, notices, parts.finite.map)
 
 
-def _checked_parts(model: Model, change: float) -> Parts:
+def _checked_parts(model: Model, tolerance: float, route: str) -> Parts:
     """The first that agree with direct solves and leave no doubt, or else the first that agree."""
     doubtful: Parts | None = None
     failures: list[StochMORError] = []
-    for route in _routes(model, change):
+    for scaled, method in _methods(model, tolerance, route):
         try:
-            parts = route()
+            parts = method(scaled.model)
         except (InputError, NoResultError) as failure:
             failures.append(failure)
             continue
         if parts is None:
             continue
+        parts = replace(parts, finite=parts.finite and scaled.then(parts.finite))
         try:
-            parts, error = confirmed(model, parts)
+            parts, misfit = confirmed(model, parts)
         except RuntimeError:
             failures.append(singular_pencil_error())
             continue
-        if allowed_misfit(parts.change) < error <= TOLERABLE:
-            doubt = parts.doubt or f"the response without them holds only to {error:.0e}"
-            parts = replace(parts, change=error, doubt=doubt)
-        if not error <= allowed_misfit(parts.change):
-            failures.append(_unresolved_error(error))
+        if allowed_misfit(parts.error) < misfit <= TOLERABLE:
+            doubt = parts.doubt or f"the response without them holds only to {misfit:.0e}"
+            parts = replace(parts, error=misfit, doubt=doubt)
+        if not misfit <= allowed_misfit(parts.error):
+            failures.append(_unresolved_error(misfit))
         elif not parts.doubt:
             return parts
         else:
@@ -117,20 +104,22 @@ def _checked_parts(model: Model, change: float) -> Parts:
     return doubtful
 
 
-def _routes(model: Model, change: float) -> Iterator[Callable[[], Parts | None]]:
-    """From the cheapest and most exact to the most forgiving."""
+def _methods(
+    model: Model, tolerance: float, route: str
+) -> Iterator[tuple[Surrogate, Callable[[Model], Parts | None]]]:
+    """From the cheapest and most exact to the most forgiving, each with the scaling it takes."""
     even_pencil = balanced(model)
-    check_regular_pencil(even_pencil)
-    yield partial(eliminated_parts, even_pencil)
-    even_mass = with_even_mass(even_pencil)
-    if is_large_and_sparse(model):
-        yield partial(projected_parts, even_mass, change)
-        if model.states > LARGEST_FALLBACK:
+    check_regular_pencil(even_pencil.model)
+    yield even_pencil, eliminated_parts
+    even_mass = even_pencil.then(with_even_mass(even_pencil.model))
+    if takes_sparse_route(model, route):
+        yield even_mass, partial(projected_parts, tolerance=tolerance)
+        if not has_dense_fallback(model, route):
             return
     check_dense_fits(model.states, 0)
-    for tolerance in (ROUND_OFF, _ROUNDED):
-        yield partial(staircase_parts, even_mass, tolerance)
-        yield partial(staircase_parts, even_pencil, tolerance)
+    for least in (ROUND_OFF, _ROUNDED):
+        for scaled in (even_mass, even_pencil):
+            yield scaled, partial(staircase_parts, tolerance=least)
 
 
 def _nearly_singular(size: float) -> Notice:

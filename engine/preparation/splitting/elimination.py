@@ -5,18 +5,22 @@
 The differential unknowns x₁ stay as they are, so nothing is mixed and no rank is decided.
 """
 
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 
 from engine.linalg.arrays import Array, Matrix, dense
 from engine.linalg.factorisation import factorise
 from engine.linalg.sparsity import diagonal_blocks, gather_blocks, is_sparse
-from engine.model.system import Model
+from engine.linalg.state_map import Operator, StateMap
+from engine.model.system import Model, mass
 from engine.monitor import checkpoint
-from engine.preparation.splitting.coordinates import mass, rebuilt, sources
+from engine.preparation.coordinates import rebuilt, sources
 from engine.preparation.splitting.polynomial import Parts, polynomial_part
 from engine.preparation.splitting.regularity import inverse_size
 from engine.preparation.splitting.staircase import ROUND_OFF
+from engine.preparation.surrogate import Surrogate
 
 _PLAINLY_REGULAR = 1e10  # the largest inverse of E₁₁ or A₂₂ that leaves no doubt about the index
 _MOST_FILL = 2000**2  # entries that the complement may gain: a dense model that is still quick
@@ -76,18 +80,32 @@ def eliminated_parts(model: Model) -> Parts | None:
     C = model.C[:, columns] - (A21.T @ solve(model.C[:, unknowns].T, True)).T
     N = [complement(sp.csr_array(Nk)) for Nk in model.N]
     A = A[rows][:, columns] - across(A12, A21)
+    scaling = StateMap()
     if E11.nnz == len(rows):  # the scaling has left its mark on an identity
         inverse = sp.csr_array(E11.T)
         inverse.data = 1 / inverse.data
         driven = G.shape[1] - (model.x0 is not None)
         A, N, E11 = inverse @ A, [inverse @ Nk for Nk in N], None
         G[:, :driven] = inverse @ G[:, :driven]
+        scaling = StateMap.of(sp.eye_array(len(rows)), inverse.T)
     if not is_sparse(A):
         A = dense(A)
     state = np.zeros(model.states)
     state[columns] = np.random.default_rng(0).standard_normal(len(columns))
     state[unknowns] = -solve(A21 @ state[columns])
-    return Parts(rebuilt(model, A, E11, G, C, N), *polynomial_part(model, state, terms))
+    back = StateMap.of(
+        Operator(partial(_completed, A22, A21, columns, unknowns)),
+        Operator(partial(_completed, A22.T, A12.T, rows, constraints)),
+    )
+    finite = Surrogate(rebuilt(model, A, E11, G, C, N), map=back.then(scaling))
+    return Parts(finite, *polynomial_part(model, state, terms))
+
+
+def _completed(A22: Matrix, A21: Matrix, known: Array, unknown: Array, X: Array) -> Array:
+    """The rows X, with the further rows that the constraints then demand."""
+    whole = np.empty((len(known) + len(unknown), X.shape[1]))
+    whole[known], whole[unknown] = X, -factorise(A22).solve(A21 @ X)
+    return whole
 
 
 def _block_inverse(X: Matrix, blocks: list[Array]) -> Matrix:

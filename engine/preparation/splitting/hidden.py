@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.errors import InputError, Remedy
+from engine.equations.solvers.stability import horizon_remedy
+from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix
-from engine.model.system import Model
-from engine.preparation.splitting.coordinates import mass, projected, sources
+from engine.model.system import Model, mass
+from engine.preparation.coordinates import projected, sources
 from engine.preparation.splitting.schur_split import Subspaces, decay_rates, unit_columns
+from engine.preparation.surrogate import Surrogate
 
 _HIDDEN = 1e-11  # the share of a source or an output that round-off in a subspace can pass on
 _LEAK = 1000  # a subspace found by iteration passes on up to this multiple of its residual
@@ -16,14 +18,14 @@ _MOST_HIDDEN = 1e-9  # a larger share is kept, however poor the subspace
 _CLEAR = 1e-14  # of the fastest rate: a growth that later round-off cannot turn into a decay
 
 
-def visible_part(model: Model, lasting: Subspaces, rate: float) -> Subspaces:
+def visible_part(model: Model, persistent: Subspaces, rate: float) -> Subspaces:
     """A minimal realisation of these poles, by Kalman's decomposition; ``rate`` is the fastest.
 
     Multiplicative noise couples them to the others, so with it they must be hidden altogether.
     """
-    V, W = lasting.V, lasting.W
-    if not lasting.size:
-        return lasting
+    V, W = persistent.V, persistent.W
+    if not persistent.size:
+        return persistent
     if model.N:
         _check_hidden(model, V, W)
         return Subspaces(V[:, :0], W[:, :0])
@@ -36,22 +38,24 @@ def visible_part(model: Model, lasting: Subspaces, rate: float) -> Subspaces:
     return Subspaces(V @ basis, W @ basis)
 
 
-def kept_model(model: Model, visible: Subspaces, rate: float) -> Model | None:
+def kept_part(model: Model, visible: Subspaces, rate: float) -> Surrogate | None:
     """The model of these poles, with exact zeros for the sources that do not reach them."""
     if not visible.size:
         return None
-    kept = still_lasting(projected(model, visible.V, visible.W), visible.size, rate)
-    if model.B2 is None or kept.B2 is None:
+    kept = held_non_decaying(projected(model, visible.V, visible.W), visible.size, rate)
+    if model.B2 is None or kept.model.B2 is None:
         return kept
     shares = np.linalg.norm(visible.W.T @ unit_columns(model.B2), axis=0)
-    return replace(kept, B2=kept.B2 * (shares > _HIDDEN * np.linalg.norm(visible.W, 2)))
+    B2 = kept.model.B2 * (shares > _HIDDEN * np.linalg.norm(visible.W, 2))
+    return replace(kept, model=replace(kept.model, B2=B2))
 
 
-def still_lasting(small: Model, count: int, rate: float) -> Model:
-    """For a model whose first ``count`` states span the lasting poles, and the rest the others.
+def held_non_decaying(projection: Surrogate, count: int, rate: float) -> Surrogate:
+    """A projection whose first ``count`` states, the non-decaying ones, stay apart and stay so.
 
-    Round-off couples the two, and may leave the first just stable: their norm would swamp all.
+    Round-off couples them to the rest, and may leave them just stable: their norm would swamp all.
     """
+    small = projection.model
     first, discrete, A = slice(count), small.sample_time is not None, np.array(small.A)
     A[first, count:], A[count:, first] = 0, 0
     decays = decay_rates(np.linalg.eigvals(A[first, first]), discrete)
@@ -60,7 +64,7 @@ def still_lasting(small: Model, count: int, rate: float) -> Model:
         decay = max(decays.min(), min(decays.mean(), 10 * _CLEAR * rate))
         unit = A[first, first] if discrete else np.eye(count)
         A[first, first] += max(decay + _CLEAR * rate, 0) * unit
-    return replace(small, A=A)
+    return replace(projection, model=replace(small, A=A))
 
 
 def _check_hidden(model: Model, V: Array, W: Array) -> None:
@@ -81,17 +85,14 @@ def _check_hidden(model: Model, V: Array, W: Array) -> None:
 def _coupled_error(model: Model, poles: Array) -> InputError:
     """For ``poles`` that do not decay, and are not hidden from the multiplicative noise."""
     growth = -decay_rates(poles, model.sample_time is not None)
-    pole, step = poles[growth.argmax()], model.time_step or 1.0
-    # A first guess: the time in which the fastest growth is tenfold, but no less than ten steps.
-    horizon = step * (2.3 / growth.max() if growth.max() > 1e-6 else 10.0)
-    horizon = model.default_t_end or float(f"{max(horizon, 10 * (model.time_step or 0)):.1g}")
+    pole, remedy = poles[growth.argmax()], horizon_remedy(model, growth.max())
     where = f"{pole.real:.3g}" + (f" ± {abs(pole.imag):.4g}i" if pole.imag else "")
     return InputError(
         f"The model is not stable: its pole at {where} does not decay, and multiplicative noise "
         "couples it to the others, so it cannot be kept apart. Reduce the model over a finite "
-        "horizon.",
+        "horizon: the time up to which you need it.",
         "A",
-        Remedy(f"Reduce over a horizon of {horizon:g}", {"horizon": horizon}),
+        remedy,
     )
 
 

@@ -13,8 +13,9 @@ import numpy as np
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.model.system import Model
-from engine.preparation.splitting.coordinates import sources
-from engine.preparation.splitting.resolvent import Comparison, allowed_misfit, points_between, rates
+from engine.preparation.comparison import Comparison, allowed_misfit, points_between, rates
+from engine.preparation.coordinates import sources
+from engine.preparation.surrogate import Surrogate
 
 Terms = Callable[[Array, Array], tuple[Array, Array]]
 """From H and G to H Φ_k G as [k, observer, source], and the round-off in each entry."""
@@ -24,12 +25,12 @@ Terms = Callable[[Array, Array], tuple[Array, Array]]
 class Parts:
     """A response as that of a ``finite`` model with a regular E, plus a ``polynomial``."""
 
-    finite: Model | None
+    finite: Surrogate | None
     polynomial: Array
     """As [power, observer, source]: the outputs, then the N_i; ``sources``, then the N_i."""
     round_off: Array
-    """A bound for that in each coefficient."""
-    change: float = 0.0
+    """The round-off that each coefficient of the polynomial may hold."""
+    error: float = 0.0
     doubt: str = ""
     """What was unclear about a rank, if anything."""
 
@@ -50,13 +51,13 @@ def confirmed(model: Model, parts: Parts) -> tuple[Parts, float]:
     """
     polynomial = np.where(np.abs(parts.polynomial) > parts.round_off, parts.polynomial, 0.0)
     p, m = model.outputs, sources(model).shape[1]
-    finite = [] if parts.finite is None else [parts.finite]
+    finite = [] if parts.finite is None else [parts.finite.model]
     slow, fast = rates(finite[0]) if finite else (1.0, 1.0)
     points = points_between(slow, fast, model.sample_time is not None)
     with_noise = not (polynomial[:, p:].any() or polynomial[:, :, m:].any())
     comparison = Comparison(model, finite, points, with_noise)
     for power, values in enumerate(parts.polynomial):
-        missed = comparison.misfit(polynomial) > allowed_misfit(parts.change)
+        missed = comparison.misfit(polynomial) > allowed_misfit(parts.error)
         polynomial[power, :p, :m][missed] = values[:p, :m][missed]
     return replace(parts, polynomial=polynomial), float(comparison.misfit(polynomial).max())
 

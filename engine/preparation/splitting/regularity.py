@@ -7,10 +7,10 @@ from scipy.sparse.linalg import bicgstab
 from engine.errors import InputError
 from engine.linalg.arrays import Matrix, dense
 from engine.linalg.factorisation import factorise
+from engine.linalg.scaling import equilibrated
 from engine.linalg.sparsity import is_sparse
-from engine.model.system import Model
+from engine.model.system import Model, mass
 from engine.monitor import checkpoint
-from engine.preparation.splitting.coordinates import equilibrated, mass
 
 SINGULAR = 1e13
 """The size of a scaled matrix's inverse from which round-off may account for the matrix's rank."""

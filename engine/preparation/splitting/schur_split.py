@@ -1,6 +1,7 @@
 """The poles of a small model that do not decay, split off by an ordered Schur form."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import scipy.linalg as la
@@ -10,11 +11,12 @@ from engine.linalg.arrays import Array, dense
 from engine.linalg.lapack import balancing_scale, schur, schur_poles
 from engine.model.system import Model
 from engine.monitor import checkpoint
-from engine.preparation.splitting.coordinates import balanced, projected, scaled, sources
+from engine.preparation.coordinates import balanced, projected, rescaled, sources
+from engine.preparation.surrogate import Surrogate
 
 _EPS = float(np.finfo(float).eps)
 
-HAIR = 1e4 * _EPS
+LEAST_DECAY = 1e4 * _EPS
 """A pole that decays slower than this share of ‖A‖ has a norm that round-off decides."""
 
 _PERTURBATION = 30 * _EPS  # of ‖A‖, by the Schur form
@@ -40,13 +42,15 @@ def decay_rates(poles: Array, discrete: bool) -> Array:
     return np.asarray(1 - np.abs(poles) if discrete else -poles.real)
 
 
-def standardised(model: Model) -> Model:
+def standardised(model: Model) -> Surrogate:
     """Dense and without E, in units that even out A together with the sources and the outputs."""
+    explicit, identity = Surrogate(replace(model, A=dense(model.A))), np.eye(model.states)
     if model.E is not None:
-        identity = np.eye(model.states)
-        model = projected(balanced(model), identity, identity)
+        even = balanced(model)
+        explicit = even.then(projected(even.model, identity, identity))
+    model = explicit.model
     n, centre = model.states, float(model.sample_time is not None)
-    A = np.abs(dense(model.A) - centre * np.eye(n))
+    A = np.abs(model.A - centre * identity)
     G, C = np.abs(sources(model)), np.abs(model.C)
     scale = balancing_scale(A)
     # An integrator has an empty row or column in A, so only G and C can tell its unit.
@@ -57,14 +61,14 @@ def standardised(model: Model) -> Model:
         bordered[:n, n] = size * unit_columns(G / scale[:, None]).max(axis=1)
         bordered[n, :n] = size * unit_columns((C * scale).T).max(axis=1)
         scale = scale * balancing_scale(bordered)[:n]
-    return scaled(replace(model, A=dense(model.A)), 1 / scale, scale)
+    return explicit.then(rescaled(model, scale))
 
 
 def separated(model: Model) -> tuple[Subspaces, Subspaces]:
     """The subspaces of the poles that do not decay and of those that do, if ``standardised``."""
     T, U = schur(model.A)
     checkpoint()
-    return leading_subspaces(T, U, _lasting(T, model.sample_time is not None))[:2]
+    return leading_subspaces(T, U, _non_decaying(T, model.sample_time is not None))[:2]
 
 
 def leading_subspaces(T: Array, U: Array, chosen: Array) -> tuple[Subspaces, Subspaces, Array]:
@@ -89,33 +93,37 @@ def unit_columns(X: Array) -> Array:
     return np.asarray(X / np.where(lengths > 0, lengths, 1))
 
 
-def _lasting(T: Array, discrete: bool) -> Array:
+def _non_decaying(T: Array, discrete: bool) -> Array:
     """Which poles of a Schur form do not decay, or cannot be told from one that does not."""
     poles, size = schur_poles(T), np.abs(T).max()
     decay = decay_rates(poles, discrete)
-    lasting = decay <= HAIR * size
+    persistent = decay <= LEAST_DECAY * size
     # Round-off scatters a multiple pole to both sides of the axis, far more than a simple one.
-    reach = 4 * np.maximum(decay[:, None], -decay[lasting])
-    has_sibling = (np.abs(poles[:, None] - poles[lasting]) <= reach).any(axis=1)
+    reach = 4 * np.maximum(decay[:, None], -decay[persistent])
+    has_sibling = (np.abs(poles[:, None] - poles[persistent]) <= reach).any(axis=1)
     doubtful = np.flatnonzero(
-        ~lasting & has_sibling & (decay < _SCATTER * size) & (poles.imag >= 0)
+        ~persistent & has_sibling & (decay < _SCATTER * size) & (poles.imag >= 0)
     )
-    triangular, clear = la.rsf2csf(T, np.eye(len(T)))[0] if len(doubtful) else T, 0
+    triangular, clear = cache(lambda: la.rsf2csf(T, np.eye(len(T)))[0]), 0
     for i in doubtful[np.argsort(decay[doubtful])]:
         outwards = decay[i] * (poles[i] / abs(poles[i]) if discrete else 1)
         on_the_way = (poles[i] + share * outwards for share in (0.37, 0.71))
-        lasting[i] = all(_is_near_pole(triangular, s, _PERTURBATION * size) for s in on_the_way)
-        clear = 0 if lasting[i] else clear + 1
+        persistent[i] = all(
+            _is_near_pole(triangular(), s, _PERTURBATION * size) for s in on_the_way
+        )
+        clear = 0 if persistent[i] else clear + 1
         if clear == _PATIENCE:
             break
     # So does the rounding in a file: a rigid-body mode becomes a slow pair of poles ±δ.
+    # Unlike two true poles beside stiff ones, that pair is nearly defective.
     offsets = np.abs(poles - float(discrete))
     for offset in offsets[(decay < 0) & (offsets < np.sqrt(_SCATTER) * size / _APART)]:
         pair = offsets <= 2 * offset
-        if not pair.all() and offsets[~pair].min() > _APART * offset:
-            lasting |= pair
-    lasting[1:] |= lasting[:-1] & (T.diagonal(-1) != 0)
-    return np.asarray(lasting)
+        apart = not pair.all() and offsets[~pair].min() > _APART * offset
+        if apart and _is_near_pole(triangular(), float(discrete), offset / _APART):
+            persistent |= pair
+    persistent[1:] |= persistent[:-1] & (T.diagonal(-1) != 0)
+    return np.asarray(persistent)
 
 
 def _is_near_pole(T: Array, s: complex, perturbation: float) -> bool:

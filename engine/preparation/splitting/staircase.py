@@ -8,11 +8,13 @@ are as many as the index.
 import numpy as np
 
 from engine.linalg.arrays import Array, dense
-from engine.model.system import Model
+from engine.linalg.state_map import StateMap
+from engine.model.system import Model, mass
 from engine.monitor import checkpoint
-from engine.preparation.splitting.coordinates import mass, rebuilt, sources
+from engine.preparation.coordinates import rebuilt, sources
 from engine.preparation.splitting.polynomial import Parts, polynomial_part
 from engine.preparation.splitting.regularity import singular_pencil_error
+from engine.preparation.surrogate import Surrogate
 
 ROUND_OFF = 1e-13
 """The singular values, relative to the largest, that scaling and rotating make out of zeros."""
@@ -79,7 +81,8 @@ def staircase_parts(model: Model, tolerance: float) -> Parts:
     # W may be huge, so A is taken from the staircase, where the round-off beside it is gone.
     left = np.linalg.solve(E[:k, :k], W.T)
     A, N = np.linalg.solve(E[:k, :k], A[:k, :k]), [left @ (Ni @ V) for Ni in model.N]
-    finite = rebuilt(model, A, None, left @ sources(model), model.C @ V, N) if k else None
+    small = rebuilt(model, A, None, left @ sources(model), model.C @ V, N) if k else None
+    finite = Surrogate(small, map=StateMap.of(V, left.T)) if small else None
     return Parts(finite, *polynomial_part(model, state, terms), doubt=doubt)
 
 

@@ -9,13 +9,12 @@ from engine.equations.solvers.stability import UnstableError
 from engine.errors import InputError, NoResultError
 from engine.linalg.arrays import Array
 from engine.model.system import Model
-from engine.preparation.plant import regularised
-from engine.preparation.prepared import prepare_model
+from engine.preparation.pipeline import prepare
 from engine.simulation.arguments import TIME_ROUNDING, horizon
 from engine.simulation.excitation.inputs import ControlInput, Signal
 from engine.simulation.excitation.noise import make_noise
 from engine.simulation.peaks.time_scales import time_scales
-from engine.simulation.plants import is_large, likeness, simplified, steppable
+from engine.simulation.plants import is_large, simplified, steppable, time_scale_guide
 
 _TIME_CONSTANTS = 4  # leave 2 % of a transient
 _PERIODS = 20
@@ -81,7 +80,7 @@ def fitting_grid(
     chosen = t_end is not None or _given_horizon(model, input) is not None
     if is_large(model) and not model.spectra and not _decays(model):
         with suppress(InputError, NoResultError):  # its own poles are out of reach
-            model = likeness(model)
+            model = time_scale_guide(model)
     t_end, steps = default_grid(model, input, t_end)
     if not model.inputs:
         return t_end, steps
@@ -143,7 +142,7 @@ def _settling_time(model: Model) -> float:
 
 def _decays(model: Model) -> bool:
     try:
-        prepare_model(regularised(model).model).check_poles()
+        prepare(model).realisation().check_poles()
     except (UnstableError, InputError):
         return False
     return True
@@ -151,7 +150,7 @@ def _decays(model: Model) -> bool:
 
 def _grid_under_a_spectrum(model: Model, t_end: float | None) -> tuple[float, float] | None:
     """The horizon, from the outputs' mean frequencies, and the steps that show their variance."""
-    joined = simplified(steppable(model, model, small=True).model)
+    joined = simplified(steppable(model, None, small=True).model)
     if is_large(joined) or joined.B2 is None or not _decays(model):
         return None
     long = _settling_time(joined)

@@ -18,7 +18,7 @@ from engine.simulation.peaks.resolution import (
 )
 from engine.simulation.peaks.time_scales import TimeScales, input_miss, time_scales
 from engine.simulation.peaks.watcher import Watch
-from engine.simulation.plants import is_large, likeness
+from engine.simulation.plants import is_large, time_scale_guide
 from engine.simulation.problem import SimulationProblem
 from engine.simulation.runner.pilot import deviation_scale
 from engine.simulation.schemes import exponential, recursion, trapezoidal
@@ -116,7 +116,7 @@ def _between_the_steps(
 
 
 def _guide(plant: Surrogate, model: Model) -> Model:
-    return likeness(plant.model) if is_large(model) else model
+    return time_scale_guide(plant.model) if is_large(model) else model
 
 
 def _at_the_steps(

@@ -14,8 +14,10 @@ from functools import partial
 
 import numpy as np
 
+from engine.equations.horizon_gramians import Propagator, by_doubling
+from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import Notice
-from engine.linalg.arrays import Array
+from engine.linalg.arrays import Array, dense
 from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.simulation.arguments import check_memory
@@ -32,6 +34,7 @@ from engine.simulation.schemes.matrix_exponential import (
 )
 from engine.simulation.schemes.mean import MeanResponse, input_halvings
 from engine.simulation.schemes.noise_basis import (
+    OUTPUT_TOLERANCE,
     StepFunctions,
     essential_terms,
     finite,
@@ -61,6 +64,7 @@ _MULTIPLICATIVE_TERMS = 12
 _PROBES = 8  # typical states at which the multiplicative noise is examined
 _PROBE_LAGS = 2000  # steps of an impulse response that show which terms matter
 _MOST_SUBSTEPS = 16
+_MOST_CHECKED = 120  # states
 _LONGEST_CONVOLUTION = 2**14  # substeps; beyond that the lifted recursion needs less memory
 
 
@@ -143,6 +147,25 @@ def _lost_variance(functions: StepFunctions, lost: float, steps: int) -> list[No
     return coarse_step("the sampled variances", lost, steps)
 
 
+def _missed_variance(problem: SimulationProblem, drift: Drift, G: Array, H: Array) -> float:
+    """The largest share by which the responses H miss an output's variance at the horizon.
+
+    That variance comes from the Gramian over [0, T], which takes no steps. It needs n × n products,
+    so only a small model is checked.
+    """
+    n, C = len(G), drift.C
+    if n > _MOST_CHECKED or not G.size:
+        return 0.0
+    system = ReducedSystem(dense(drift.A), drift.per_mass(G), C, np.zeros((0, n, n))).equilibrated()
+    whole = Propagator(system, problem.control.t_end)
+    P = by_doubling(whole, whole, system.G @ system.G.T, whole.halvings())
+    true, sampled = np.vecdot(system.C @ P, system.C), np.einsum("kodl,kodl->o", H, H)
+    round_off = 1e-12 * np.vecdot(abs(system.C) @ abs(P), abs(system.C))
+    return float(
+        np.max((abs(sampled - true) - round_off).clip(0) / (abs(true) + sampled + 1e-300) * 2)
+    )
+
+
 def _additive(problem: SimulationProblem, drifts: Sequence[Drift]) -> Discretisation:
     flows = _flows(problem, drifts, 1)
     means = _means(problem, flows, 1, [np.arange(0)] * len(drifts))
@@ -151,14 +174,16 @@ def _additive(problem: SimulationProblem, drifts: Sequence[Drift]) -> Discretisa
     outputs, errors = _responses(problem, flows, functions, problem.steps)
     kept, lost = essential_terms(outputs, errors, _ADDITIVE_TERMS, early=True)
     released = _released(problem, flows, problem.steps)
+    missed = _missed_variance(problem, drifts[0], directions[0], outputs[0])
+    exact = functions.complete and missed < OUTPUT_TOLERANCE
     return Discretisation(
         "exponential",
         1,
         ConvolutionSampler([combine(H, kept) for H in outputs], problem.step, 1, released),
         [mean.forced for mean in means],
         [mean.free for mean in means],
-        convolution_moments(outputs, released) if functions.complete else None,
-        _lost_variance(functions, lost, problem.steps),
+        convolution_moments(outputs, released) if exact else None,
+        _lost_variance(functions, max(lost, missed), problem.steps),
         directions,
     )
 

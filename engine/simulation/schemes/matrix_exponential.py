@@ -36,7 +36,7 @@ class Drift:
     """
 
     def __init__(self, model: Model) -> None:
-        n = model.states
+        n, self.C = model.states, model.C
         self._blocks = blocks_of(model)
         self.inverse_mass: Matrix | None = None
         if self._blocks is None:
@@ -109,6 +109,11 @@ class MatrixExponential:
 
     def propagator(self, level: int = -1) -> Matrix:
         return self.changes[level] + self.drift.from_comb(self.drift.comb)
+
+    def visibility(self) -> Array:
+        """The largest |C e^{At}| at some times within the step, as [output, state]."""
+        C = self.drift.C
+        return np.asarray(np.max([abs(C), *(abs(C + C @ X) for X in self.changes[::-3])], axis=0))
 
     def start(self, X: Array) -> Array:
         """∫ e^{As} E⁻¹X p_l(s) ds over the shortest interval, as [state, column, term]."""

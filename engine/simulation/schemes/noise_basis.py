@@ -18,6 +18,7 @@ from engine.simulation.schemes.matrix_exponential import MatrixExponential, comb
 LARGEST = 1e140
 """Beyond this a value counts as an overflow, since sums of its squares would soon be one."""
 _ROUND_OFF = 1e-14  # the share of an energy that an eigenvalue of its Gram matrix cannot show
+_FAINT = 1e-7  # of the largest state, or of the largest effect on an output
 _MOST_FUNCTIONS = 256  # enough for about a hundred oscillations within a step
 OUTPUT_TOLERANCE = 1e-3
 ERROR_TOLERANCE = 1e-2
@@ -54,13 +55,13 @@ def step_functions(
 ) -> StepFunctions:
     """Functions that span s ↦ e^{As} v for each model's directions v; the first is constant."""
     integrals = [flow.start(V) for flow, V in zip(flows, directions, strict=True)]
-    joins, complete = [], True
+    joins, complete, seen = [], True, [flow.visibility() for flow in flows]
     for level in range(len(flows[0].changes) - 1):
         halves = [finite(flow.double(Z, level)) for flow, Z in zip(flows, integrals, strict=True)]
         count = halves[0].shape[2]
         basis = np.eye(count)
         basis[np.ix_([0, count // 2], [0, count // 2])] = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
-        rows = np.vstack([_unit_rows(Z) for Z in halves]) @ basis
+        rows = np.vstack(list(map(_unit_rows, halves, seen))) @ basis
         energies, rotation = _principal(rows.T @ rows)
         needed = 1 + int(np.sum(energies > _ROUND_OFF * np.sum(rows**2)))
         complete &= needed <= _MOST_FUNCTIONS
@@ -69,12 +70,17 @@ def step_functions(
     return StepFunctions(joins, integrals, complete)
 
 
-def _unit_rows(Z: Array) -> Array:
-    """Each state counts alike, whatever its unit, unless it holds only round-off."""
-    size = np.linalg.norm(Z, axis=2, keepdims=True)
-    return np.asarray(Z / np.maximum(size, 1e-7 * size.max(axis=0) + 1e-300)).reshape(
-        -1, Z.shape[2]
-    )
+def _unit_rows(Z: Array, seen: Array) -> Array:
+    """Each state counts alike, whatever its unit, unless it is faint and no output magnifies it.
+
+    ``seen`` says how strongly each output sees each state.
+    """
+    size = np.linalg.norm(Z, axis=2)
+    effects = seen * size.max(axis=1, initial=0)
+    shares = np.max(effects / (effects.max(axis=1, keepdims=True) + 1e-300), axis=0)
+    floor = np.where(shares[:, None] > _FAINT, size.max(axis=1, keepdims=True, initial=0), np.inf)
+    floor = _FAINT * np.minimum(floor, size.max(axis=0)) + 1e-300
+    return np.asarray(Z / np.maximum(size, floor)[..., None]).reshape(-1, Z.shape[2])
 
 
 def _principal(gram: Array) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.linalg.arrays import Array
-from engine.preparation.compression.second_order import compress_structure
-from engine.preparation.plant import FIRST_CHANGE
+from engine.model.system import mass
+from engine.preparation.pipeline import prepare
 from engine.simulation.excitation.grid import rough_poles
 from engine.simulation.plants import is_solid
 from engine.simulation.problem import SimulationProblem
@@ -41,7 +41,6 @@ from engine.simulation.schemes.trapezoidal_steps import (
     GradedMesh,
     Solver,
     TrapezoidalStepper,
-    mass,
 )
 
 _MOST_STAGES = 4
@@ -86,10 +85,7 @@ def _trial(problem: SimulationProblem, least: int) -> "_Trial":
     if any(map(is_solid, problem.models)):
         # The substeps are tried on the compression, so that the solid is factorised only once.
         guide = problem.with_models(
-            [
-                compress_structure(m, FIRST_CHANGE).model if is_solid(m) else m
-                for m in problem.models
-            ]
+            [prepare(m).model if is_solid(m) else m for m in problem.models]
         )
         tried = guide.refine(lambda substeps: _Trial(guide, substeps, None), most, least)
         return _Trial(problem, tried.substeps, None, tried.feedback)

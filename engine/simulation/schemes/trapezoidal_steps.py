@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from engine.linalg.arrays import Array, Matrix, dense
+from engine.linalg.arrays import Array, dense
 from engine.linalg.factorisation import Factors, factorise
-from engine.model.system import Model
+from engine.model.system import Model, mass
 from engine.monitor import checkpoint, report
 from engine.simulation.plants import is_solid
 from engine.simulation.problem import PREPARING
@@ -20,10 +20,6 @@ _DENSE_SOLVE = 200  # states, up to which a product with the inverse is the quic
 _REPORT_EVERY = 10  # solves
 GRADED_LAGS = 8
 """The steps after an impulse that are cut into shorter intervals."""
-
-
-def mass(model: Model) -> Matrix:
-    return sp.eye_array(model.states, format="csr") if model.E is None else sp.csr_array(model.E)
 
 
 class Solver:

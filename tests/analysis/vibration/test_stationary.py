@@ -12,7 +12,7 @@ from scipy.integrate import quad
 import engine
 from engine.files.spectrum import read_spectra
 from engine.model.noise import with_spectra
-from engine.preparation.shaping import join_load
+from engine.preparation.pipeline import Needs, prepare
 
 
 def oscillator(f, zeta, **fields):
@@ -174,7 +174,7 @@ def test_a_reduced_model_holds_the_filter_or_the_spectrum_or_is_told_apart(spect
     if step:
         white = replace(white, A=la.expm(step * white.A), sample_time=step)
     model = under(white, spectrum)
-    for rom in (join_load(model).model, model):
+    for rom in (prepare(model, Needs(white=True)).model, model):
         result = engine.stationary(model, replace(rom, C=1.01 * rom.C))
         np.testing.assert_allclose(result.rom_rms, 1.01 * result.rms, rtol=1e-3)
         np.testing.assert_allclose(result.rms_error, 0.01 * result.rms, rtol=1e-3)

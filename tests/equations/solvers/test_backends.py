@@ -38,7 +38,7 @@ def prepared(kind, A):
         system = block_form(A, None, ones, ones.T, [], diagonal_blocks(A))
     else:
         rotation = la.qr(np.random.default_rng(1).standard_normal(A.shape))[0]
-        system = dense_form(rotation @ A @ rotation.T, None, ones, ones.T, [])[0]
+        system = dense_form(rotation @ A @ rotation.T, None, ones, ones.T, [])
     return full(system.A), system.backend
 
 

@@ -9,23 +9,11 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import engine
-from engine.equations.systems.inputs import InputLayout
 from engine.linalg import memory
 from engine.linalg.factorisation import factorise
-from engine.preparation import prepared
+from engine.preparation import realisation
 from engine.preparation.compression.first_order import projections
-from engine.preparation.compression.first_order.sparse_system import SparseSystem
 from tests import brute_force
-
-
-def uncompressed(model, monkeypatch):
-    """A copy of the model whose Gramians are solved in full."""
-    copy = replace(model)
-    with monkeypatch.context() as patch:
-        for limit in ("_LARGEST_MODAL", "_LARGEST_SPARSE"):
-            patch.setattr(prepared, limit, (10**6, 10**6))
-        prepared.prepare_model(copy)
-    return copy
 
 
 def transport(side=20, wind=0.3, growth=0.0):
@@ -72,18 +60,20 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.usefixtures("compress_all")
-def test_a_compressed_result_is_as_accurate_as_it_says(name, monkeypatch):
+def test_a_compressed_result_is_as_accurate_as_it_says(name):
     model = MODELS[name]()
-    result, analysis = engine.reduce(model, 8), engine.analyse(model)
-    exact = uncompressed(model, monkeypatch)
-    truth, true_analysis = engine.measure_error(exact, result.model), engine.analyse(exact)
+    result, analysis = (
+        engine.reduce(model, 8, route="krylov"),
+        engine.analyse(model, route="krylov"),
+    )
+    truth = engine.measure_error(model, result.model, route="direct")
+    true_analysis = engine.analyse(model, route="direct")
     assert truth.accuracy is None
     assert result.converged
     assert abs(result.error / truth.error - 1) <= result.accuracy < 0.01
     assert abs(analysis.norm / truth.norm - 1) <= max(analysis.accuracy, 1e-9)
     assert analysis.spectral_radius == pytest.approx(true_analysis.spectral_radius, rel=1e-2)
-    assert result.error <= 1.02 * engine.reduce(exact, 8).error
+    assert result.error <= 1.02 * engine.reduce(model, 8, route="direct").error
 
 
 def plate_error(model, rom):
@@ -114,19 +104,20 @@ def test_multiplicative_noise_at_two_thousand_states():
 
 
 def test_a_model_that_will_not_compress_is_solved_in_full(monkeypatch):
-    monkeypatch.setattr(prepared, "_LARGEST_SPARSE", (0, 0))
+    monkeypatch.setattr(realisation, "_LARGEST_SPARSE", (0, 0))
     K = 1e4 * sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(150, 150))
     mass, point = sp.eye_array(150), np.eye(150)[40]
     ringing = engine.second_order_model(mass, 0.1 * mass, K, point, C_velocity=point)
     assert engine.analyse(ringing).accuracy is None
     assert engine.analyse(engine.example("plate", size=600)).accuracy is not None
 
-    monkeypatch.setattr(prepared, "_LARGEST_INCOMPRESSIBLE", (0, 0))
     monkeypatch.setattr(projections, "_MOST_DIRECTIONS", (100, 100))
     with pytest.raises(engine.NoResultError, match="does not compress"):
-        engine.reduce(replace(ringing), 4)
+        engine.reduce(replace(ringing), 4, route="krylov")
     ringing = engine.second_order_model(mass, 0.1 * mass + 3e-4 * K, K, point, point)
-    assert "only estimates" in engine.reduce(ringing, 4, effort="quick").warnings[-1]
+    assert (
+        "only estimates" in engine.reduce(ringing, 4, effort="quick", route="krylov").warnings[-1]
+    )
 
 
 def chain_in(form):
@@ -155,7 +146,6 @@ def chain_in(form):
     return engine.Model(sp.block_array(A), B, C, E=E and sp.block_array(E), x0=x0)
 
 
-@pytest.mark.usefixtures("compress_all")
 @pytest.mark.parametrize(
     "form", ["standard", "explicit", "velocity first", "symmetric", "energy", "momentum"]
 )
@@ -164,17 +154,16 @@ def test_a_structure_is_recognised_in_any_first_order_form(form):
     A, _, parts = brute_force.explicit(model)
     G = np.hstack(parts)
     P = scipy.linalg.solve_continuous_lyapunov(A, -G @ G.T)
-    analysis = engine.analyse(model)
+    analysis = engine.analyse(model, route="krylov")
     assert analysis.norm**2 == pytest.approx(np.trace(model.C @ P @ model.C.T), rel=1e-6)
     assert analysis.accuracy is not None
     assert "not a proof" not in analysis.verdict
 
 
 def test_the_full_model_exposes_a_compression_that_only_seems_settled(monkeypatch):
-    monkeypatch.setattr(prepared, "_LARGEST_SPARSE", (0, 0))
     monkeypatch.setattr(projections, "grow", lambda *_: None)
     monkeypatch.setattr("engine.reduction.full_check._MOST_CORRECTIONS", 0)
-    result = engine.reduce(chain_in("standard"), 12, effort="quick")
+    result = engine.reduce(chain_in("standard"), 12, effort="quick", route="krylov")
     assert result.accuracy > 0.01
     assert "never exceeds" not in result.summary
 
@@ -195,30 +184,29 @@ def test_earlier_work_on_a_model_does_not_change_a_result():
     assert np.array_equal(engine.reduce(fresh, 3).model.A, engine.reduce(used, 3).model.A)
 
 
-@pytest.mark.usefixtures("compress_all")
 @pytest.mark.parametrize("growth", [95.0, 400.0, 1e4])
 def test_an_unstable_pole_is_found(growth):
     model = transport(growth=growth)
     assert np.linalg.eigvals(model.A.toarray()).real.max() > 0
-    assert "unstable: A has an eigenvalue at +" in engine.analyse(model).verdict
+    assert "unstable: A has an eigenvalue at +" in engine.analyse(model, route="krylov").verdict
 
 
-@pytest.mark.usefixtures("compress_all")
 def test_an_unproven_verdict_is_called_an_estimate():
-    assert "not a proof" in engine.analyse(transport()).verdict
-    assert "not a proof" not in engine.analyse(engine.example("plate", size=300)).verdict
+    assert "not a proof" in engine.analyse(transport(), route="krylov").verdict
+    assert (
+        "not a proof"
+        not in engine.analyse(engine.example("plate", size=300), route="krylov").verdict
+    )
 
 
-@pytest.mark.usefixtures("compress_all")
 def test_one_barely_unstable_resonance_among_many_is_found():
     k = 200
     K = k**2 * sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(k, k))
     shape = np.sin(7 * np.pi * np.arange(1, k + 1) / (k + 1)) * np.sqrt(2 / (k + 1))
     D = 1e-3 * K + 0.1 * sp.eye_array(k) - 0.6 * np.outer(shape, shape)
     model = engine.second_order_model(sp.eye_array(k), D, K, np.eye(k)[10], np.eye(k)[50])
-    source = SparseSystem(model.A, model.E, model.B1, model.C, [])
     with pytest.raises(engine.InputError, match=r"eigenvalue at \+0.0.* ± 21.8"):
-        _ = prepared.CompressedModel(InputLayout.of(model), source).system()
+        realisation.CompressedRealisation(model).system()
 
 
 def test_an_insulated_plate_is_marginally_stable():
@@ -259,10 +247,11 @@ def test_a_sparse_model_beyond_the_memory_is_refused_with_a_size_that_fits(monke
 
 
 def test_a_dear_check_on_the_full_model_is_left_to_the_effort_thorough(monkeypatch):
-    monkeypatch.setattr(prepared, "_LARGEST_SPARSE", (0, 0))
     monkeypatch.setattr("engine.reduction.full_check._MOST_STATES", 0)
     model = engine.example("plate", size=900)
-    normal, thorough = (engine.reduce(model, 1, effort=effort) for effort in ("normal", "thorough"))
+    normal, thorough = (
+        engine.reduce(model, 1, effort=effort, route="krylov") for effort in ("normal", "thorough")
+    )
     assert [note.code for note in normal.warnings] == ["not-checked"]
     assert "compressed" in normal.measured_on
     assert not thorough.warnings

@@ -8,9 +8,10 @@ import pytest
 import scipy.signal
 
 import engine
-from engine.preparation import plant, prepared
+from engine.preparation import realisation, stages
 from tests import brute_force
 from tests.brute_force import random_model
+from tests.exact import routh_norm
 
 
 def companion(poles, zeros):
@@ -20,26 +21,10 @@ def companion(poles, zeros):
     return engine.Model(A, np.eye(len(A))[0], np.pad(b, (len(A) - len(b), 0))), b, a
 
 
-def exact_norm(b, a):
-    """Åström's recursion on the Routh table, in fractions; ``None`` if ``a`` is not stable."""
-    a = [Fraction(x) for x in a]
-    b = [Fraction(0)] * (len(a) - 1 - len(b)) + [Fraction(x) for x in b]
-    total = Fraction(0)
-    while len(a) > 1:
-        if a[1] * a[0] <= 0:
-            return None
-        alpha, beta = a[0] / a[1], b[0] / a[1]
-        total += beta**2 / (2 * alpha)
-        odd = [x if i % 2 == 0 else 0 for i, x in enumerate(a[1:])] + [0]
-        a = [x - alpha * y for x, y in zip(a, odd, strict=True)][1:]
-        b = [x - beta * y for x, y in zip(b, odd, strict=False)][1:]
-    return float(total) ** 0.5
-
-
 def exact_error(b, a, rom):
     numerator, denominator = scipy.signal.ss2tf(rom.A, rom.B1, rom.C, 0)
     b, a, c, d = (np.array([*map(Fraction, x)]) for x in (b, a, numerator[0, 1:], denominator))
-    return exact_norm(np.polysub(np.convolve(b, d), np.convolve(c, a)), np.convolve(a, d))
+    return routh_norm(np.polysub(np.convolve(b, d), np.convolve(c, a)), np.convolve(a, d))
 
 
 def lag_chain(order, slowest, fastest=1.0):
@@ -55,14 +40,14 @@ def test_a_companion_form_has_its_exact_norm_and_error(order, slowest, fastest):
     model, b, a = lag_chain(order, slowest, fastest)
     analysis = engine.analyse(model)
     assert analysis.stable
-    assert analysis.norm == pytest.approx(exact_norm(b, a), rel=1e-9)
+    assert analysis.norm == pytest.approx(routh_norm(b, a), rel=1e-9)
     result = engine.reduce(model, relative_tolerance=2e-3, effort="quick")
     assert result.error == pytest.approx(exact_error(b, a, result.model), rel=1e-3)
 
 
 @pytest.fixture
 def double_precision_only(monkeypatch):
-    for module in (plant, prepared):
+    for module in (stages, realisation):
         monkeypatch.setattr(module, "MOST_STATES", 0)
 
 
@@ -82,7 +67,7 @@ def test_without_more_digits_an_error_is_never_under_the_true_one(order):
 @pytest.mark.usefixtures("double_precision_only")
 def test_without_more_digits_a_stable_model_is_not_called_unstable():
     model, b, a = lag_chain(46, 1e-3)
-    assert exact_norm(b, a) is not None
+    assert routh_norm(b, a) is not None
     with pytest.raises(engine.NoResultError, match="too ill-conditioned to tell"):
         engine.analyse(model)
 

@@ -64,18 +64,14 @@ def lyapunov_norm(A, B, C):
     return np.sqrt(np.trace(C @ scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T) @ C.T))
 
 
-@pytest.fixture(params=["in full", "compressed"])
-def either_way(request):
-    if request.param == "compressed":
-        request.getfixturevalue("compress_all")
-
-
-@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("route", ["direct", "krylov"])
 @pytest.mark.parametrize("units", UNITS)
 @pytest.mark.parametrize("drift", DRIFTS)
-def test_units_change_neither_norm_nor_error(drift, units):
+def test_units_change_neither_norm_nor_error(drift, units, route):
     model = driven(DRIFTS[drift]())
-    result = engine.reduce(in_units(model, UNITS[units](model.states)), 2, effort="quick")
+    result = engine.reduce(
+        in_units(model, UNITS[units](model.states)), 2, effort="quick", route=route
+    )
     A, rom = model.A.toarray(), result.model
     both = scipy.linalg.block_diag(A, rom.A), np.vstack([model.B1, rom.B1])
     assert result.norm == pytest.approx(lyapunov_norm(A, model.B1, model.C), rel=1e-6)
@@ -93,10 +89,10 @@ def test_units_with_mass_and_multiplicative_noise(units):
     assert analysis.spectral_radius == pytest.approx(brute_force.radius(model), rel=1e-6)
 
 
-@pytest.mark.usefixtures("either_way")
-def test_units_do_not_hide_an_unstable_pole():
+@pytest.mark.parametrize("route", ["direct", "krylov"])
+def test_units_do_not_hide_an_unstable_pole(route):
     A = grid(14, 1, 1) + 0.5 * sp.eye_array(196)
-    analysis = engine.analyse(in_units(driven(A), UNITS["early"](196)))
+    analysis = engine.analyse(in_units(driven(A), UNITS["early"](196)), route=route)
     assert not analysis.stable
     named = float(re.search(r"eigenvalue at (\+[\d.]+\d)", analysis.verdict)[1])
     assert np.abs(np.linalg.eigvalsh(A.toarray()) / named - 1).min() < 5e-3
@@ -129,7 +125,7 @@ def test_units_do_not_change_the_exact_moments(units):
 def test_like_units_are_left_alone(name):
     model = engine.example(name, size=200)
     terms = InputLayout.of(model).terms(model)
-    assert in_like_units(terms) is terms
+    assert in_like_units(terms)[0] is terms
 
 
 def rod(cooling, joint=1.0):
@@ -146,17 +142,17 @@ def rod(cooling, joint=1.0):
     return engine.Model(A, np.eye(300)[0], np.eye(300)[-1]), norm
 
 
-@pytest.mark.usefixtures("either_way")
-def test_a_faint_output_is_measured():
+@pytest.mark.parametrize("route", ["direct", "krylov"])
+def test_a_faint_output_is_measured(route):
     model, norm = rod(cooling=0.8)
-    assert engine.analyse(model).norm == pytest.approx(norm, rel=1e-5)
+    assert engine.analyse(model, route=route).norm == pytest.approx(norm, rel=1e-5)
 
 
-@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("route", ["direct", "krylov"])
 @pytest.mark.parametrize(("cooling", "joint"), [(6, 1), (16, 1), (1, 1e-10), (1, 1e-13)])
-def test_an_output_under_round_off_is_neither_zero_nor_a_number(cooling, joint):
+def test_an_output_under_round_off_is_neither_zero_nor_a_number(cooling, joint, route):
     with pytest.raises(engine.NoResultError, match="round-off decides its norm"):
-        engine.analyse(rod(cooling, joint)[0])
+        engine.analyse(rod(cooling, joint)[0], route=route)
 
 
 def test_an_output_lost_in_the_units_of_modes_is_recovered_or_refused():

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from engine import Model, Spectrum
 from engine.files.spectrum import read_spectra
-from engine.preparation.shaping import join_load, load_filter
+from engine.preparation.pipeline import load_filter
+from engine.preparation.shaping.joining import join_load
 
 
 def on_a_base(frequencies, zeta, spectra, **fields):
@@ -63,13 +64,13 @@ def jagged():
 def test_the_filter_keeps_each_rms_and_says_by_how_much(frequencies, zeta, spectra, span):
     K = [[1, -0.7], [-0.7, 2]] if isinstance(spectra, list) else 3
     model = on_a_base(frequencies, zeta, spectra, K=K)
-    joined = join_load(model)
-    P, C, k = covariance(joined.model), joined.model.C, joined.filter.states
+    joined = join_load(model, load := load_filter(model))
+    P, C, k = covariance(joined), joined.C, load.states
     ratio = np.sqrt(np.diag(C @ P @ C.T)) / rms_as_given(model, np.geomspace(*span, 40_000))
     np.testing.assert_allclose(ratio, 1, atol=2e-3)
-    np.testing.assert_allclose(ratio, joined.filter.rms_ratio, atol=1e-4)
-    np.testing.assert_allclose(P[-k:, -k:], joined.filter.covariance, atol=1e-7)
-    assert (joined.model.spectra, joined.model.D2) == ((), None)
+    np.testing.assert_allclose(ratio, load.rms_ratio, atol=1e-4)
+    np.testing.assert_allclose(P[-k:, -k:], load.covariance, atol=1e-7)
+    assert (joined.spectra, joined.D2) == ((), None)
 
 
 def test_the_filter_follows_the_tables_shape_and_the_cross_density_is_real():
@@ -86,7 +87,7 @@ def test_the_filter_follows_the_tables_shape_and_the_cross_density_is_real():
 def test_discrete_time(spectrum):
     model = on_a_base([36, 230], 0.02, spectrum)
     model = replace(model, A=la.expm(model.A / 1000), B2=model.B2 / 1000, sample_time=1e-3)
-    joined = join_load(model).model
+    joined = join_load(model, load_filter(model))
     C, D2 = joined.C, joined.D2
     rms = np.sqrt(np.diag(C @ covariance(joined) @ C.T + D2 @ D2.T))
     np.testing.assert_allclose(rms, rms_as_given(model, np.linspace(0, 500, 50_001)), rtol=2e-3)
@@ -97,7 +98,7 @@ def test_the_filter_depends_neither_on_the_outputs_units_nor_on_the_storage():
     weights = np.array([[1e-6], [1], [1e3]])
     other = replace(model, A=sp.csr_array(model.A), C=weights * model.C, D2=weights * model.D2)
     np.testing.assert_allclose(load_filter(other).C, load_filter(model).C, atol=1e-6)
-    assert sp.issparse(join_load(other).model.A)
+    assert sp.issparse(join_load(other, load_filter(other)).A)
 
 
 def test_an_unstable_plant_gets_a_filter_for_the_load_alone():

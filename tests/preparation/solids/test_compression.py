@@ -80,7 +80,7 @@ def test_the_response_is_that_of_direct_solves(kind):
     model = KINDS[kind]()
     assert is_large_structure(model)
     small = compress_structure(model, 1e-3)
-    assert small.change <= 1e-3
+    assert small.error <= 1e-3
     assert small.model.dofs < N / 2
     omega = np.geomspace(1e2, 1e8, 13)
     expected, found = (responses(m, omega) for m in (model, small.model))
@@ -211,7 +211,7 @@ def test_a_compression_stops_where_the_memory_ends_and_says_how_far_it_got(monke
     small = compress_structure(model, 1e-6)
     assert 60 < small.model.dofs < 130
     true = engine.measure_error(in_all_modes(model), small.model)
-    assert 1e-6 < true.error / true.norm < 2 * small.change
+    assert 1e-6 < true.error / true.norm < 2 * small.error
 
 
 def test_a_result_owes_nothing_to_earlier_requests_or_to_a_cancellation():

@@ -23,7 +23,7 @@ def test_constraints_in_any_coordinates(index, how, discrete):
     truth = make(index, "mixed", mass=True, x0=True)
     model, constant = models.with_constraints(truth, index)
     found = regular_part(models.disguised(model, how), 1e-3)
-    assert (found.model.states, found.change, found.notices) == (truth.states, 0, ())
+    assert (found.model.states, found.error, found.notices) == (truth.states, 0, ())
     assert pytest.approx(constant, rel=1e-8) == found.model.D
     assert found.model.D2 is None
     assert brute.errors(truth, found.model).max() < 1e-6 * brute.norm(truth)
@@ -64,28 +64,28 @@ def test_a_tiny_capacitance_is_a_pole_and_no_constraint():
 
 @pytest.mark.parametrize("how", ["units", "neighbours"])
 @pytest.mark.parametrize("make", [models.flow, models.mechanism])
-def test_a_sparse_model_is_projected_to_the_accuracy_asked_for(sparse_route, make, how):
+def test_a_sparse_model_is_projected_to_the_accuracy_asked_for(make, how):
     model, truth = make(100)
-    found = regular_part(models.disguised(model, how), 1e-4)
+    found = regular_part(models.disguised(model, how), 1e-4, "krylov")
     assert found.model.D is None
     assert how == "neighbours" or not found.notices
-    assert 0 < found.change <= 1e-4
+    assert 0 < found.error <= 1e-4
     assert models.distance(truth, found.model) < 1e-4
 
 
 @pytest.mark.parametrize("make", [models.flow, models.mechanism])
-def test_a_sparse_model_with_multiplicative_noise(sparse_route, make):
+def test_a_sparse_model_with_multiplicative_noise(make):
     model, truth = make(100, noise=True)
     assert models.norm(truth) > 1.01 * models.norm(replace(truth, N=[0 * truth.A]))
-    assert models.distance(truth, regular_part(model, 1e-3).model) < 1e-3
+    assert models.distance(truth, regular_part(model, 1e-3, "krylov").model) < 1e-3
 
 
 @pytest.mark.parametrize("index", [1, 2, 3])
-def test_a_sparse_discrete_model_and_its_constant(sparse_route, index):
+def test_a_sparse_discrete_model_and_its_constant(index):
     A = np.eye(120) + 0.45 * models.laplacian(120).toarray() - 0.01 * np.eye(120, k=1)
     truth = engine.Model(A, np.eye(120)[:, [3, 40]], np.eye(120)[[5, 50]], sample_time=1)
     model, constant = models.with_constraints(truth, index)
-    found = regular_part(models.disguised(model, "neighbours"), 1e-4).model
+    found = regular_part(models.disguised(model, "neighbours"), 1e-4, "krylov").model
     assert pytest.approx(constant, rel=1e-8) == found.D
     assert models.distance(truth, found) < 1e-4
 
@@ -97,7 +97,7 @@ def test_index_one_stays_sparse_and_exact_where_it_can():
     B = np.ones(2 * n)
     model = engine.Model(A, B, B / n, E=sp.diags_array(1.0 * (np.arange(2 * n) < n)))
     found = regular_part(model, 1e-3)
-    assert (found.change, found.model.A.nnz) == (0, 3 * n - 2)
+    assert (found.error, found.model.A.nnz) == (0, 3 * n - 2)
     assert pytest.approx(0.5) == found.model.D
     assert models.response(found.model, 2j) == pytest.approx(models.response(model, 2j))
 
@@ -134,11 +134,10 @@ def chain(source, index=2, **terms):
         (engine.Model(np.eye(2), [1, 1], [1, 1], E=np.zeros((2, 2))), "no poles"),
     ],
 )
-def test_refusals_name_their_cause(request, model, cause, sparse):
-    if sparse and cause != "no poles":
-        request.getfixturevalue("sparse_route")
+def test_refusals_name_their_cause(model, cause, sparse):
+    route = "krylov" if sparse and cause != "no poles" else "auto"
     with pytest.raises(InputError, match=cause):
-        regular_part(models.disguised(model, "mixed"), 1e-3)
+        regular_part(models.disguised(model, "mixed"), 1e-3, route)
 
 
 def test_in_discrete_time_noise_may_reach_an_output_directly():
@@ -163,7 +162,8 @@ def test_an_unclear_rank_is_never_decided_in_silence(digits):
 def test_a_wrong_result_does_not_pass_the_direct_solves(monkeypatch):
     def slightly_wrong(model, tolerance, right=constraints.staircase_parts):
         parts = right(model, tolerance)
-        return replace(parts, finite=replace(parts.finite, A=1.001 * parts.finite.A))
+        wrong = replace(parts.finite.model, A=1.001 * parts.finite.model.A)
+        return replace(parts, finite=replace(parts.finite, model=wrong))
 
     monkeypatch.setattr(constraints, "staircase_parts", slightly_wrong)
     with pytest.raises(NoResultError, match="differs from direct solves"):

@@ -27,11 +27,11 @@ def rod(n=150):
     return engine.Model(A, np.eye(n)[:, [3, 40]], np.eye(n)[[5, 50]], D=np.ones((2, 2)))
 
 
-def check_split(model, truth, kept, hidden, accuracy=1e-6):
-    split = split_poles(model, accuracy)
-    assert (split.kept.states if split.kept else 0, split.hidden) == (kept, hidden)
+def check_split(model, truth, kept, hidden, accuracy=1e-6, route="auto"):
+    split = split_poles(model, accuracy, route)
+    assert (split.kept.model.states if split.kept else 0, split.hidden) == (kept, hidden)
     assert models.distance(truth, split.decaying.model) < accuracy
-    parts = [split.decaying.model, *[split.kept] * bool(kept)]
+    parts = [part.model for part in (split.decaying, split.kept) if part]
     for s in (1.2 + 0.1j, 5j):
         expected = models.response(model, s)
         total = sum(models.response(part, s) for part in parts)
@@ -48,7 +48,7 @@ def test_poles_that_do_not_decay_are_kept(kind, how, discrete):
     )
     A = la.expm(0.1 * np.array(LASTING[kind])) if discrete else LASTING[kind]
     split = check_split(models.disguised(models.beside(truth, A), how), truth, len(A), 0)
-    assert not split.kept.B2.any()
+    assert not split.kept.model.B2.any()
 
 
 @pytest.mark.parametrize("how", ["plain", "mixed", "both"])
@@ -68,7 +68,7 @@ def test_of_three_integrators_on_two_inputs_one_is_hidden():
 @pytest.mark.parametrize("unit", [1e-15, 1e15])
 def test_the_unit_of_an_integrator_does_not_hide_it(unit):
     model = engine.Model(np.diag([-1, -2, 0]), [1, 1, unit], [1, 1, 1 / unit])
-    kept = split_poles(model, 1e-3).kept
+    kept = split_poles(model, 1e-3).kept.model
     assert pytest.approx(1) == kept.C @ kept.B1
 
 
@@ -101,42 +101,43 @@ def test_a_modal_model_stays_modal():
         np.tile([1, 0], 3000),
     )
     split = split_poles(model, 1e-3)
-    assert (split.kept.states, split.decaying.change) == (2, 0)
+    assert (split.kept.model.states, split.decaying.error) == (2, 0)
     assert (model.A[2:, 2:] != split.decaying.model.A).nnz == 0
 
 
 @pytest.mark.parametrize("kind", LASTING)
-def test_a_sparse_model_is_deflated(sparse_route, kind):
+def test_a_sparse_model_is_deflated(kind):
     model = models.disguised(models.beside(rod(), LASTING[kind]), "neighbours")
-    check_split(model, rod(), len(LASTING[kind]), 0, 1e-4)
+    check_split(model, rod(), len(LASTING[kind]), 0, 1e-4, "krylov")
 
 
 @pytest.mark.parametrize("pole", [1, -1, 1.05, -3])
-def test_a_sparse_discrete_model_is_deflated(sparse_route, pole):
+def test_a_sparse_discrete_model_is_deflated(pole):
     truth = replace(rod(), A=sp.eye_array(150) + rod().A / 70, sample_time=1)
-    check_split(models.disguised(models.beside(truth, [[pole]]), "neighbours"), truth, 1, 0, 1e-4)
+    check_split(
+        models.disguised(models.beside(truth, [[pole]]), "neighbours"), truth, 1, 0, 1e-4, "krylov"
+    )
 
 
 @pytest.mark.parametrize("how", ["plain", "neighbours"])
-def test_a_sparse_model_loses_its_hidden_poles(sparse_route, how):
+def test_a_sparse_model_loses_its_hidden_poles(how):
     model = models.disguised(models.beside(rod(), np.diag([0, 0, 2.0]), seen=False), how)
-    split = check_split(model, rod(), 0, 3, 1e-4)
-    assert (split.decaying.change == 0) == (how == "plain")
+    split = check_split(model, rod(), 0, 3, 1e-4, "krylov")
+    assert (split.decaying.error == 0) == (how == "plain")
 
 
-@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("route", ["auto", "krylov"])
 @pytest.mark.parametrize(
     ("model", "truth", "kept"), [(*models.mechanism(60, free=True), 2), (*models.flow(100, 40), 1)]
 )
-def test_constraints_together_with_poles_that_do_not_decay(request, model, truth, kept, sparse):
-    if sparse:
-        request.getfixturevalue("sparse_route")
-    check_split(regular_part(replace(model), 1e-5).model, models.stable_part(truth), kept, 0, 1e-4)
+def test_constraints_together_with_poles_that_do_not_decay(model, truth, kept, route):
+    regular = regular_part(replace(model), 1e-5, route).model
+    check_split(regular, models.stable_part(truth), kept, 0, 1e-4, route)
 
 
-def test_a_wrong_sign_of_a_sparse_model_is_suspected(sparse_route):
+def test_a_wrong_sign_of_a_sparse_model_is_suspected():
     with pytest.raises(NoResultError, match="change the sign of A"):
-        split_poles(replace(rod(), A=-rod().A), 1e-3)
+        split_poles(replace(rod(), A=-rod().A), 1e-3, "krylov")
 
 
 def test_a_fine_free_beam():
@@ -146,7 +147,7 @@ def test_a_fine_free_beam():
     K, identity = curvature.T @ curvature, np.eye(2 * n)
     A = sp.block_array([[None, sp.eye_array(n)], [-K, -1e-3 * K]])
     split = split_poles(engine.Model(A, n * identity[n + n // 3], identity[0]), 1e-4)
-    assert (split.kept.states, split.hidden) == (2, 2)
+    assert (split.kept.model.states, split.hidden) == (2, 2)
     squares, shapes = np.linalg.eigh(K.toarray())
     w2, gains = squares[2:40], n * shapes[0, 2:40] * shapes[n // 3, 2:40]
     modes = la.block_diag(*([[0, 1], [-w, -1e-3 * w]] for w in w2))

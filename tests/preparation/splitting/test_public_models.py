@@ -18,7 +18,7 @@ from tests.preparation.splitting import models
 )
 def test_the_norm_of_the_decaying_part(public_models, name, kept, hidden, norm):
     split = split_poles(engine.load_model(public_models / name), 1e-4)
-    assert (split.kept.states if split.kept else 0, split.hidden) == (kept, hidden)
+    assert (split.kept.model.states if split.kept else 0, split.hidden) == (kept, hidden)
     assert models.norm(split.decaying.model) == pytest.approx(norm, rel=1e-6)
 
 
@@ -26,7 +26,9 @@ def test_a_power_grid(public_models):
     found = regular_part(engine.load_model(public_models / "refused/bips98_606.mat"), 1e-4).model
     assert found.states == 606
     assert models.response(found, 1j)[0, 0] == pytest.approx(14.6435714 + 9.4058609j)
-    assert np.linalg.eigvals(split_poles(found, 1e-4).kept.A) == pytest.approx([0.003], abs=1e-4)
+    assert np.linalg.eigvals(split_poles(found, 1e-4).kept.model.A) == pytest.approx(
+        [0.003], abs=1e-4
+    )
 
 
 def test_a_model_whose_poles_all_grow_is_refused_with_that_cause(public_models):

@@ -43,24 +43,22 @@ def test_constraints(reduced, index, discrete):
 
 
 @pytest.mark.parametrize("noise", [False, True])
-def test_a_sparse_constrained_model(reduced, sparse_route, noise):
+def test_a_sparse_constrained_model(reduced, noise):
     model, truth = models.flow(100, noise=noise)
-    result, rom = reduced(model, "--order", 3)
+    result, rom = reduced(model, "--order", 3, "--route", "krylov")
     assert result["error"] == pytest.approx(models.norm(truth, rom), rel=0.01)
 
 
 @pytest.mark.parametrize("masses", [60, 70, 80, 90, 100])
-def test_round_off_never_turns_a_rigid_body_into_a_slow_oscillator(sparse_route, masses):
-    small = regular_part(models.mechanism(masses, free=True)[0], 1e-3).model
+def test_round_off_never_turns_a_rigid_body_into_a_slow_oscillator(masses):
+    small = regular_part(models.mechanism(masses, free=True)[0], 1e-3, "krylov").model
     assert 0 < np.linalg.eigvals(small.A).real.max() < 1e-7
 
 
-@pytest.mark.parametrize("sparse", [False, True])
-def test_a_constrained_model_with_a_rigid_body(request, reduced, sparse):
-    if sparse:
-        request.getfixturevalue("sparse_route")
+@pytest.mark.parametrize("route", ["auto", "krylov"])
+def test_a_constrained_model_with_a_rigid_body(reduced, route):
     model, truth = models.mechanism(60, free=True)
-    result, rom = reduced(model, "--order", 8)
+    result, rom = reduced(model, "--order", 8, "--route", route)
     assert (result["order"], result["kept_states"]) == (8, 2)
     decaying = models.stable_part(truth), models.stable_part(rom)
     assert result["error"] == pytest.approx(models.norm(*decaying), rel=0.01)

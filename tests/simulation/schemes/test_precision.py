@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import engine
 from engine import Model
-from engine.simulation import preparation
+from engine.simulation import planning
 from engine.simulation.schemes import precision
 from tests.simulation.reference import assert_same_numbers
 
@@ -24,7 +24,7 @@ def choices(monkeypatch):
         made.append(sampler.precision is np.float32)
         return sampler
 
-    monkeypatch.setattr(preparation, "in_single_precision", record)
+    monkeypatch.setattr(planning, "in_single_precision", record)
     monkeypatch.setattr(precision, "_FEWEST_PATHS", 100)
     return made
 
@@ -52,7 +52,7 @@ def test_states_outside_its_range_stay_in_double_precision(scale, choices):
 
 
 def test_an_output_that_is_a_small_difference_stays_in_double_precision(choices):
-    twins = Model(np.diag([-1, -1 - 1e-6]), [[1], [1]], [[1, -1]], N=[0.3 * np.eye(2)])
+    twins = Model(np.diag([-1, -1 - 4e-3]), [[1], [1]], [[1, -1]], N=[0.3 * np.eye(2)])
     result = outputs(twins)
     assert choices == [False]
     assert result.std[-1] == pytest.approx(result.exact_std[-1], rel=0.15)

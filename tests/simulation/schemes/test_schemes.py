@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import engine
 from engine import Model
-from engine.model.pruning import pruned
-from engine.simulation import preparation
+from engine.preparation.coordinates import pruned
+from engine.simulation import planning as preparation
 from engine.simulation.excitation.inputs import ControlInput
 from engine.simulation.excitation.noise import make_noise
 from engine.simulation.problem import SimulationProblem
@@ -209,12 +209,12 @@ def test_pruning_drops_only_what_cannot_reach_an_output():
     E = np.eye(6)
     E[5, 2] = 0.3
     model = Model(A, np.eye(6)[0], np.eye(6)[5], E=E, N=[N])
-    smaller = pruned(model)
+    smaller = pruned(model).model
     assert smaller.states == 4
     truth = brute_force(model, smaller, np.linspace(0, 2, 3))
     assert truth.std[-1] > 1e-3
     assert truth.rms_error.max() < 1e-8
-    assert pruned(replace(model, x0=np.eye(6)[4])).states == 5
+    assert pruned(replace(model, x0=np.eye(6)[4])).model.states == 5
     assert engine.simulate(model, paths=1, steps=5).outputs.states == 6
 
 

@@ -77,8 +77,8 @@ class Basis:
             X = X @ (vectors[:, keep] / np.sqrt(values[keep]))
         self._append(np.hstack([X, np.roll(X, k, axis=0)]) if k else X)
 
-    def system(self) -> tuple[StandardSystem, Array, Array]:
-        """The projected system, with the V and W that lead from the basis to its states."""
+    def system(self) -> StandardSystem:
+        """The projected system, whose map leads to coordinates in this basis."""
         A, E, *N = self._projections
         G, C = self.coordinates(self.source.G), self.coordinates(self.source.C.T).T
         return dense_form(A, E, G, C, N)

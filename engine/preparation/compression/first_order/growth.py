@@ -33,18 +33,17 @@ def grow(
     factors: ShiftedFactors,
     system: StandardSystem,
     origin: Basis,
-    maps: tuple[Array, Array],
     ends: tuple[Array, Array],
 ) -> None:
     """Add about a quarter to ``basis``, where ``system`` serves its long G and Cᵀ, ``ends``, worst.
 
-    ``system`` is the projection on ``origin``, and ``maps`` lead from there to its states.
+    ``system`` is the projection on ``origin``.
     """
     poles, X = np.linalg.eig(dense(system.A))
     inverse = np.linalg.inv(X)
     sides = [
-        _Side.of(origin, 0, ends[0], system, maps[0], X, inverse),
-        _Side.of(origin, 1, ends[1], system, maps[1], inverse.T, X.T),
+        _Side.of(origin, 0, ends[0], system, X, inverse),
+        _Side.of(origin, 1, ends[1], system, inverse.T, X.T),
     ]
     rates = np.abs(poles)
     poles.real = np.minimum(poles.real, system.poles.real.max())  # eig is the less accurate
@@ -87,10 +86,11 @@ class _Side:
 
     @classmethod
     def of(
-        cls, basis: Basis, side: int, G: Array, system: StandardSystem, V: Array, X: Array, Y: Array
+        cls, basis: Basis, side: int, G: Array, system: StandardSystem, X: Array, Y: Array
     ) -> "_Side":
         """X holds that side's eigenvectors, and Y is its inverse."""
         A, E, *N = basis.sketches[side]
+        V = (system.map.W if side else system.map.V)(np.eye(system.states))
         noise = system.noise.transposed if side else system.noise
         Z = np.zeros((system.states, 0))
         if noise:

@@ -18,6 +18,7 @@ from engine.equations.standard_form import block_form, dense_form
 from engine.equations.systems.full import StandardSystem
 from engine.linalg.arrays import Array, dense
 from engine.linalg.sparsity import diagonal_blocks
+from engine.linalg.state_map import StateMap
 from engine.monitor import report
 from engine.preparation.compression.first_order.basis import Basis
 from engine.preparation.compression.first_order.growth import first_basis, grow
@@ -32,25 +33,33 @@ _SETTLED_RADIUS = 1e-3  # a move after which more directions will not restore st
 
 
 @dataclass(frozen=True, eq=False)
-class Projection:
-    """``change`` estimates the relative distance from the full system, from above.
+class Level:
+    """One projection in a rising sequence, with its relative distance from the full system.
 
-    For a Krylov space it is the distance from the level before, which this one improves on, and
-    ``maps`` holds the V and W that lead from the basis to the system's states.
+    For a Krylov space, ``error`` is the distance from the level before, which this one improves on.
     """
 
-    basis: Basis
+    basis: Basis | None
+    """``None`` where the system is the model itself."""
     system: StandardSystem
-    maps: tuple[Array, Array] | None
-    change: float = np.inf
+    error: float = np.inf
     dropped: tuple[complex, ...] = ()
     """The unstable poles that were taken out, the strongest first."""
     lost: Array | float = 0.0
     """About the squared norm that went with them, for each column of G."""
 
+    @property
+    def space(self) -> Basis:
+        assert self.basis is not None
+        return self.basis
 
-class Projections:
-    """Projection i is the same whenever it is computed, so no result depends on earlier requests.
+    @property
+    def size(self) -> int:
+        return self.space.size
+
+
+class Levels:
+    """Level i is the same whenever it is computed, so no result depends on earlier requests.
 
     Each of the ``groups`` of columns of G is resolved relative to its own norm.
     """
@@ -61,13 +70,13 @@ class Projections:
         self.source, self._groups = source, groups
         suited = modes is not None and not source.N and 2 * modes.ringing > source.states
         self._modes = modes if suited else None
-        self._known: dict[int, Projection] = {}
-        self._coarse: Projection | None = None
+        self._known: dict[int, Level] = {}
+        self._coarse: Level | None = None
         self._largest = min(
             _MOST_MODAL if suited else _MOST_DIRECTIONS[bool(source.N)], source.states
         )
 
-    def coarse(self, factors: ShiftedFactors) -> Projection:
+    def coarse(self, factors: ShiftedFactors) -> Level:
         """The projection on the first basis. Its poles are stable, but not yet its mean square."""
         if self._modes is not None:
             return next(self.walk(factors))
@@ -78,7 +87,7 @@ class Projections:
             self._coarse = stable_projection(basis)
         return self._coarse
 
-    def walk(self, factors: ShiftedFactors) -> Iterator[Projection]:
+    def walk(self, factors: ShiftedFactors) -> Iterator[Level]:
         """The levels in order, until nothing changes or they grow too large."""
         for i in count():
             if i not in self._known and self._modes is not None:
@@ -87,24 +96,24 @@ class Projections:
                 self._known[i] = self._next(self._known.get(i - 1), factors)
             level = self._known[i]
             yield level
-            stalled = i > 0 and level.basis.size == self._known[i - 1].basis.size
-            if stalled or level.change < _FLOOR or level.basis.size >= self._largest:
+            stalled = i > 0 and level.size == self._known[i - 1].size
+            if stalled or level.error < _FLOOR or level.size >= self._largest:
                 return
 
-    def _chosen(self, modes: ModeRanking, size: int) -> Projection:
+    def _chosen(self, modes: ModeRanking, size: int) -> Level:
         report(f"Compressing the model: {size} modal states")
         source, (states, rest) = self.source, modes.leading(size)
         A, E = (X[states][:, states] for X in (source.A, source.E))
         blocks = diagonal_blocks(A, E)
         assert blocks is not None
         system = block_form(A, E, source.G[states], source.C[:, states], [], blocks)
-        return Projection(Basis(source, states), system, None, rest)
+        return Level(Basis(source, states), system, rest)
 
-    def _next(self, last: Projection | None, factors: ShiftedFactors) -> Projection:
+    def _next(self, last: Level | None, factors: ShiftedFactors) -> Level:
         if last is None:
             return self._mean_square_stable(self.coarse(factors), factors)
         basis, old, scale = self._grown(last, last.system, factors)
-        if basis.size == last.basis.size and last.dropped:
+        if basis.size == last.size and last.dropped:
             return last  # what it lacks lies in the part that was dropped
         level = self._mean_square_stable(stable_projection(basis), factors)
         system = level.system
@@ -112,23 +121,22 @@ class Projections:
         lost = float(np.sqrt(np.sum(level.lost * scale**2)))
         if lost > 10 * moved:
             confirm_unstable(self.source, factors, level.dropped[:2])
-        return replace(level, change=max(moved, lost))
+        return replace(level, error=max(moved, lost))
 
     def _grown(
-        self, level: Projection, system: StandardSystem, factors: ShiftedFactors
+        self, level: Level, system: StandardSystem, factors: ShiftedFactors
     ) -> tuple[Basis, StandardSystem, Array]:
         """A larger basis, and ``system`` with each group of G scaled to norm 1, and that scale."""
-        assert level.maps is not None
-        report(f"Compressing the model: {level.basis.size} directions")
+        report(f"Compressing the model: {level.size} directions")
         scale = np.ones(system.G.shape[1])
         for group in self._groups:
             scale[group] /= np.sqrt(system.column_energies()[group].sum()) or 1
-        scaled, basis = system.with_inputs(system.G * scale), level.basis.copy()
+        scaled, basis = system.with_inputs(system.G * scale), level.space.copy()
         ends = self.source.G * scale, self.source.C.T
-        grow(basis, factors, scaled, level.basis, level.maps, ends)
+        grow(basis, factors, scaled, level.space, ends)
         return basis, scaled, scale
 
-    def _mean_square_stable(self, level: Projection, factors: ShiftedFactors) -> Projection:
+    def _mean_square_stable(self, level: Level, factors: ShiftedFactors) -> Level:
         """``level``, or the first finer one that is mean-square stable.
 
         A projection can fail to be so where the system is, so the noise is blamed only once the
@@ -139,23 +147,23 @@ class Projections:
             root = noise_radius(system.backend, system.noise)
             if root.is_known and abs(root.value - before) <= _SETTLED_RADIUS * root.value:
                 raise noise_error(root, estimated=True)
-            if level.basis.size >= self._largest:
+            if level.size >= self._largest:
                 raise undecided_error()
             before = root.value
             weak = system.noise.times(np.eye(system.states) / np.sqrt(1.5 * max(before, 1)))
             tame = replace(system, noise=NoiseTerms(list(weak), system.states))
             basis = self._grown(level, tame, factors)[0]
-            if basis.size == level.basis.size and not root.is_known:
+            if basis.size == level.size and not root.is_known:
                 raise undecided_error()
             level = stable_projection(basis)
         return level
 
 
-def stable_projection(basis: Basis) -> Projection:
+def stable_projection(basis: Basis) -> Level:
     """The projection on ``basis`` without its unstable poles, which may be mere artefacts."""
-    system, V, W = basis.system()
+    system = basis.system()
     if system.poles.real.max() < 0:
-        return Projection(basis, system, (V, W))
+        return Level(basis, system)
     poles, X = np.linalg.eig(dense(system.A))
     unstable = poles.real >= 0
     if unstable.all():
@@ -172,10 +180,9 @@ def stable_projection(basis: Basis) -> Projection:
 
     right, left = complement(Y.T), complement(X)
     part = system.projected(right, left)
-    system, V2, W2 = dense_form(part.A, left.T @ right, part.G, part.C, list(part.N))
-    return Projection(
-        basis, system, (V @ right @ V2, W @ left @ W2), np.inf, dropped, energies.sum(axis=0)
-    )
+    stable = dense_form(part.A, left.T @ right, part.G, part.C, list(part.N))
+    stable = replace(stable, map=system.map.then(StateMap.of(right, left)).then(stable.map))
+    return Level(basis, stable, np.inf, dropped, energies.sum(axis=0))
 
 
 def _distance(new: StandardSystem, old: StandardSystem) -> float:
@@ -184,12 +191,12 @@ def _distance(new: StandardSystem, old: StandardSystem) -> float:
     return float(np.sqrt(abs(new.norm() ** 2 + old.norm() ** 2 - 2 * np.vdot(new.C @ P2, old.C))))
 
 
-def unsettled(values: Sequence[float], levels: Sequence[Projection]) -> float:
+def unsettled(values: Sequence[float], levels: Sequence[Level]) -> float:
     """The relative uncertainty of the last of a quantity's values on the last few levels.
 
     One level can stall by chance, so the move over two levels counts as well, in part: the less,
     the faster the levels converge.
     """
-    shares = [1.0, min(0.3, 3 * levels[-1].change / levels[-2].change) if len(levels) > 2 else 0]
+    shares = [1.0, min(0.3, 3 * levels[-1].error / levels[-2].error) if len(levels) > 2 else 0]
     moves = (min(abs(value / values[-1] - 1), 1) for value in values[-2::-1])
     return max((share * move for share, move in zip(shares, moves, strict=False)), default=0.0)

@@ -12,11 +12,11 @@ from engine.linalg.krylov import SpectralRadius
 from engine.monitor import report
 from engine.preparation.compression.first_order.basis import Basis
 from engine.preparation.compression.first_order.growth import grow, on_grid
-from engine.preparation.compression.first_order.projections import Projection, stable_projection
+from engine.preparation.compression.first_order.projections import Level, stable_projection
 
 _MOST_DIRECTIONS = 600
-_SETTLED = 3e-4  # the last move of a radius that is shown with three digits
-_NEARLY_SETTLED = 1e-3  # from here on, the costlier search for directions pays
+_LAST_MOVE = 3e-4  # the last move of a radius that is shown with three digits
+_NEARLY_LAST_MOVE = 1e-3  # from here on, the costlier search for directions pays
 
 
 def estimated_radius(start: Basis, factors: ShiftedFactors) -> SpectralRadius:
@@ -34,48 +34,46 @@ def estimated_radius(start: Basis, factors: ShiftedFactors) -> SpectralRadius:
         level = stable_projection(basis.copy())
         root = noise_radius(level.system.backend, level.system.noise)
         moved, before = abs(root.value - before), root.value
-        if not root.value or (thorough and moved <= _SETTLED * root.value):
+        if not root.value or (thorough and moved <= _LAST_MOVE * root.value):
             return root
         if basis.size >= _MOST_DIRECTIONS:
             break
-        thorough = thorough or step >= 4 or moved <= _NEARLY_SETTLED * root.value
+        thorough = thorough or step >= 4 or moved <= _NEARLY_LAST_MOVE * root.value
         _add_leading_states(basis, factors, level, root.matrix)
         if thorough:
             _add_loop(basis, factors, level, root.matrix)
     return root._replace(uncertainty=max(root.uncertainty, moved))
 
 
-def _add_leading_states(basis: Basis, factors: ShiftedFactors, level: Projection, X: Array) -> None:
-    assert level.maps is not None
+def _add_leading_states(basis: Basis, factors: ShiftedFactors, level: Level, X: Array) -> None:
     source, system = basis.source, level.system
     Z = _leading(X, system.noise, 4)[0]
     lead = Z[:, -2:] if source.dofs else Z[:, -1:]
     rate = np.linalg.norm(system.A @ lead) / np.linalg.norm(lead)
-    states = level.basis.lift(level.maps[0] @ Z)
+    states = level.space.lift(system.map.V(Z))
     F = np.hstack([N @ states for N in source.N])
     shifts = on_grid(np.array([rate, 8 * rate]))
     basis.add(np.hstack([F, source.A @ states, *(factors.solve(-s.real, F) for s in shifts)]))
 
 
-def _add_loop(basis: Basis, factors: ShiftedFactors, level: Projection, X: Array) -> None:
+def _add_loop(basis: Basis, factors: ShiftedFactors, level: Level, X: Array) -> None:
     """The radius is the squared norm of a system without noise, so grow as for that system.
 
     Its inputs are the N'_k times a factor of the right eigenmatrix X, and its outputs the same
     for the left one.
     """
-    assert level.maps is not None
-    system, noise, (V, W) = level.system, level.system.noise, level.maps
+    system, noise = level.system, level.system.noise
     Y = noise_radius(system.backend.transposed(), noise.transposed).matrix
     right, left = (np.multiply(*_leading(*pair, 8)) for pair in ((X, noise), (Y, noise.transposed)))
-    G = np.hstack([N @ level.basis.lift(V @ right) for N in basis.source.N])
-    H = np.hstack([N.T @ level.basis.lift(W @ left) for N in basis.source.N])
+    G = np.hstack([N @ level.space.lift(system.map.V(right)) for N in basis.source.N])
+    H = np.hstack([N.T @ level.space.lift(system.map.W(left)) for N in basis.source.N])
     loop = replace(
         system,
         G=np.hstack(list(noise.times(right))),
         C=np.hstack(list(noise.transposed.times(left))).T,
         noise=NoiseTerms([], system.states),
     )
-    grow(basis, factors, loop, level.basis, (V, W), (G, H))
+    grow(basis, factors, loop, level.space, (G, H))
 
 
 def _leading(X: Array, noise: NoiseTerms, count: int) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from engine.equations.systems.full import System
 from engine.linalg.arrays import Array, Matrix
 from engine.linalg.factorisation import factorise, is_positive_definite
 from engine.linalg.sparsity import components, is_symmetric, stiffness
+from engine.linalg.state_map import StateMap
 from engine.memory import physical_memory
 
 _MOST_APPENDED = 100
@@ -56,7 +57,7 @@ class SparseSystem:
         left = right @ rows
         self.A, self.E = (sp.csr_array(left @ X @ right) for X in (A, E))
         self.N = [sp.csr_array(left @ sp.csr_array(Nk) @ right) for Nk in N]
-        self.G, self.C = left @ G, C @ right
+        self.G, self.C, self.map = left @ G, C @ right, StateMap.of(right, left.T)
         self.symmetric = is_symmetric(self.A) and is_symmetric(self.E)
         self.definite_mass = is_symmetric(self.E) and is_positive_definite(self.E)
         if not self.definite_mass:

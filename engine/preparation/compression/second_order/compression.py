@@ -13,6 +13,7 @@ from engine.errors import InputError
 from engine.linalg.arrays import Array, dense
 from engine.linalg.factorisation import Factors
 from engine.linalg.factorisation.symmetry import is_nearly_symmetric
+from engine.linalg.state_map import Operator, StateMap
 from engine.memory import physical_memory
 from engine.model.cache import kept_with
 from engine.model.labels import labels_of, original, relabel
@@ -128,7 +129,8 @@ class _Compression:
         level = next(level for level in self.levels if level.change <= reached)
         if level.surrogate is None:
             small = _projected_model(model, self.form, level.projection)
-            level.surrogate = Surrogate(small, max(level.change, _FLOOR))
+            back = _state_map(self.form, level.projection)
+            level.surrogate = Surrogate(small, max(level.change, _FLOOR), map=back)
         return level.surrogate
 
     def _is_largest(self) -> bool:
@@ -247,6 +249,17 @@ def _factor(samples: Array) -> Array:
     values, vectors = np.linalg.eigh(real @ real.T)
     kept = values >= 1e-10 * values[-1]
     return np.asarray(sizes * vectors[:, kept] * np.sqrt(values[kept]))
+
+
+def _state_map(form: SecondOrder, projection: Projection) -> StateMap:
+    """V holds the Ritz modes for q and for v. W has M times them for q' = v, to give Ê = I."""
+    r, M = len(projection.values), form.pencil.M
+
+    def lifted(tested: bool, Z: Array) -> Array:
+        q, v = projection.lift(Z[:r]), projection.lift(Z[r : 2 * r])
+        return np.vstack([M @ q if tested else q, v, Z[2 * r :]])
+
+    return StateMap.of(Operator(partial(lifted, False)), Operator(partial(lifted, True)))
 
 
 def _projected_model(model: Model, form: SecondOrder, projection: Projection) -> Model:

@@ -10,17 +10,18 @@ from functools import partial
 import numpy as np
 import scipy.linalg as la
 
-from engine.errors import NoResultError, Remedy
+from engine.equations.solvers.stability import horizon_remedy
+from engine.errors import NoResultError
 from engine.linalg.arrays import Array
 from engine.linalg.krylov import ritz_values
-from engine.model.system import Model
+from engine.linalg.resolvent import Resolvent
+from engine.model.system import Model, mass
 from engine.monitor import checkpoint, report
-from engine.preparation.splitting.coordinates import mass
+from engine.preparation.comparison import growth, rates
 from engine.preparation.splitting.large.finite import FiniteSubspace
-from engine.preparation.splitting.resolvent import Resolvent, growth, rates
 from engine.preparation.splitting.schur_split import decay_rates
 
-_HAIR = 1e-13  # of the fastest rate: a slower decay is lost in the round-off of a solve
+_LEAST_DECAY = 1e-13  # of the fastest rate: a slower decay is lost in the round-off of a solve
 _MOST_POLES = 100  # beyond which no reduced model would be small
 _MOST_CLUSTERS = 30  # each costs several factorisations
 _REVERSED = 0.8  # the share of growing poles that points to a wrong sign
@@ -44,7 +45,7 @@ class Deflation:
         self._random, self._clusters = np.random.default_rng(0), 0
         self.size = (finite.fastest_rate() if finite else rates(model)[1]) + self.discrete or 1.0
         """Roughly the largest modulus of a pole."""
-        self.hair = _HAIR * self.size
+        self.least_decay = _LEAST_DECAY * self.size
 
     def search(self) -> None:
         """Look where the model is at rest, and then in each decade, by Arnoldi's method."""
@@ -55,13 +56,15 @@ class Deflation:
                     raise _reversed_error()
         for rate in self.decades():
             shift, found = float(self.point(rate)), True
-            operator = partial(self._inverse, Resolvent(self.model, shift))
+            operator = partial(self._inverse, Resolvent(self.model.A, self.E, shift))
             while found:
                 values = ritz_values(operator, self.decaying(self._start(1)))
                 poles = shift - 1 / values[np.abs(values) > 0]
-                poles = poles[self.is_lasting(poles) & (poles.imag >= 0)]
+                poles = poles[self.is_non_decaying(poles) & (poles.imag >= 0)]
                 # The largest under the Cayley transform are the first to converge.
-                strength = np.abs(poles - self.point(-rate)) / np.abs(poles - shift).clip(self.hair)
+                strength = np.abs(poles - self.point(-rate)) / np.abs(poles - shift).clip(
+                    self.least_decay
+                )
                 found = self.follow(poles[np.argsort(-strength)][:_GUESSES])
 
     def follow(self, guesses: Iterable[complex]) -> bool:
@@ -86,10 +89,10 @@ class Deflation:
     def point(self, s: Array | complex) -> Array:
         return np.asarray((1 + s) / (1 - s) if self.discrete else s)
 
-    def is_lasting(self, poles: Array) -> Array:
+    def is_non_decaying(self, poles: Array) -> Array:
         """Far beyond the poles, an estimate can only stem from a constraint."""
         near = np.abs(poles) < 10 * self.size
-        return np.asarray(near & (decay_rates(poles, self.discrete) <= self.hair))
+        return np.asarray(near & (decay_rates(poles, self.discrete) <= self.least_decay))
 
     def decaying(self, X: Array, transposed: bool = False) -> Array:
         """States, or states of the adjoint system, without their part on the deflated poles."""
@@ -112,34 +115,34 @@ class Deflation:
 
     def _distance(self, still: float) -> float:
         """Roughly that of the nearest pole that is not deflated."""
-        inverse = partial(self._inverse, self._beside(still, _CLOSEST))
+        inverse = partial(self._inverse, self._resolvent_near(still, _CLOSEST))
         return 1 / max(growth(inverse, self.decaying(self._start(1))), 0.1 / self.size)
 
-    def _beside(self, pole: complex, share: float) -> Resolvent:
+    def _resolvent_near(self, pole: complex, share: float) -> Resolvent:
         try:
-            return Resolvent(self.model, pole + share * self.size)
+            return Resolvent(self.model.A, self.E, pole + share * self.size)
         except RuntimeError:  # singular to working precision
-            return self._beside(pole, _NEARER * share)
+            return self._resolvent_near(pole, _NEARER * share)
 
     def _is_reversed(self) -> bool:
         """Whether nearly all the slow poles grow."""
-        inverse = partial(self._inverse, self._beside(0.0, _CLOSEST))
+        inverse = partial(self._inverse, self._resolvent_near(0.0, _CLOSEST))
         values = ritz_values(inverse, self.decaying(self._start(1)))
         return bool(np.mean(values.real < -0.01 * np.abs(values)) >= _REVERSED)
 
     def _cluster(self, guess: complex) -> tuple[complex, int] | None:
-        """A shift from which a cluster of lasting poles is the nearest by far, and their number."""
+        """A shift that is nearest by far to a cluster of non-decaying poles, and their number."""
         width, share, moves = _BLOCK, _CLOSE, 0
         while moves < _MOVES:
-            poles = self._poles_near(self._beside(guess, share), guess, width)
+            poles = self._poles_near(self._resolvent_near(guess, share), guess, width)
             # A shift on top of a pole drowns the others, and a distant one cannot tell them apart.
             if np.abs(poles - guess).max(initial=0) < 10 * share * self.size and share > _CLOSEST:
                 share /= _NEARER
                 continue
-            lasting = poles[: width - 2][self.is_lasting(poles[: width - 2])]
-            if not len(lasting):
+            persistent = poles[: width - 2][self.is_non_decaying(poles[: width - 2])]
+            if not len(persistent):
                 return None
-            centre, count, radius, gap = self._group(poles, complex(lasting[0]))
+            centre, count, radius, gap = self._group(poles, complex(persistent[0]))
             if count > width - 2:
                 if (width := 2 * width) > 2 * _MOST_POLES:
                     raise _too_many_error(self.model, _MOST_POLES)
@@ -157,10 +160,10 @@ class Deflation:
         """
         poles = poles[np.argsort(np.abs(poles - pole))]
         distances = np.append(np.abs(poles - pole), np.inf)
-        radii = np.maximum(distances[:-1], self.hair)
+        radii = np.maximum(distances[:-1], self.least_decay)
         ratios = distances[1:] / radii
         ends = (radii < _SCATTER * self.size) & (ratios > _APART)
-        ends[-1] &= not ends[:-1].any() and self.is_lasting(poles).mean() > 0.3
+        ends[-1] &= not ends[:-1].any() and self.is_non_decaying(poles).mean() > 0.3
         count = 1 + int(np.flatnonzero(ends).max(initial=0))
         return complex(poles[:count].mean()), count, radii[count - 1], distances[count]
 
@@ -176,7 +179,7 @@ class Deflation:
 
     def _deflate(self, shift: complex, count: int) -> None:
         """Subspace iteration, on both sides, for the ``count`` poles nearest to ``shift``."""
-        resolvent, bases = Resolvent(self.model, shift), []
+        resolvent, bases = Resolvent(self.model.A, self.E, shift), []
         for transposed in (False, True):
             X, steps = np.linalg.qr(self._start(count))[0], [np.inf] * 3
             while len(steps) < 80 and (steps[-1] > _INVARIANT or steps[-1] < 0.7 * steps[-3]):
@@ -187,7 +190,7 @@ class Deflation:
             bases.append(np.linalg.qr(np.hstack([X.real, X.imag]))[0] if shift.imag else X)
         V, W = bases
         W = np.linalg.solve(W.T @ (self.E @ V), W.T).T
-        if self.is_lasting(np.linalg.eigvals(W.T @ (self.model.A @ V))).any():
+        if self.is_non_decaying(np.linalg.eigvals(W.T @ (self.model.A @ V))).any():
             self.V, self.W = np.hstack([self.V, V]), np.hstack([self.W, W])
             self._clusters += 1
 
@@ -199,7 +202,7 @@ def slow_units(model: Model) -> tuple[Array, Array]:
     the round-off in its displacement.
     """
     E, X = mass(model), np.random.default_rng(0).standard_normal((model.states, _BLOCK))
-    resolvent = Resolvent(model, (model.sample_time is not None) + _CLOSE * rates(model)[1])
+    resolvent = Resolvent(model.A, E, (model.sample_time is not None) + _CLOSE * rates(model)[1])
     sizes = np.linalg.norm(resolvent.solve(E @ X), axis=1)
     # States that are merely fast, and so small here, must not be magnified beyond their neighbours.
     sizes = np.maximum(sizes / sizes.max(), _CLOSE)
@@ -207,11 +210,10 @@ def slow_units(model: Model) -> tuple[Array, Array]:
 
 
 def _too_many_error(model: Model, count: int) -> NoResultError:
-    horizon = model.default_t_end or 100 * (model.time_step or 0.01)
     return NoResultError(
         f"The model is not stable: more than {count} of its poles do not decay, too many to find "
         "and keep. Add damping, or reduce the model over a finite horizon.",
-        remedy=Remedy(f"Reduce over a horizon of {horizon:g}", {"horizon": horizon}),
+        remedy=horizon_remedy(model),
     )
 
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from engine.errors import NoResultError
 from engine.linalg.arrays import Array
-from engine.model.system import Model
-from engine.preparation.splitting.coordinates import mass
-from engine.preparation.splitting.resolvent import Resolvent, growth
+from engine.linalg.resolvent import Resolvent
+from engine.model.system import Model, mass
+from engine.preparation.comparison import growth
 
 # R over the size of A, in the order tried. A larger R converges sooner, but magnifies round-off.
 _RADII = (1e3, 10, 2.5, 0.6, 0.15, 0.04, 100, 1e5)
 _HIGHEST_INDEX = 3
 _STEPS = 50  # of the contraction
-_SETTLED = 1e-14  # the relative size of a step that ends it
+_LAST_STEP = 1e-14  # the relative size of a step that ends it
 _CLEAR = 1e-12  # a last step under this leaves no doubt about the index
 _DOUBTFUL = 1e-9
 _USABLE = 1e-5
@@ -34,7 +34,7 @@ class FiniteSubspace:
         size, trials = float(abs(model.A).sum(axis=1).max()), []
         for radius in (size or 1.0) * np.array(_RADII):
             try:
-                self._radius, self._resolvent = radius, Resolvent(model, radius)
+                self._radius, self._resolvent = radius, Resolvent(model.A, model.E, radius)
             except RuntimeError:
                 continue
             for self.index in range(1, _HIGHEST_INDEX + 1):
@@ -52,7 +52,7 @@ class FiniteSubspace:
                 f"their index is above {_HIGHEST_INDEX}. Write the constraints as rows of zeros in "
                 "E, and export the matrices with all their digits."
             )
-        self._resolvent = Resolvent(model, self._radius)
+        self._resolvent = Resolvent(model.A, model.E, self._radius)
 
     @property
     def doubt(self) -> str:
@@ -107,6 +107,6 @@ class FiniteSubspace:
             finite += step
             sizes = np.maximum(lengths, np.linalg.norm(finite, axis=0)).clip(1e-300)
             errors.append(float(np.max(np.linalg.norm(step, axis=0) / sizes, initial=0)))
-            if not _SETTLED < errors[-1] < 0.6 * errors[-3]:
+            if not _LAST_STEP < errors[-1] < 0.6 * errors[-3]:
                 break
         return finite, errors[-1] if np.isfinite(errors[-1]) else np.inf

@@ -9,14 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
+import scipy.sparse as sp
 
 from engine.errors import NoResultError
 from engine.linalg.arrays import Array
 from engine.linalg.lapack import gramian_factor, schur, schur_poles
+from engine.linalg.resolvent import Resolvent
+from engine.linalg.transfer import Transfer
 from engine.monitor import checkpoint, report
-from engine.preparation.splitting.coordinates import sources
+from engine.preparation.coordinates import sources
 from engine.preparation.splitting.large.deflation import Deflation
-from engine.preparation.splitting.resolvent import Resolvent
 from engine.preparation.splitting.schur_split import (
     decay_rates,
     leading_subspaces,
@@ -26,8 +28,8 @@ from engine.preparation.splitting.schur_split import (
 _PER_SHIFT = 16  # vectors at least: solves cost far less than a factorisation
 _MOST_VECTORS = 1000
 _DEPENDENT = 1e-11  # the share of a new vector under which it adds nothing
-_FINEST = 1e-8  # change that can be resolved
-_HOPELESS = 1e-2  # change
+_FINEST = 1e-8  # the least error that can be resolved
+_HOPELESS = 1e-2  # the largest error that is accepted
 _FAINT = 1e-5  # of the strongest: a source or an output that is not magnified any further
 _NOISE_TERMS = 5  # of the Neumann series for the Gramians; later ones bring no new directions
 _NOISE_DIRECTIONS = 40
@@ -35,7 +37,7 @@ _SAME_POLE = 1e-3  # a relative distance at which a second shift adds nothing
 
 
 @dataclass(frozen=True)
-class _Projection:
+class _StableProjection:
     """x̂' = T x̂ + Wᵀ G u with x = V x̂, in the coordinates of the bases; T is a stable Schur form."""
 
     T: Array
@@ -44,34 +46,24 @@ class _Projection:
     dropped: Array
     """The poles that do not decay, of which a projection may have some that the model lacks."""
 
-    def response(self, G: Array, C: Array) -> "_Response":
+    def response(self, G: Array, C: Array) -> Transfer:
         """For sources and outputs in the coordinates of these bases, or of later ones."""
         poles, X = np.linalg.eig(self.T)
         right = np.linalg.solve(X, self.W.T @ G[: len(self.W)])
-        return _Response(poles, C[:, : len(self.V)] @ self.V @ X, right)
+        return Transfer(sp.diags_array(poles).tocsr(), right, C[:, : len(self.V)] @ self.V @ X)
 
 
-@dataclass(frozen=True)
-class _Response:
-    poles: Array
-    left: Array
-    right: Array
-
-    def at(self, s: complex) -> Array:
-        return np.asarray(self.left / (s - self.poles) @ self.right)
-
-
-def decaying_bases(deflation: Deflation, change: float) -> tuple[Array, Array, float]:
+def decaying_bases(deflation: Deflation, tolerance: float) -> tuple[Array, Array, float]:
     """V and W of a stable projection, and its estimated distance. More poles may get deflated."""
     while True:
         report("Projecting the model")
-        if found := _Interpolation(deflation, min(max(change, _FINEST), _HOPELESS)).run():
+        if found := _Interpolation(deflation, min(max(tolerance, _FINEST), _HOPELESS)).run():
             return found
 
 
 class _Interpolation:
-    def __init__(self, deflation: Deflation, change: float) -> None:
-        self.deflation, self.change, model = deflation, change, deflation.model
+    def __init__(self, deflation: Deflation, tolerance: float) -> None:
+        self.deflation, self.tolerance, model = deflation, tolerance, deflation.model
         self.N = [
             np.sqrt(k) * N for k, N in zip(model.K.diagonal(), model.N, strict=False) if k > 0
         ]
@@ -103,17 +95,15 @@ class _Interpolation:
             G, C = self.bases[1].T @ ends[0], ends[1].T @ self.bases[0]
             responses = old.response(G, C), new.response(G, C)
             frequencies, widths = self._grid(decades, *(r.poles for r in responses))
-            energy, differences = np.zeros((2, len(widths)))
-            for i, s in enumerate(deflation.point(1j * frequencies)):
-                before, after = (response.at(s) for response in responses)
-                energy[i] = np.linalg.norm(after[: self.ends[1].shape[1]]) ** 2
-                differences[i] = np.linalg.norm(after - before) ** 2
+            before, after = (H(deflation.point(1j * frequencies)) for H in responses)
+            energy = np.linalg.norm(after[:, : self.ends[1].shape[1]], axis=(1, 2)) ** 2
+            differences = np.linalg.norm(after - before, axis=(1, 2)) ** 2
             norm = np.sqrt(energy @ widths)
             if old is not new:
                 errors.append(float(np.sqrt(differences @ widths) / norm))
                 frequency = frequencies[np.argmax(differences * widths)]
             size = max(basis.shape[1] for basis in self.bases)
-            if max(errors[-2:]) <= self.change or size >= _MOST_VECTORS or len(errors) > 100:
+            if max(errors[-2:]) <= self.tolerance or size >= _MOST_VECTORS or len(errors) > 100:
                 break
             steady = [
                 pole
@@ -127,7 +117,7 @@ class _Interpolation:
             shift = complex(deflation.point(frequency * (0.02 + 1j)))
             self._grow(shift, ends, max(_PER_SHIFT, size // 8))
             old, new = new, self._projection()
-            digits = np.log(np.clip(min(errors), self.change, 1)) / np.log(self.change)
+            digits = np.log(np.clip(min(errors), self.tolerance, 1)) / np.log(self.tolerance)
             report("Projecting the model", abs(float(digits)))
         error = max(*errors[-2:], _FINEST)
         if not error <= _HOPELESS:
@@ -140,7 +130,10 @@ class _Interpolation:
     def _grow(self, shift: complex, ends: list[Array], count: int) -> None:
         """Add about ``count`` vectors to each basis: the responses at ``shift``, then moments."""
         deflation = self.deflation
-        resolvent, (rows, columns) = Resolvent(deflation.model, shift), self.matrices[0].shape
+        resolvent, (rows, columns) = (
+            Resolvent(deflation.model.A, deflation.E, shift),
+            self.matrices[0].shape,
+        )
         goal = max(rows, columns) + count
         for side, F in enumerate(ends):
             basis, transposed = self.bases[side], bool(side)
@@ -161,18 +154,18 @@ class _Interpolation:
             right, below = W.T @ (X @ V[:, columns:]), (X.T @ W[:, rows:]).T @ V[:, :columns]
             self.matrices[i] = np.hstack([np.vstack([self.matrices[i], below]), right])
 
-    def _projection(self) -> _Projection:
+    def _projection(self) -> _StableProjection:
         A, E = self.matrices
         if not E.size:
-            return _Projection(np.zeros((0, 0)), E.T[:, :0], E[:, :0], np.zeros(0))
+            return _StableProjection(np.zeros((0, 0)), E.T[:, :0], E[:, :0], np.zeros(0))
         U, values, Vt = np.linalg.svd(E, full_matrices=False)
         keep = values > _DEPENDENT * values[0]
         V, W = Vt[keep].T / np.sqrt(values[keep]), U[:, keep] / np.sqrt(values[keep])
         T, U = schur(W.T @ A @ V)
         poles = schur_poles(T)
-        decays = decay_rates(poles, self.deflation.discrete) > self.deflation.hair
+        decays = decay_rates(poles, self.deflation.discrete) > self.deflation.least_decay
         stable, _, T = leading_subspaces(T, U, decays)
-        return _Projection(T, V @ stable.V, W @ stable.W, poles[~decays])
+        return _StableProjection(T, V @ stable.V, W @ stable.W, poles[~decays])
 
     def _grid(self, decades: Array, *poles: Array) -> tuple[Array, Array]:
         """Frequencies that resolve every resonance, and their weights in the norm."""
@@ -185,20 +178,18 @@ class _Interpolation:
         measure = 2 * np.arctan(frequencies) if self.deflation.discrete else frequencies
         return frequencies, np.gradient(measure)
 
-    def _weigh(self, projection: _Projection, decades: Array) -> None:
+    def _weigh(self, projection: _StableProjection, decades: Array) -> None:
         """Give each source, and then each output, a response of the same norm."""
         G, C = self.bases[1].T @ self.ends[0], self.ends[1].T @ self.bases[0]
         response = projection.response(G, C)
         frequencies, widths = self._grid(decades, response.poles)
-        energy = np.zeros((len(C), G.shape[1]))
-        for s, width in zip(self.deflation.point(1j * frequencies), widths, strict=True):
-            energy += width * np.abs(response.at(s)) ** 2
+        energy = np.tensordot(widths, abs(response(self.deflation.point(1j * frequencies))) ** 2, 1)
         for side in (0, 1):
             sums = energy.sum(axis=side, keepdims=True)
             sums = np.maximum(sums, _FAINT**2 * sums.max())
             energy, self.ends[side] = energy / sums, self.ends[side] / np.sqrt(sums.ravel())
 
-    def _with_noise(self, projection: _Projection) -> list[Array]:
+    def _with_noise(self, projection: _StableProjection) -> list[Array]:
         """G and Cᵀ with the columns that the noise terms add."""
         if not self.N:
             return self.ends
@@ -209,7 +200,7 @@ class _Interpolation:
             Z = self._gramian_factor(projection.T, far.T @ self.ends[side], terms, bool(side))
             F = np.hstack([(N.T if side else N) @ (near @ Z) for N in self.N])
             U, values, _ = np.linalg.svd(F, full_matrices=False)
-            F = (U * values)[:, values > 0.1 * self.change * values[0]][:, :_NOISE_DIRECTIONS]
+            F = (U * values)[:, values > 0.1 * self.tolerance * values[0]][:, :_NOISE_DIRECTIONS]
             ends.append(
                 np.hstack([self.ends[side], self.deflation.decaying_sources(F, bool(side))])
             )

@@ -9,8 +9,8 @@ from engine.errors import Notice
 from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.monitor import report
-from engine.preparation.plant import instability, regularised
-from engine.preparation.prepared import prepare_model
+from engine.preparation.pipeline import prepare
+from engine.preparation.splitting.schur_split import decay_rates
 from engine.simulation.exact.bound import error_bounds
 from engine.simulation.exact.moments import gaussian_mean_norm, integrate_moments
 from engine.simulation.peaks.planning import WatchPlan, plan_watch
@@ -22,6 +22,8 @@ from engine.simulation.runner.pilot import deviation_scale
 from engine.simulation.schemes import exponential, recursion, trapezoidal
 from engine.simulation.schemes.precision import in_single_precision
 from engine.simulation.schemes.sampling import Discretisation, Scheme, SecondMoments
+
+_SLOW_GROWTH = 1.0  # the exponent of the growth over the horizon
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class ExactMoments:
 
 
 @dataclass(frozen=True)
-class Preparation:
+class StudyPlan:
     problem: SimulationProblem
     plan: Plan
     scheme: str
@@ -64,7 +66,7 @@ def plan_study(
     seed: int,
     paths: int,
     exact: bool | None,
-) -> Preparation:
+) -> StudyPlan:
     report(PREPARING)
     watching = None
     if limits is None and not peaks:
@@ -93,10 +95,10 @@ def plan_study(
         warnings.append(Notice("The model has no noise, so all paths are the same.", "no-noise"))
     # Beside a reduced model, the missing bound says it; and one for a horizon need not be stable.
     if len(means) == 1 and not problem.given[0].horizon:
-        warnings += _growth_warning(problem.given[0])
+        warnings += _growth_warning(problem.given[0], problem.control.t_end)
     sampler = in_single_precision(scheme.sampler, problem, paths)
     watch = None if watching is None else watching.watch
-    return Preparation(
+    return StudyPlan(
         problem,
         Plan(sampler, problem.noise, problem.t, means, Binning(spread), watch, seed, paths),
         scheme.scheme,
@@ -112,15 +114,21 @@ def plan_study(
     )
 
 
-def _growth_warning(model: Model) -> list[Notice]:
-    regular = regularised(model).model
+def _growth_warning(model: Model, t_end: float) -> list[Notice]:
+    """A model that grows little within the horizon, as a price does, needs no advice."""
+    regular = prepare(model)
     try:
         if model.sample_time is None:
-            prepare_model(regular).check_stable()  # needs no Gramians
-        elif failure := instability(regular):
+            regular.realisation().check_stable()  # needs no Gramians
+        elif failure := regular.instability():
             raise failure
     except UnstableError as error:
-        return [Notice(f"The statistics may grow without limit. {error}", "unstable")]
+        text = f"The statistics may grow without limit. {error}"
+        if error.pole is not None:
+            growth = -decay_rates(np.array(error.pole), model.sample_time is not None)
+            if growth * t_end / (model.time_step or 1) < _SLOW_GROWTH:
+                text = "The response does not die out, so the statistics grow with the horizon."
+        return [Notice(text, "unstable")]
     return []
 
 

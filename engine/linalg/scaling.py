@@ -1,4 +1,4 @@
-"""Units for the states in which the noise terms are no larger than they need be."""
+"""Diagonal scalings of matrices, which even out the units of states and of equations."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from engine.linalg.arrays import Array, Matrix, dense
 from engine.linalg.lapack import balancing_scale
 
+SWEEPS = 100  # of a scaling; each gains at least a factor of two
 _HARMLESS = 8.0
 
 
@@ -40,3 +41,34 @@ def weighted(X: Matrix, rows: Array, columns: Array) -> Matrix:
     if sp.issparse(X):
         return sp.csr_array(sp.diags_array(rows) @ X @ sp.diags_array(columns))
     return X * rows[:, None] * columns
+
+
+def equilibration(
+    X: Matrix, free_rows: Array | bool = True, free_columns: Array | bool = True
+) -> tuple[Array, Array]:
+    """Powers of two that bring the largest entry of each free row and column near 1 (Ruiz)."""
+    X = abs(X)
+    rows, columns = np.ones(X.shape[0]), np.ones(X.shape[1])
+    for _ in range(SWEEPS):
+        left = np.where(free_rows, powers_of_two(np.sqrt(reciprocal(largest_entries(X, 1)))), 1)
+        right = np.where(free_columns, powers_of_two(np.sqrt(reciprocal(largest_entries(X, 0)))), 1)
+        if np.all(left == 1) and np.all(right == 1):
+            break
+        X, rows, columns = weighted(X, left, right), rows * left, columns * right
+    return rows, columns
+
+
+def equilibrated(X: Matrix) -> Matrix:
+    return weighted(X, *equilibration(X))
+
+
+def largest_entries(X: Matrix, axis: int) -> Array:
+    return dense(X.max(axis=axis)).ravel()
+
+
+def reciprocal(x: Array) -> Array:
+    return 1 / np.where(x > 0, x, 1)
+
+
+def powers_of_two(x: Array) -> Array:
+    return np.asarray(2.0 ** np.round(np.log2(x)))
