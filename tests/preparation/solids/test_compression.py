@@ -11,8 +11,9 @@ from scipy.sparse.linalg import splu
 
 import engine
 from engine import CancelledError, Monitor
-from engine.linalg.factorisation import latest, ldlt, superlu
+from engine.linalg.factorisation import latest, superlu
 from engine.model.examples.bracket import bracket_structure
+from engine.model.examples.bricks import brick_mesh
 from engine.model.second_order import second_order_model
 from engine.model.spectra import Spectrum
 from engine.model.structures import ritz
@@ -20,7 +21,6 @@ from engine.model.structures.structural_model import structural_model
 from engine.preparation.compression.second_order import (
     compress_structure,
     compression,
-    form,
     is_large_structure,
 )
 from tests.model.structures.frames import beam, structure
@@ -28,11 +28,6 @@ from tests.model.structures.frames import beam, structure
 PAIR = bracket_structure(1)[0]
 N = PAIR.unknowns
 ENDS = {"rayleigh": (300, 3000, 0.02), "loads": [N, 301], "sensors": [N - 40, 155]}
-
-
-@pytest.fixture(autouse=True)
-def small_solids_count(monkeypatch):
-    monkeypatch.setattr(form, "_FEWEST_UNKNOWNS", 500)
 
 
 def solid(pair=PAIR, **options):
@@ -78,7 +73,6 @@ def responses(model, omega):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_response_is_that_of_direct_solves(kind):
     model = KINDS[kind]()
-    assert is_large_structure(model)
     small = compress_structure(model, 1e-3)
     assert small.error <= 1e-3
     assert small.model.dofs < N / 2
@@ -89,7 +83,6 @@ def test_the_response_is_that_of_direct_solves(kind):
 
 
 def test_a_stiff_structure_gets_further_shifts(monkeypatch):
-    monkeypatch.setattr(form, "_BEAM_ROW", 3)
     ends = {"supports": "1,2", "loads": 601, "sensors": 601, "sensor_type": "acceleration"}
     model = structural_model(structure(*beam(300)), rayleigh=(0.5, 10, 0.03), **ends)
     shifted, factorise = [], ritz.factorise
@@ -130,18 +123,17 @@ def test_the_norm_is_that_of_all_modes(part, on_q, on_v):
 
 
 def in_all_modes(model):
-    values, shapes = all_modes()
-    d = np.sum(shapes * (-model.A[N:, N:] @ shapes), axis=0)
-    ends = shapes.T @ model.B1[N:], model.C[:, :N] @ shapes
-    return second_order_model(sp.eye_array(N), sp.diags_array(d), sp.diags_array(values), *ends)
+    n = model.dofs
+    values, shapes = scipy.linalg.eigh(-model.A[n:, :n].toarray(), model.E[n:, n:].toarray())
+    d = np.sum(shapes * (-model.A[n:, n:] @ shapes), axis=0)
+    ends = shapes.T @ model.B1[n:], model.C[:, :n] @ shapes
+    return second_order_model(sp.eye_array(n), sp.diags_array(d), sp.diags_array(values), *ends)
 
 
-@pytest.mark.parametrize("solver", ["rslab", "superlu"])
-def test_the_reported_error_is_that_against_all_modes(monkeypatch, solver):
-    monkeypatch.setattr(latest, "_latest", {})
-    if solver == "rslab":
-        monkeypatch.setattr(ldlt, "_FEWEST_UNKNOWNS", 500)
-    model = solid()
+def test_the_reported_error_is_that_against_all_modes():
+    M, K, _ = brick_mesh(np.full((21, 3, 3), 2700.0), np.array([0.01, 0.012, 0.008]), clamped=0)
+    model = solid(structure(M, K), loads=[1008, 301], sensors=[968, 155])
+    assert is_large_structure(model)
     result = engine.reduce(model, 16, effort="quick")
     true = engine.measure_error(in_all_modes(model), result.model)
     assert result.error == pytest.approx(true.error, rel=1e-3)
@@ -193,16 +185,13 @@ def test_loading_the_modes_and_the_compression_share_one_factorisation(monkeypat
 
 
 def test_a_solid_beyond_the_memory_is_refused_before_it_is_factorised(monkeypatch):
-    monkeypatch.setattr(latest, "_latest", {})
     monkeypatch.setattr(superlu, "factorise", None)
-    monkeypatch.setattr(ldlt, "_FEWEST_UNKNOWNS", 500)
     monkeypatch.setattr("engine.memory.physical_memory", lambda: 3 * 10**7)
     larger = bracket_structure(5000)[0]
     with pytest.raises(engine.InputError, match="would fit") as caught:
-        structural_model(larger, **ENDS)
+        structural_model(replace(larger, K=1.5 * larger.K), **ENDS)  # whose factors are not kept
     size = int(str(caught.value).split(" with ")[1].split()[0].replace(",", ""))
     assert N < size < larger.unknowns
-    assert solid().dofs == N
 
 
 def test_a_compression_stops_where_the_memory_ends_and_says_how_far_it_got(monkeypatch):

@@ -7,7 +7,7 @@ import numpy as np
 from engine.linalg.arrays import Array
 from engine.model.spectra import Spectrum
 from engine.preparation.compression.second_order.form import Loads
-from engine.preparation.compression.second_order.projection import Projection
+from engine.preparation.compression.second_order.projection import ModalProjection
 
 _AT_ONCE = 8  # loads
 _MOST_KNOTS = 40
@@ -41,8 +41,8 @@ class Excitation:
 
 
 def energies(
-    new: Projection,
-    old: Projection | None,
+    new: ModalProjection,
+    old: ModalProjection | None,
     ends: tuple[Loads, Loads],
     s: Array,
     weights: Array,
@@ -67,7 +67,9 @@ def energies(
     return squares, moves
 
 
-def utmost(projection: Projection, ends: tuple[Loads, Loads], s: Array, weights: Array) -> Array:
+def collocated_energies(
+    projection: ModalProjection, ends: tuple[Loads, Loads], s: Array, weights: Array
+) -> Array:
     """About the squared norms that the responses would have if load and sensor shared each mode."""
     damping, values = projection.D.diagonal()[:, None], projection.values[:, None]
     receptance = 1 / np.abs(s**2 + s * damping + values)

@@ -21,17 +21,25 @@ from engine.model.spectra import Spectrum
 from engine.model.structures.ritz import RitzSpace
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
-from engine.preparation.compression.second_order.comparison import Excitation, energies, utmost
+from engine.preparation.compression.second_order.comparison import (
+    Excitation,
+    collocated_energies,
+    energies,
+)
 from engine.preparation.compression.second_order.form import (
     Loads,
     SecondOrder,
-    is_large_structure,
+    is_compressible,
     second_order,
     sensors,
     sources,
 )
 from engine.preparation.compression.second_order.growth import Side, grown, with_highest_mode
-from engine.preparation.compression.second_order.projection import Image, Projection, quadrature
+from engine.preparation.compression.second_order.projection import (
+    ModalProjection,
+    ProjectedMatrix,
+    quadrature,
+)
 from engine.preparation.surrogate import Surrogate
 from engine.threads import side_by_side, single_threaded_blas
 
@@ -42,32 +50,32 @@ _WIDEST_START = 24  # more loads than this are left to the sensors' side, and th
 _THREADED = 5000  # unknowns, from which the matrices are projected side by side
 _NOISE_LOADS = 4
 _SKETCH_ROWS = 96
-_FLOOR = 2e-7  # a smaller change is round-off
+_FLOOR = 2e-7  # a smaller error is round-off
 _WEAK = 1e-3  # an output that a source barely reaches is judged against this share of its most
 _SLOW = 0.5  # a ratio of two successive moves, above which a further shift may pay
-_SETTLED, _RELAPSE = 1e-4, 10.0  # a move so small, and then one so much larger, is round-off
+_CONVERGED_MOVE, _RELAPSE = 1e-4, 10.0  # a move so small, and then one so much larger, is round-off
 _CAUTION = 4.0  # the most gain that is assumed, and how much slower than the last it is taken
 _BALANCED = 1e-9  # of a load or a sensor: a smaller share in a rigid mode is round-off
 _TINY = 1e-200  # keeps the energy of a zero output from dividing by zero
 
 
-def compress_structure(model: Model, change: float) -> Surrogate:
-    """The first projection whose estimated error is within ``change``, or else the best.
+def compress_structure(model: Model, tolerance: float) -> Surrogate:
+    """The first projection whose estimated error is within ``tolerance``, or else the best.
 
     That error is the worst over each output and each kind of source, relative to that response.
     The projections are kept with the model, and do not depend on what was asked before.
     """
-    if not is_large_structure(model):
-        raise InputError("Only a large structure with a symmetric M and K compresses so.", "model")
+    if not is_compressible(model):
+        raise InputError("Only a structure with a symmetric M and K compresses so.", "model")
     if original(model) is not model:
-        small = compress_structure(original(model), change)
+        small = compress_structure(original(model), tolerance)
         return replace(small, model=relabel(small.model, name=model.name, **labels_of(model)))
     compression = kept_with(model, "structure compression", lambda: _Compression(model))
     while not compression.lock.acquire(timeout=0.05):
         checkpoint()
     try:
         with single_threaded_blas():
-            return compression.surrogate(model, max(change, _FLOOR))
+            return compression.surrogate(model, max(tolerance, _FLOOR))
     finally:
         compression.lock.release()
 
@@ -76,14 +84,14 @@ def compress_structure(model: Model, change: float) -> Surrogate:
 class _Level:
     """``loads`` and ``sensors`` are scaled to responses of norm 1, and joined by the noise's.
 
-    ``move`` is the distance from the level before, and ``change`` the estimated error.
+    ``move`` is the distance from the level before, and ``error`` the estimated error.
     """
 
-    projection: Projection
+    projection: ModalProjection
     loads: Loads
     sensors: Loads
     move: float
-    change: float = np.inf
+    error: float = np.inf
     surrogate: Surrogate | None = None
 
 
@@ -116,26 +124,26 @@ class _Compression:
         self.fastest = 10 * max((rates[0] / np.sqrt(mass)).max(), (rates[1] / mass).max())
         self.levels: list[_Level] = []
 
-    def surrogate(self, model: Model, change: float) -> Surrogate:
+    def surrogate(self, model: Model, tolerance: float) -> Surrogate:
         factors = lru_cache(2)(self.form.pencil.factors)
         if not self.levels:
             self.levels.append(self._level(self._first_space(factors(0.0)), None))
-        while not self._is_largest() and not any(level.change <= change for level in self.levels):
+        while not self._is_largest() and not any(level.error <= tolerance for level in self.levels):
             last = self.levels[-1]
-            done = np.log(min(last.change, 1)) / np.log(change) if change < 1 else None
+            done = np.log(min(last.error, 1)) / np.log(tolerance) if tolerance < 1 else None
             report(f"Compressing the structure: {last.projection.space.size} vectors", done)
             self.levels.append(self._after(last, factors))
-        reached = max(change, min(level.change for level in self.levels))
-        level = next(level for level in self.levels if level.change <= reached)
+        reached = max(tolerance, min(level.error for level in self.levels))
+        level = next(level for level in self.levels if level.error <= reached)
         if level.surrogate is None:
             small = _projected_model(model, self.form, level.projection)
             back = _state_map(self.form, level.projection)
-            level.surrogate = Surrogate(small, max(level.change, _FLOOR), map=back)
+            level.surrogate = Surrogate(small, max(level.error, _FLOOR), map=back)
         return level.surrogate
 
     def _is_largest(self) -> bool:
         last, best = self.levels[-1].projection, min(level.move for level in self.levels)
-        if best < _SETTLED and self.levels[-1].move > _RELAPSE * best:
+        if best < _CONVERGED_MOVE and self.levels[-1].move > _RELAPSE * best:
             return True  # round-off has taken over, as it does early with a singular mass
         if 8 * last.space.size * self.form.pencil.unknowns > _MEMORY_SHARE * physical_memory():
             return True
@@ -153,11 +161,11 @@ class _Compression:
         slow = any(new.move > _SLOW * old.move for old, new in pairwise(self.levels))
         space = grown(sides, self.used, weights, factors, may_shift=slow)
         if space.size == projection.space.size:  # the residuals are round-off
-            return replace(last, change=_FLOOR, surrogate=None)
+            return replace(last, error=_FLOOR, surrogate=None)
         level = self._level(space, projection)
         # The move shows the error of the space before. Where moves fall fast, this one is better.
         rate = level.move / last.move if 0 < last.move < np.inf else 1
-        return replace(level, change=level.move * min(1, max(_CAUTION * rate, 1 / _CAUTION)))
+        return replace(level, error=level.move * min(1, max(_CAUTION * rate, 1 / _CAUTION)))
 
     def _first_space(self, factors: Factors) -> RitzSpace:
         report("Compressing the structure", 0)
@@ -171,21 +179,25 @@ class _Compression:
             space = space.with_vectors(self.x0)
         return with_highest_mode(space) if self.noise else space
 
-    def _level(self, space: RitzSpace, last: Projection | None) -> _Level:
+    def _level(self, space: RitzSpace, last: ModalProjection | None) -> _Level:
         if last is None:
             none = np.zeros((_SKETCH_ROWS, 0))
-            matrices = self.form.pencil.M, self.form.D, self.form.pencil.K, *self.noise
-            images = [Image(X, is_nearly_symmetric(X), none[:0], (none, none)) for X in matrices]
+            given = self.form.pencil.M, self.form.D, self.form.pencil.K, *self.noise
+            matrices = [
+                ProjectedMatrix(X, is_nearly_symmetric(X), none[:0], (none, none)) for X in given
+            ]
         else:
-            images = list(last.images)
-        work = [partial(image.on, space, self.sketch) for image in images]
-        new = Projection(space, side_by_side(work, self.form.pencil.unknowns > _THREADED))
+            matrices = list(last.matrices)
+        work = [partial(matrix.on, space, self.sketch) for matrix in matrices]
+        new = ModalProjection(space, side_by_side(work, self.form.pencil.unknowns > _THREADED))
         both = [new] if last is None else [new, last]
         s, white = quadrature(both, self.fastest, self.excitation.knots())
         weights, ends = white[:, None] * self.excitation.levels(s), (self.loads, self.sensors)
         squares, moves = energies(new, last, ends, s, weights, self.excitation.direct)
         in_group = np.equal.outer(self.group, np.arange(self.group[-1] + 1))
-        squares = (squares + _WEAK**2 * utmost(new, ends, s, weights) + _TINY) @ in_group
+        squares = (
+            squares + _WEAK**2 * collocated_energies(new, ends, s, weights) + _TINY
+        ) @ in_group
         move = float(np.sqrt(np.max(moves @ in_group / squares)))
         by_group = squares.sum(axis=0) ** -0.5
         loads = self.loads.mixed(np.diag(by_group[self.group]))
@@ -200,7 +212,7 @@ class _Compression:
 
     def _noise_loads(
         self,
-        projection: Projection,
+        projection: ModalProjection,
         ends: tuple[Loads, Loads],
         s: Array,
         weights: tuple[Array, Array],
@@ -217,7 +229,7 @@ class _Compression:
         costates = _factor(y.reshape(k, -1))
         pushed, on_q, on_v = [], [], []
         for i, sigma in enumerate(np.sqrt(self.variances)):
-            Nq, Nv = projection.images[3 + 2 * i : 5 + 2 * i]
+            Nq, Nv = projection.matrices[3 + 2 * i : 5 + 2 * i]
             N = np.hstack([shapes.T @ part.inner @ shapes for part in (Nq, Nv)])
             left, _, right = np.linalg.svd(costates.T @ N @ states, full_matrices=False)
             x = sigma * states @ right[:_NOISE_LOADS].T
@@ -251,7 +263,7 @@ def _factor(samples: Array) -> Array:
     return np.asarray(sizes * vectors[:, kept] * np.sqrt(values[kept]))
 
 
-def _state_map(form: SecondOrder, projection: Projection) -> StateMap:
+def _state_map(form: SecondOrder, projection: ModalProjection) -> StateMap:
     """V holds the Ritz modes for q and for v. W has M times them for q' = v, to give Ê = I."""
     r, M = len(projection.values), form.pencil.M
 
@@ -262,7 +274,7 @@ def _state_map(form: SecondOrder, projection: Projection) -> StateMap:
     return StateMap.of(Operator(partial(lifted, False)), Operator(partial(lifted, True)))
 
 
-def _projected_model(model: Model, form: SecondOrder, projection: Projection) -> Model:
+def _projected_model(model: Model, form: SecondOrder, projection: ModalProjection) -> Model:
     """The model with the modal coordinates (z, z') in place of (q, v)."""
     k, r = form.pencil.unknowns, len(projection.values)
     q, v, rest = slice(k), slice(k, 2 * k), slice(2 * k, None)
@@ -289,7 +301,7 @@ def _projected_model(model: Model, form: SecondOrder, projection: Projection) ->
     E = np.eye(len(A))
     if model.E is not None:
         E[2 * r :, 2 * r :] = dense(model.E[rest, rest])
-    parts = [projection.modal(image.inner) for image in projection.images[3:]]
+    parts = [projection.modal(matrix.inner) for matrix in projection.matrices[3:]]
     N = [square(Ni[0, k], *parts[2 * i : 2 * i + 2]) for i, Ni in enumerate(model.N)]
     x0 = model.x0
     if x0 is not None:

@@ -57,20 +57,27 @@ def second_order(model: Model) -> SecondOrder | None:
     return kept_with(original(model), "second order", lambda: SecondOrder.of(model))
 
 
+def is_compressible(model: Model) -> bool:
+    """Whether the model is a structure under forces, as ``compress_structure`` needs."""
+    form = second_order(model)
+    if form is None:
+        return False
+    k = form.pencil.unknowns
+    forces_only = not any(B[:k].any() for B in (model.B1, model.B2) if B is not None)
+    return forces_only and all(_acts_on_the_structure(sp.csr_array(N), k) for N in model.N)
+
+
 def is_large_structure(model: Model) -> bool:
-    """Whether ``compress_structure`` takes the model, and is the best way to make it small."""
+    """Whether ``compress_structure`` is the best way to make the model small."""
     n, has_band = model.states, _is_driven_in_a_band(model)
     fewest, sparsest = (_FEWEST_IN_A_BAND, 0) if has_band else (_FEWEST_UNKNOWNS, _BEAM_ROW)
     if n < 2 * fewest or not sp.issparse(model.A) or model.A.nnz < sparsest * n // 2:
         return False
-    form = second_order(model)
-    if form is None:
+    if (form := second_order(model)) is None:
         return False
     k, held = form.pencil.unknowns, form.pencil.K
-    if k < fewest or held.nnz <= sparsest * k or n - 2 * k > _MOST_APPENDED:
-        return False
-    forces_only = not any(B[:k].any() for B in (model.B1, model.B2) if B is not None)
-    return forces_only and all(_acts_on_the_structure(sp.csr_array(N), k) for N in model.N)
+    is_large = k >= fewest and held.nnz > sparsest * k and n - 2 * k <= _MOST_APPENDED
+    return is_large and is_compressible(model)
 
 
 def _is_driven_in_a_band(model: Model) -> bool:

@@ -12,7 +12,7 @@ from engine.linalg.arrays import Array, Matrix
 from engine.linalg.factorisation import Factors
 from engine.model.structures.ritz import RitzSpace
 from engine.preparation.compression.second_order.form import Loads
-from engine.preparation.compression.second_order.projection import Projection
+from engine.preparation.compression.second_order.projection import ModalProjection
 
 _GROWTH = 0.35  # a share of the size, large enough for two spaces' distance to show their error
 _LEAST_GROWTH = 40
@@ -27,7 +27,7 @@ class Side:
     """The residuals f − (s² M + s D + K) V Φ z(s) of the loads, or of the sensors if transposed."""
 
     def __init__(
-        self, projection: Projection, loads: Loads, transposed: bool, s: Array, sketch: Matrix
+        self, projection: ModalProjection, loads: Loads, transposed: bool, s: Array, sketch: Matrix
     ) -> None:
         if loads.count > _MOST_SAMPLED:
             mix = np.random.default_rng(projection.space.size).normal(
@@ -37,7 +37,7 @@ class Side:
         self.projection, self.loads, self.transposed, self.s = projection, loads, transposed, s
         self.z = projection.response(projection.loads(loads), s, transposed)
         self.residuals = Loads(sketch @ loads.F, sketch @ loads.G).at(s)
-        for image, power in zip(projection.images, (2, 1, 0), strict=False):
+        for image, power in zip(projection.matrices, (2, 1, 0), strict=False):
             modal = image.sketches[transposed] @ projection.shapes
             product = modal @ self.z.reshape(len(self.z), -1).view(float)
             self.residuals -= (
@@ -54,7 +54,7 @@ class Side:
         mix *= weights[:, None, None]
         s, pencil = self.s[:, None, None], self.projection.space.pencil
         forces = self.loads.F @ mix.sum(axis=0).real + self.loads.G @ (s * mix).sum(axis=0).real
-        for image, power in zip(self.projection.images, (2, 1, 0), strict=False):
+        for image, power in zip(self.projection.matrices, (2, 1, 0), strict=False):
             X = image.X.T if self.transposed else image.X
             forces -= X @ self.projection.lift(np.tensordot(self.z, s**power * mix, 2).real)
         return pencil.balanced(forces)

@@ -19,7 +19,7 @@ _PER_DECADE = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Image:
+class ProjectedMatrix:
     """Vᵀ X V for one matrix, with short random sketches of X V and of Xᵀ V."""
 
     X: Matrix
@@ -27,7 +27,7 @@ class Image:
     inner: Array
     sketches: tuple[Array, Array]
 
-    def on(self, space: RitzSpace, sketch: Matrix) -> "Image":
+    def on(self, space: RitzSpace, sketch: Matrix) -> "ProjectedMatrix":
         """The same projection and sketches, extended to a larger space."""
         old, balanced = len(self.inner), space.pencil.balanced
         inner = np.pad(self.inner, (0, space.size - old))
@@ -40,20 +40,20 @@ class Image:
             inner[new] = (inner[:, new] if self.symmetric else space.inner(transposed)).T
             right.append(sketch @ balanced(image))
             left.append(right[-1] if self.symmetric else sketch @ balanced(transposed))
-        return Image(self.X, self.symmetric, inner, (np.hstack(right), np.hstack(left)))
+        return ProjectedMatrix(self.X, self.symmetric, inner, (np.hstack(right), np.hstack(left)))
 
 
-class Projection:
+class ModalProjection:
     """z'' + D z' + Λ z = Φᵀ Vᵀ f in the Ritz modes Φ, where q = V Φ z.
 
-    ``images`` are those of M, D and K, and then of each noise term's parts on q and on v.
+    ``matrices`` are those of M, D and K, and then of each noise term's parts on q and on v.
     """
 
-    def __init__(self, space: RitzSpace, images: Sequence[Image]) -> None:
-        self.space, self.images = space, images
-        values, self.shapes = ritz_modes(images[2].inner)
+    def __init__(self, space: RitzSpace, matrices: Sequence[ProjectedMatrix]) -> None:
+        self.space, self.matrices = space, matrices
+        values, self.shapes = ritz_modes(matrices[2].inner)
         self.values = values * (np.abs(values) > space.pencil.round_off)
-        self.D = self.modal(images[1].inner)
+        self.D = self.modal(matrices[1].inner)
         self.proportional = np.count_nonzero(self.D) == np.count_nonzero(self.D.diagonal())
 
     def modal(self, X: Array) -> Array:
@@ -109,7 +109,7 @@ class Projection:
 
 
 def quadrature(
-    projections: Sequence[Projection], fastest: float, further: Array
+    projections: Sequence[ModalProjection], fastest: float, further: Array
 ) -> tuple[Array, Array]:
     """Points s near iω, on every resonance, across all rates and at ``further`` ω.
 
