@@ -14,13 +14,13 @@ import engine
 COLOURS = 6
 """The length of the palette."""
 MOST_STEPS = 30
-"""That undo keeps: each may hold a large model."""
+"""The most steps that undo keeps, since each may hold a large model."""
 
 
 @dataclass(frozen=True)
 class _ModelChange:
     other: engine.Project
-    """As it was on the other side of the change."""
+    """The project as it was on the other side of the change."""
     title = "Change to the Model"
 
 

@@ -41,7 +41,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
     """A new binary file that takes the place of ``path`` once the block has ended well."""
     check_destination(path)
     target = Path(os.path.realpath(path))
-    draft = _beside(target)
+    draft = _temporary_path(target)
     with _explained(path):
         try:
             with draft.open("xb") as stream:
@@ -63,7 +63,7 @@ def atomic_folder(path: PathLike, replaceable: Callable[[str], object]) -> Itera
     """
     check_destination(path, folder=True)
     target = Path(os.path.realpath(path))
-    draft, old = _beside(target), _beside(target, "old")
+    draft, old = _temporary_path(target), _temporary_path(target, "old")
     with _explained(path):
         if target.exists():
             if target == Path.cwd():
@@ -115,7 +115,7 @@ def _move(source: Path, target: Path) -> None:
     return os.replace(source, target)
 
 
-def _beside(target: Path, kind: str = "part") -> Path:
+def _temporary_path(target: Path, kind: str = "part") -> Path:
     return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.{kind}")
 
 

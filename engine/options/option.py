@@ -32,7 +32,7 @@ class Option:
     name: str
     kind: Kind
     label: str
-    """Its caption in a form or a report."""
+    """The option's caption in a form or a report."""
     help: str
     _: KW_ONLY
     default: Any = None

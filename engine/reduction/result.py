@@ -1,5 +1,6 @@
 """What a reduction returns, and what it reports while it runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
 
@@ -120,24 +121,29 @@ class Reduction:
     @property
     def summary(self) -> str:
         """The outcome in one plain sentence."""
+        return self.worded("{:.3g}".format, lambda share: f"{100 * share:.3g} %")
+
+    def worded(self, number: Callable[[float], str], percent: Callable[[float], str]) -> str:
+        """The summary, with its figures written by these functions."""
         if not self.stable:
             return f"The model of order {self.order} is unstable, so {self._outcome[1]}."
         if self.error == float("inf"):
             return f"The error of this model of order {self.order} could not be measured."
         size = " + ".join(map(str, self.orders))
         norm = "‖W⁻¹u‖" if self.weighted else "‖u‖"
-        terms = [f"{_rounded_up(self.control_error)} × {norm}"] if self.control_error else []
-        terms += [_rounded_up(self.noise_error)] if self.noise_error else []
+        control, noise = (number(_rounded_up(x)) for x in (self.control_error, self.noise_error))
+        terms = [f"{control} × {norm}"] if self.control_error else []
+        terms += [noise] if self.noise_error else []
         output = "weighted output" if self.weighted else "output"
         if terms:
             rest = "from rest, " if self.initial_error else ""
             claim = f"{rest}the mean {output} error never exceeds {' + '.join(terms)}"
         else:
-            claim = f"the free response has the L² error {self.initial_error:.3g}"
+            claim = f"the free response has the L² error {number(self.initial_error)}"
         if self.horizon is not None:
             claim = f"up to t = {self.horizon:g} only, {claim}"
         under = "under " if self.below_floor or self.error_is_bound else ""
-        share = f"{under}{100 * self.relative_error:.3g} %"
+        share = f"{under}{percent(self.relative_error)}"
         basis = "" if self.accuracy is None else ", estimated on a compressed model"
         if self.accuracy is not None and self.accuracy > 0.01:
             claim = claim.replace("never exceeds", "should stay near or under")
@@ -147,6 +153,6 @@ class Reduction:
         return f"With {size} {states}, {claim} (relative error {share}{basis}); {state}."
 
 
-def _rounded_up(bound: float) -> str:
+def _rounded_up(bound: float) -> float:
     """To three digits, without promising more than was computed."""
-    return f"{float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(str(bound))):g}"
+    return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(str(bound)))

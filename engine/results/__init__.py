@@ -41,6 +41,7 @@ __all__ = [
 
 def describe(run: engine.Run, model: engine.Model, **focus: Any) -> RunDescription:
     """The description of a run in a project with this model. ``focus`` sets its other fields."""
-    if run.kind not in ANALYSES:
-        raise engine.InputError(f"The analysis {run.kind!r} is unknown to this StochMOR.", "run")
-    return ANALYSES[run.kind](run, model, **focus)
+    analysis = ANALYSES.get(run.kind)
+    if analysis is None or not isinstance(run.result, getattr(engine, analysis.returns)):
+        raise engine.InputError(f"{run.kind!r} is no analysis that gives such a result.", "run")
+    return analysis(run, model, **focus)

@@ -26,9 +26,9 @@ class Series:
     """A number in the theme's palette, or the name of one of its other colours."""
     upper: Values | None = None
     opacity: float = 0.24
-    """That of a band."""
+    """The opacity of a band."""
     width: float = 1.6
-    """That of the line; 0 leaves only the markers."""
+    """The width of the line; 0 leaves only the markers."""
     dashed: bool = False
     marker: str | None = None
     """A pyqtgraph symbol, or ``ring``."""

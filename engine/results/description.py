@@ -77,13 +77,15 @@ class Description:
 
 @dataclass(frozen=True)
 class RunDescription(Description):
-    """That of one run. The subclass for each analysis also declares how that is offered and called.
+    """Describes one run. The subclass of each analysis also says how to offer and to call it.
 
     It has a method for each chart on its ``pages``. Without a run, those give empty charts.
     """
 
     kind: ClassVar[str]
     """The name of the analysis's function in ``engine``, and of its command."""
+    returns: ClassVar[str]
+    """The name in ``engine`` of the class of its result."""
     title: ClassVar[str]
     purpose: ClassVar[str]
     """What the command does, for its help."""
@@ -152,10 +154,15 @@ class RunDescription(Description):
         return None if self.run is None or self.run.stale else self.model
 
     @property
+    def output_names(self) -> tuple[str, ...]:
+        """A result that has no figures for each output needs no names of its own."""
+        return tuple(getattr(self.result or self.model, "output_names", ()))
+
+    @property
     def outputs(self) -> list[str]:
-        """Their names, with their units."""
+        """The names of the outputs, with their units."""
         units = getattr(self.result, "output_units", getattr(self.own_model, "output_units", ()))
-        return signals(self.result.output_names, units)
+        return signals(self.output_names, units if self.output_names else ())
 
     @property
     def under_noise(self) -> str:

@@ -67,7 +67,7 @@ class ReductionDescription(Description):
         return "" if self.model is None else headline(self.model, self.result)
 
     def sentences(self) -> list[str]:
-        return [self.result.summary]
+        return [self.result.worded(lambda x: number(x, 3), percent)]
 
     def doubts(self) -> list[str]:
         # That truncation has not converged is no news after the summary.
@@ -88,7 +88,7 @@ class ReductionDescription(Description):
         return name + ", weighted" * r.weighted
 
     def row(self) -> dict[str, str]:
-        """Its cells in a list of reduced models."""
+        """The cells of this model's row in a list of reduced models."""
         r = self.result
         sign = "< " if r.below_floor or r.error_is_bound else "" if r.accuracy is None else "≈ "
         known = r.stable and math.isfinite(r.error)

@@ -22,6 +22,7 @@ MOST_LOADS = 6
 
 class RiskDescription(RunDescription):
     kind = "risk"
+    returns = "Risk"
     title = "Risk of a limit"
     purpose = "estimate the probability that an output leaves its limits"
     hint = "For the full model, however rare."

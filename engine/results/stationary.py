@@ -21,6 +21,7 @@ def _density(unit: str) -> Axis:
 
 class StationaryDescription(RunDescription):
     kind = "stationary"
+    returns = "Stationary"
     title = "RMS and spectra"
     purpose = "give each output's RMS, spectrum and peak under the load"
     hint = "The stationary response, without sampling."

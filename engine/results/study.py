@@ -21,6 +21,7 @@ _LIMITS = ("lower_limit", "upper_limit")
 
 class StudyDescription(StudyCharts):
     kind = "simulate"
+    returns = "Study"
     title = "Sample paths"
     purpose = "simulate a model, alone or beside a reduced one"
     hint = "Monte Carlo, with both models on the same noise."

@@ -203,7 +203,9 @@ class ResultsTable(QWidget):
         item.setData(0, Qt.ItemDataRole.UserRole, entry.name)
         item.setIcon(0, _dot(None if colour is None else look.colour(colour)))
         reason = (
-            "The model has changed since this was made." if entry.stale else entry.reduction.summary
+            "The model has changed since this was made."
+            if entry.stale
+            else ReductionDescription(entry.reduction).text()
         )
         for place, text in enumerate(cells(entry)):
             item.setText(place, text)

@@ -44,7 +44,7 @@ class FluctuationEditor(QWidget):
         return self.form.problem
 
     def choices(self) -> dict[str, Any]:
-        """For ``engine.add_noise``."""
+        """The keywords for ``engine.add_noise``."""
         values = self.form.read()
         return {name: values.get(name) for name in ("fluctuation", "fluctuating")}
 

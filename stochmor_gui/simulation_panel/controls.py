@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import engine
-from engine.options import NOISE_PARAMETERS, SIMULATION
+from engine.options import NOISE_PARAMETERS, SIMULATION, Option
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -18,8 +19,8 @@ MODELS = {
     "reduced": "Reduced alone",
     "full": "Full alone",
 }
-OPTIONS = {name: x for each in ANALYSES.values() for name, x in each.options.items()}
-"""Analyses share the field of an option that they call by one name."""
+OPTIONS = {n: x for each in reversed([*ANALYSES.values()]) for n, x in each.options.items()}
+"""Each option as the first analysis that has it declares it."""
 LIMITS = {"lower_limit": "lower", "upper_limit": "limits"}
 """The field of each limit, by which a project's settings know it."""
 EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
@@ -27,6 +28,12 @@ EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
 
 def _noise_field(noise: str, parameter: str) -> str:
     return f"{noise}/{parameter}"
+
+
+def _field_name(kind: str, option: Option) -> str:
+    """Analyses share the field of an option, unless they differ on its default."""
+    shared = option.default == OPTIONS[option.name].default
+    return option.name if shared else f"{kind}.{option.name}"
 
 
 class SimulationControls:
@@ -57,10 +64,11 @@ class SimulationControls:
         for option, name in ((OPTIONS[keyword], name) for keyword, name in LIMITS.items()):
             self.limits.add(name, option.label, field_for(option), option.help)
         self.limits.add_option(OPTIONS["accuracy"], hint="0.1 is ±10 %.")
-        for name, option in OPTIONS.items():
+        for kind, option in ((k, x) for k, each in ANALYSES.items() for x in each.options.values()):
+            name = _field_name(kind, option)
             if name not in LIMITS and not any(name in form.fields for form in self.forms):
                 form = self.machines if name in SIMULATION else self.grid
-                form.add_option(option, True if name == "peaks" else None)
+                form.add_option(replace(option, name=name), True if name == "peaks" else None)
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))
 
     def adopt(self, model: engine.Model) -> None:
@@ -74,7 +82,7 @@ class SimulationControls:
         self.input.editor.setPlaceholderText(model.default_input or "1")
         analysis = ANALYSES[self.mode.value()]
         self.mode.set_hint(analysis.hint)
-        options = analysis.options
+        options = {_field_name(analysis.kind, option) for option in analysis.options.values()}
         driven, limited = "input" in options and model.inputs > 0, "upper_limit" in options
         shown = {name: name in options for form in self.forms for name in form.fields}
         shown |= {
@@ -113,7 +121,10 @@ def arguments(values: Mapping[str, Any], model: engine.Model) -> dict[str, Any]:
     limits = {
         key: _limit(values, name, model.outputs) for key, name in LIMITS.items() if name in values
     }
-    given = {name: limits.get(name, values.get(name)) for name in analysis.options}
+    given = {
+        name: limits.get(name, values.get(_field_name(analysis.kind, option)))
+        for name, option in analysis.options.items()
+    }
     given["noise_parameters"] = {n.split("/")[1]: x for n, x in values.items() if "/" in n} or None
     return analysis.keywords({name: value for name, value in given.items() if value is not None})
 

@@ -12,7 +12,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 import engine
-from engine.results import ANALYSES, Chart, RunDescription
+from engine.results import ANALYSES, Chart, RunDescription, describe
 from engine.results.time_grid import NO_INPUT, input_preview
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
@@ -186,7 +186,7 @@ class SimulationPanel(Panel):
         self.delete_button.setVisible(len(listed) > 1)
         found = self._description(mode)
         if found.run is not None or not self._running(mode):
-            self.channels.offer("Output", (found.result or model).output_names)
+            self.channels.offer("Output", found.output_names)
             paths = found.sample_paths() if found.run else 0
             self.channels.offer("Path", [str(i + 1) for i in range(paths)])
         found = self._description(mode)
@@ -228,6 +228,7 @@ class SimulationPanel(Panel):
             say(text, "warning", (), found.headline())
         else:
             text, passed = " ".join([found.text(), *found.doubts()]), found.passed()
+            text = text.replace(" %", "\u00a0%")
             used, now = self.document.settings(f"entered for {run.id}"), self._setting()
             if any(now.get(name, value) != value for name, value in used.items()):
                 text = f"From before the settings changed: {text}"
@@ -250,15 +251,16 @@ class SimulationPanel(Panel):
 
     def _description(self, mode: str) -> RunDescription:
         run, document = self._shown(mode), self.document
-        if run is None:
-            return ANALYSES[mode](waiting=self._running(mode))
+        if run is None or document.model is None:
+            return ANALYSES[mode](None, document.model, waiting=self._running(mode))
         drawn = [e.name for e in document.ticked if e.name in run.reduced] or [*run.reduced][-3:]
         known = {entry.name: entry.colour for entry in document.entries if entry.colour is not None}
         selected = document.selected.name if document.selected else ""
-        return ANALYSES[mode](
+        outputs = len(ANALYSES[mode](run).output_names)
+        return describe(
             run,
             document.model,
-            output=min(self.channels.index("Output"), len(run.result.output_names) - 1),
+            output=min(self.channels.index("Output"), max(0, outputs - 1)),
             path=self.channels.index("Path") if mode == self.mode else 0,
             colours={name: known.get(name, place) for place, name in enumerate(drawn)},
             chosen=selected if selected in run.reduced else "".join(drawn[-1:]),
@@ -322,8 +324,8 @@ class SimulationPanel(Panel):
             return engine.Run(mode, result, options, now, full)
 
         def watch(reports: list[engine.Progress]) -> None:
-            # Work on the way, such as a reduction, reports parts of its own, which name no outputs.
-            if results := [r.partial for r in reports if hasattr(r.partial, "output_names")]:
+            kind = getattr(engine, analysis.returns)
+            if results := [r.partial for r in reports if isinstance(r.partial, kind)]:
                 self._live = recorded(results[-1])
                 self.show_state()
                 self.board.refresh()

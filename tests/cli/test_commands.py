@@ -9,6 +9,7 @@ import scipy.io
 import scipy.linalg
 
 import engine
+from engine.results.wording import percent
 from tests.files.project.samples import assert_same
 
 REDUCE_KEYS = {
@@ -116,7 +117,7 @@ def test_the_table_says_what_the_json_says(cli, wave):
     text = cli("reduce", wave, "--order", 4).out
     for key in ("norm", "error", "control_error", "noise_error"):
         assert f"{data[key]:.4g}" in text
-    assert f"relative error {100 * data['relative_error']:.3g} %" in text
+    assert text.count(percent(data["relative_error"])) == 2
     assert "never exceeds" in text
 
 

@@ -171,7 +171,7 @@ def edited(content, edits):
 def survives(read, path):
     """Readers pass a checkpoint in each of their loops, so the count of those caps the time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(limits, "MAX_BYTES", 2**24)
+        patch.setattr(limits, "physical_memory", lambda: 2**25)
         passed = count()
 
         def checkpoint():

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 UNCODED = "uncoded"
@@ -50,7 +50,8 @@ def current_version() -> int:
     return len(STEPS) + 1
 
 
-def upgraded(content: Any, version: int) -> Any:
-    for step in STEPS[version - 1 :]:
+def upgraded(content: Any, version: int, steps: Sequence[Callable[[Any], Any]] = STEPS) -> Any:
+    """The JSON of a project of this ``version``, after the later of the ``steps``."""
+    for step in steps[version - 1 :]:
         content = step(content)
     return content

@@ -81,7 +81,7 @@ class ReducedEntry:
     ticked: bool = True
     response: FrequencyResponse | None = None
     colour: int | None = None
-    """Its place in the window's palette."""
+    """The index of its colour in the window's palette."""
     recipe: tuple[Step, ...] = ()
     case: str = ""
     id: str = field(default_factory=_new_id)

@@ -37,7 +37,7 @@ class Layout:
 
     separator: str | None
     captions: tuple[str, ...]
-    """One for each column, empty where it has none."""
+    """The caption of each column, empty where it has none."""
     kinds: tuple[str, ...]
     """``number``, ``stamp``, ``text`` or ``other``, by most of the column's cells."""
     rows: tuple[list[str], ...]
@@ -75,7 +75,7 @@ class TablePreview:
     captions: tuple[str, ...]
     rows: tuple[list[str], ...]
     sheets: tuple[str, ...]
-    """Those of a workbook that hold numbers."""
+    """The names of a workbook's sheets that hold numbers."""
 
 
 def preview_table(path: str | PathLike[str], sheet: str = "") -> TablePreview:

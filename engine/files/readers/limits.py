@@ -22,8 +22,8 @@ _BYTES_PER_SPARSE_ENTRY = 24
 class Budget:
     """Counts the memory and the variables of all the files that are read together."""
 
-    def __init__(self) -> None:
-        self._limit = min(MAX_BYTES, physical_memory() // 2)
+    def __init__(self, most_bytes: int = MAX_BYTES) -> None:
+        self._limit = min(most_bytes, physical_memory() // 2)
         self._spent = 0
         self._variables = 0
         self.included: list[Path] = []

@@ -29,7 +29,7 @@ class Table:
     preamble: tuple[str, ...] = ()
     """The lines above the numbers."""
     captions: tuple[tuple[str, ...], ...] = ()
-    """Those of them that have a cell for each column."""
+    """The lines of the preamble that have a cell for each column."""
     dialect: Dialect = field(default_factory=Dialect)
 
 

@@ -63,7 +63,7 @@ class Lines:
 
     def __init__(self, stream: TextIO) -> None:
         self.number = 0
-        """That of the line last taken."""
+        """The number of the line that was last taken."""
         self._stream = stream
         self._numbers: list[int] = []
         self._lines: list[str] = []

@@ -53,7 +53,7 @@ def take_titles(lines: Lines, dialect: Dialect, width: int, *, series: bool) -> 
 
 
 def caption_cells(dialect: Dialect, line: str) -> list[str]:
-    """With a unit that spaces have split off joined to its caption again."""
+    """The captions in a line. A unit that spaces have split off joins its caption again."""
     cells: list[str] = []
     for cell in dialect.cells(re.sub(r"^\s*[#%!]+(?![,;\t])", "", line)):
         named = cells and not cells[-1].endswith((")", "]"))

@@ -62,7 +62,7 @@ class Variable:
 
     @property
     def origin(self) -> str:
-        """For messages: the variable and its file."""
+        """The variable and its file, as a message names them."""
         return self.name if self.file in ("", self.source) else f"{self.name} in {self.file}"
 
 

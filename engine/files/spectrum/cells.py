@@ -32,7 +32,7 @@ class Row:
     text: str
     items: list[Item] = field(default_factory=list)
     range_end: Item | None = None
-    """For a row such as ``80-350 0.04``."""
+    """The upper frequency of a row such as ``80-350 0.04``."""
     label: str = ""
     """Any words before the first number."""
 

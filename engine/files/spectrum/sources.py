@@ -41,7 +41,7 @@ def read_spectrum(spec: Any, *, columns: Columns = None) -> Spectrum:
 
 
 def read_spectra(specs: Any) -> tuple[Spectrum, ...]:
-    """From one such description, or a list of them."""
+    """The spectra of one description that ``read_spectrum`` takes, or of a list of them."""
     is_list = isinstance(specs, list | tuple) and not all(map(_is_row, specs))
     return tuple(map(read_spectrum, specs if is_list else [specs]))
 

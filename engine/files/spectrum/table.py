@@ -153,7 +153,7 @@ def _not_a_row(place: str, row: Row) -> InputError:
 def _columns(
     above: list[tuple[int, str]], rows: list[Row], separator: str | None, conventions: Conventions
 ) -> _Columns:
-    """From the one or two lines of captions and units just above the numbers."""
+    """The roles of the columns, from the one or two lines of captions above the numbers."""
     columns = _Columns()
     width = max(item.column for row in rows for item in row.items) + 1
     for line, text in [entry for entry in above if re.search(r"\w", entry[1])][-2:]:

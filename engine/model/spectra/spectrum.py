@@ -31,7 +31,7 @@ class Spectrum:
     frequency: Array = field(default_factory=lambda: np.zeros(0))
     level: Array = field(default_factory=lambda: np.zeros(0))
     unit: str = ""
-    """That of the load itself, such as ``g``; empty if none was stated."""
+    """The unit of the load itself, such as ``g``; empty if none was stated."""
     name: str = ""
     kind: str = "table"
     parameters: Mapping[str, float] = field(default_factory=dict)
@@ -132,7 +132,7 @@ class Spectrum:
         return f"{what}: overall RMS {rms}; one-sided density {unit}"
 
     def scaled(self, factor: float, unit: str) -> "Spectrum":
-        """That of ``factor`` times the load, in ``unit``."""
+        """The spectrum of ``factor`` times the load, in ``unit``."""
         powers = {"level": 2, "sigma": 1, "hs": 1}
         parameters = {key: x * factor ** powers.get(key, 0) for key, x in self.parameters.items()}
         return replace(self, level=self.level * factor**2, unit=unit, parameters=parameters)

@@ -81,7 +81,7 @@ def parse_unit(text: str) -> str | None:
 
 
 def density_unit(unit: str) -> str:
-    """That of the density of a signal in ``unit``."""
+    """The unit of the spectral density of a signal in ``unit``."""
     return f"{unit or 'unit'}²/Hz" if unit.isalpha() or not unit else f"({unit})²/Hz"
 
 

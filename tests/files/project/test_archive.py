@@ -138,15 +138,10 @@ def test_a_newer_file_asks_for_an_update(path):
     assert "newer StochMOR, in format version 4" in refusal(path)
 
 
-def test_an_older_file_passes_through_the_later_migrations_only(path, monkeypatch):
-    def step(mark):
-        return lambda content: content | {"notes": content["notes"] + mark}
-
-    edit(path, lambda document: document.update(version=1))
-    monkeypatch.setattr(migrations, "STEPS", [step(" 2"), step(" 3")])
-    assert engine.load_project(path).notes == "kept 2 3"
-    edit(path, lambda document: document.update(version=2))
-    assert engine.load_project(path).notes == "kept 3"
+def test_an_older_file_passes_through_the_later_migrations_only():
+    steps = [lambda notes: f"{notes} 2", lambda notes: f"{notes} 3"]
+    upgraded = [migrations.upgraded("kept", version, steps) for version in (1, 2, 3)]
+    assert upgraded == ["kept 2 3", "kept 3", "kept"]
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ import scipy.sparse as sp
 import engine
 from engine import InputError
 from engine.files.readers import limits
+from engine.files.readers.formats import read_file
 from tests.files import writing
 from tests.files.writing import SYMMETRIC, A, B, C, cell, text, variables
 
@@ -148,11 +149,10 @@ def test_a_huge_claim_is_refused_before_allocating(tmp_path, kind):
     assert peak < 5e6
 
 
-def test_the_memory_limit_holds_for_all_variables_together(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 1_200_000)
+def test_the_memory_limit_holds_for_all_variables_together(tmp_path):
     np.savez_compressed(tmp_path / "m.npz", **{name: np.zeros((250, 250)) for name in "ABC"})
     with pytest.raises(InputError, match=r"C \(250 × 250\) would bring the import"):
-        variables(tmp_path / "m.npz")
+        read_file(tmp_path / "m.npz", limits.Budget(1_200_000))
 
 
 def test_sparse_inputs_too_large_to_be_dense(tmp_path):

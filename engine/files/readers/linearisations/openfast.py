@@ -87,7 +87,7 @@ def _table(lines: Lines, count: int, budget: Budget) -> list[re.Match[str]]:
 
 
 def _name_and_unit(description: str) -> tuple[str, str]:
-    """From ``ED Yaw moment, Nm`` or ``ED GenSpeed, (rpm)``."""
+    """The name and the unit in ``ED Yaw moment, Nm`` or ``ED GenSpeed, (rpm)``."""
     name, comma, unit = description.strip().rpartition(", ")
     unit = unit.strip()
     if not comma or re.search(r" \d", unit):  # “…, node 3” is part of the name

@@ -38,7 +38,7 @@ _DELAYS = {
 def object_variables(
     name: str, kind: str, fields: list[Variable], *, nested: bool
 ) -> list[Variable]:
-    """Of an object of the older kind, which holds its parent class, ``lti``, as a field."""
+    """The variables of an object of the older kind, whose parent class ``lti`` is a field."""
     if kind in STATE_SPACE_CLASSES:
         return state_space_variables(name, kind, fields)
     return fields if kind in ("lti", "tfpoly") and nested else [object_variable(name, kind)]

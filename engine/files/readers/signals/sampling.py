@@ -46,7 +46,7 @@ def seconds_in(unit: str) -> float | None:
 
 
 def time_unit(caption: str) -> str | None:
-    """As in ``Time (ms)``, ``t/ms``, ``time_ms`` or ``Milliseconds``."""
+    """The unit in a caption such as ``Time (ms)``, ``t/ms``, ``time_ms`` or ``Milliseconds``."""
     words = re.findall(r"[^\W\d_]+", caption)
     if re.search(r"\w:\w|[/-].*[/-]", caption):
         return None  # the layout of a clock time or a date

@@ -39,7 +39,7 @@ _STAMP = (
 STAMPED_LINE = re.compile(rf"{_STAMP}(?P<after>[,;\t |].*)")
 """A line that begins with a stamp, perhaps after its number."""
 STAMPED_ROW = re.compile(rf"{_STAMP}(?P<after>[,;\t |][\s\"]*[-+.]?(?:\d|nan|inf).*)")
-"""One in which a number follows."""
+"""A line in which a number follows the stamp."""
 
 
 def seconds_since_first(rows: Sequence[re.Match[str]], lines: Array, caption: str) -> Array:
