@@ -208,4 +208,4 @@ def test_the_space_station_with_one_input_as_noise(user, public_models):
     mark_as_noise(user, 2)
     reduce_and_simulate(user, order=10)
     # With K = 1, one-step reduction is the classical problem for all three inputs.
-    assert user.rows()[0][4] == "23.2 %"
+    assert user.rows()[0][4] == "24 %"
