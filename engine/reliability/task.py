@@ -22,7 +22,7 @@ from engine.simulation.arguments import Limit
 from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid
 from engine.simulation.excitation.inputs import ControlInput, Signal
-from engine.simulation.excitation.noise import make_noise
+from engine.simulation.excitation.noise import default_rate_notices, make_noise
 from engine.simulation.plants import simplified
 from engine.simulation.settings import (
     filter_spread,
@@ -118,7 +118,7 @@ def make_task(
     source = make_noise(noise, noise_parameters, model.K, t_end)
     white, ratio, direct = plant.model, np.ones(model.outputs), np.eye(model.noises)
     warnings = [Notice(text, getattr(text, "code", "input")) for text in control.warnings]
-    warnings += plant.notices
+    warnings += [*plant.notices, *default_rate_notices(source, noise_parameters)]
     stationary = RISK["stationary"].check(stationary)
     warnings += start_doubts(model, stationary)
     if F := shared_filter(model, []):

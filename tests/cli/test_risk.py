@@ -48,3 +48,8 @@ def test_no_limit_is_bad_input(cli, model):
     run = cli("risk", "lag.mat")
     assert run.status == 2
     assert "no limit" in run.err
+
+
+def test_a_jump_rate_that_follows_the_horizon_is_said(cli, model):
+    run = cli("risk", "lag.mat", "--upper-limit=2", "--t-end=2", "--noise=compound-poisson")
+    assert "follows the horizon, and is 5" in run.err

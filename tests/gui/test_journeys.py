@@ -209,3 +209,4 @@ def test_the_space_station_with_one_input_as_noise(user, public_models):
     reduce_and_simulate(user, order=10)
     # With K = 1, one-step reduction is the classical problem for all three inputs.
     assert user.rows()[0][4] == "24 %"
+    assert user.document.selected.reduction.relative_error == pytest.approx(0.232, abs=5e-4)

@@ -85,6 +85,7 @@ def test_a_risk_states_its_horizon_its_limit_and_the_rate_of_its_jumps(user):
     notice = user.simulation.notice
     assert notice.headline.endswith("by t\u00a0=\u00a02")
     assert "under compound Poisson noise (jump rate 5)" in notice.text
+    assert "follows the horizon" in notice.text
     assert (user.answers()[0]["Output"], user.answers()[0]["Upper limit"]) == ("a (m)", "3")
 
 

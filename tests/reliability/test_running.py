@@ -72,7 +72,8 @@ def test_a_limit_out_of_sight_gets_a_bound(noise):
     result = engine.risk(DECAY, upper_limit=2000, t_end=2, noise=noise)
     assert result.probability == result.low == 0
     assert 0 < result.high < 1e-30
-    assert [warning.code for warning in result.warnings] == ["limit-not-reached"]
+    default = ["rate-follows-horizon"] * (noise != "wiener")
+    assert [warning.code for warning in result.warnings] == [*default, "limit-not-reached"]
     assert "below" in result.summary
 
 

@@ -45,7 +45,7 @@ def test_sampled_moments_match_brute_force(scheme, kind, noise, all_paths):
     study = engine.simulate(model, rom, noise=noise, steps=150, paths=8000, **SETTINGS)
     truth = brute_force(model, rom, study.t, 0.5)
     assert study.scheme == scheme
-    assert not study.warnings
+    assert [w.code for w in study.warnings] == ["rate-follows-horizon"] * (noise != "wiener")
     # Jumps give heavy tails, so the standard errors come from the paths themselves.
     y, y_reduced = all_paths()
     deviations = y - y.mean(axis=2, keepdims=True)
