@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from engine.analysis.results import FrequencyResponse
-from engine.equations.quadrature import Axis
+from engine.equations.time_base import time_base
 from engine.errors import InputError
 from engine.linalg.arrays import Array, real_matrix
 from engine.model.system import Model, check_is_model
@@ -19,12 +19,12 @@ def frequency_response(model: Model, omega: Any = None) -> FrequencyResponse:
     """At the angular frequencies ``omega``; by default across the poles and on their peaks."""
     check_is_model(model, "model")
     with blas_threads_for(model):
-        small, axis = prepare(model, Needs(most_states=0)), Axis(model.time_step)
+        small, axis = prepare(model, Needs(most_states=0)), time_base(model)
         function = whole_transfer_function(small.model)
         if omega is None:
             poles = function.poles if len(function.poles) else np.ones(1)
             omega = 2 * np.pi * axis.hertz(_grid(poles))
-            if axis.step is not None:
+            if axis.step:
                 omega = np.union1d(omega, np.linspace(0, np.pi / axis.step, 101)[1:-1])
         omega = real_matrix(omega, "omega").ravel()
         report("Computing the frequency response")

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg as la
 
 from engine.equations.systems.inputs import InputLayout
+from engine.equations.time_base import time_base
 from engine.errors import InputError
 from engine.linalg.resolvent import sampled
 from engine.model.covariance import same_covariance
@@ -26,10 +27,7 @@ def check_fit(model: Model, rom: Model, field: str) -> None:
     if not same_covariance(model.K, rom.K):
         raise InputError("The reduced model's covariance K differs from the full model's.", field)
     if not np.isclose(model.time_step or 0, rom.time_step or 0, rtol=1e-12, atol=0):
-        ours, theirs = (
-            "is in continuous time" if step is None else f"has the sample time {step:g}"
-            for step in (model.sample_time, rom.sample_time)
-        )
+        ours, theirs = (time_base(each).description for each in (model, rom))
         raise InputError(f"The reduced model {theirs}, but the full model {ours}.", field)
     if rom.spectra and rom.spectra != model.spectra:
         raise InputError("The reduced model's spectra differ from the full model's.", field)

@@ -97,7 +97,7 @@ def _modal(
             k,
         )
     if k <= _MOST_DENSE:
-        space = RitzSpace(pencil).with_vectors(np.eye(k))
+        space = RitzSpace.of(pencil).with_vectors(np.eye(k))
         K, resolved = space.projection(pencil.K), space.size
     else:
         space, K, resolved = resolving_modes(pencil, forces, count)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from engine.analysis.results import Analysis
-from engine.equations.discrete import discrete_poles
 from engine.equations.solvers.stability import (
     UNSETTLED_RADIUS,
     UnstableError,
     digits_apart_from_one,
 )
+from engine.equations.time_base import time_base
 from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.arrays import Array
 from engine.model.system import Model, check_is_model
@@ -39,7 +39,7 @@ def analyse(model: Model, *, route: str = "auto") -> Analysis:
 def poles(model: Model) -> Array:
     """All the poles; of a large sparse model, which must be stable, estimates of their range."""
     with blas_threads_for(model):
-        return _in_own_time(model, prepare(model).realisation().poles())
+        return time_base(model).point(prepare(model).realisation().poles())
 
 
 def spectral_radius(model: Model) -> float:
@@ -56,7 +56,7 @@ def _stable(found: Preparation) -> Analysis:
     loaded, plant = found.realisation(), realise(found.unloaded or found.model, found.route)
     system, levels = loaded.system(), loaded.levels(loaded.first_tolerance)
     report("Computing the stability margin")
-    spectrum, margin = _in_own_time(found.model, plant.spectrum()), plant.radius()
+    spectrum, margin = time_base(found.model).point(plant.spectrum()), plant.radius()
     radius = margin.value if margin.is_known and margin.value < 1 else None
     accuracy = None
     if found.error or loaded.estimated:
@@ -95,12 +95,8 @@ def _unstable(regular: Preparation, needs: Needs, failure: UnstableError) -> Ana
         text = str(error) if isinstance(error, UnstableError) else f"{failure} {error}"
         verdict = Notice(text, "unstable", error.remedy)
     if not needs_projection(regular.model, regular.route):
-        spectrum = _in_own_time(model, regular.realisation().poles())
+        spectrum = time_base(model).point(regular.realisation().poles())
     return Analysis(False, verdict, None, failure.radius, None, spectrum, np.zeros(0), kept)
-
-
-def _in_own_time(model: Model, spectrum: Array) -> Array:
-    return spectrum if model.sample_time is None else discrete_poles(spectrum)
 
 
 def _verdict(model: Model, spectrum: Array, radius: float | None, about: str) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.spatial import KDTree
 
+from engine.equations.time_base import TimeBase
 from engine.linalg.arrays import Array
 from engine.model.spectra import Spectrum
 from engine.monitor import checkpoint
@@ -27,47 +28,11 @@ _LARGEST_LOG_STEP = 1.0  # of a table's level in one interval
 _ENTRIES = 200_000  # of the response that are interpolated at once
 
 
-@dataclass(frozen=True)
-class Axis:
-    """In discrete time we work with ν = tan(πfT)/(πT), in which responses are rational."""
-
-    step: float | None = None
-
-    @property
-    def nyquist(self) -> float:
-        return np.inf if self.step is None else 0.5 / self.step
-
-    @property
-    def rate_per_hertz(self) -> float:
-        """The |s| of the one problem for ν = 1. In discrete time that is a Cayley transform."""
-        return 2 * np.pi if self.step is None else np.pi * self.step
-
-    def cayley(self, nu: Array) -> tuple[Array, Array]:
-        """The s of the one problem, and the factor from its resolvent to the model's."""
-        s = 1j * self.rate_per_hertz * nu
-        return s, 1 - s * bool(self.step)
-
-    def points(self, nu: Array) -> Array:
-        """The s or the z at which the model's own transfer function is taken."""
-        s, factor = self.cayley(nu)
-        return np.asarray((s + bool(self.step)) / factor)
-
-    def warped(self, f: Array) -> Array:
-        return np.where(f < self.nyquist, self.periodic(np.minimum(f, self.nyquist)), np.inf)
-
-    def periodic(self, f: Array) -> Array:
-        """The warped frequency, continued past half the sampling rate."""
-        return f if self.step is None else np.tan(np.pi * self.step * f) / (np.pi * self.step)
-
-    def hertz(self, nu: Array) -> Array:
-        return nu if self.step is None else np.arctan(np.pi * self.step * nu) / (np.pi * self.step)
-
-
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A Gauss rule for ∫ … df on each interval between ``edges``, which are warped like ``nu``."""
 
-    axis: Axis
+    axis: TimeBase
     edges: Array
 
     @cached_property
@@ -81,7 +46,7 @@ class Grid:
     @cached_property
     def weights(self) -> Array:
         weights = np.outer(np.diff(self.edges) / 2, legendre.leggauss(3)[1]).ravel()
-        return np.asarray(weights / (1 + (np.pi * (self.axis.step or 0) * self.nu) ** 2))
+        return np.asarray(weights / (1 + (np.pi * self.axis.step * self.nu) ** 2))
 
     def cumulative(self, values: Array) -> Array:
         """The integral of [node, column] up to each edge."""
@@ -160,13 +125,13 @@ def _extremes(poles: Array, features: Array) -> tuple[float, float]:
     return float(scales.min()), float(scales.max())
 
 
-def grid_on(axis: Axis, panels: Array, spectra: Iterable[Spectrum]) -> Grid:
+def grid_on(axis: TimeBase, panels: Array, spectra: Iterable[Spectrum]) -> Grid:
     shares = np.arange(_INTERVALS) / _INTERVALS
     edges = np.append(panels[:-1, None] + np.outer(np.diff(panels), shares), panels[-1])
     return Grid(axis, edges).refined(breakpoints(axis, spectra))
 
 
-def breakpoints(axis: Axis, spectra: Iterable[Spectrum]) -> Array:
+def breakpoints(axis: TimeBase, spectra: Iterable[Spectrum]) -> Array:
     """The warped frequencies between which each spectrum is smooth and not too steep."""
     points = [np.zeros(0)]
     for spectrum in set(spectra):

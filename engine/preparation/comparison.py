@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from engine.equations.time_base import time_base
 from engine.linalg.arrays import Array
 from engine.linalg.factorisation import factorise
 from engine.linalg.resolvent import Resolvent, SystemMatrices, direct_states, lifted, sampled
@@ -16,24 +17,10 @@ _SLACK = 30  # the misfit of a projection at one frequency, for each unit of its
 TOLERABLE = 1e-4
 """A misfit that an ill-conditioned model may have. It then counts in the result's ``error``."""
 
-_RAY = np.exp(1.3j)  # near the imaginary axis, yet clear of its poles
-_MOST_POINTS = 7
-_AT_ZERO = 1e-9  # of the fastest pole: a slower one is at zero, where round-off has scattered it
-_CLEAR_OF_ZERO = 1e-4
-
 
 def allowed_misfit(error: float) -> float:
     """The misfit at one point that a surrogate with this estimated ``error`` may have."""
     return max(_EXACT, _SLACK * error)
-
-
-def points_between(slow: float, fast: float, discrete: bool) -> Array:
-    """Values of s, or of z, from the rate ``slow`` to well above ``fast``."""
-    if discrete:
-        return np.array([1 + max(min(slow, 0.03), 1e-6) * _RAY, 1.1 * _RAY, -1.2 + 0.3j, 10 * _RAY])
-    slow, fast = slow if slow > _AT_ZERO * fast else _CLEAR_OF_ZERO * fast, 10 * fast
-    count = min(_MOST_POINTS, 2 + int(np.log10(fast / slow)))
-    return np.asarray(np.geomspace(slow, fast, count) * _RAY)
 
 
 def rates(model: Model) -> tuple[float, float]:
@@ -41,13 +28,13 @@ def rates(model: Model) -> tuple[float, float]:
 
     In discrete time these are the distances from 1.
     """
-    centre, E = float(model.sample_time is not None), mass(model)
+    centre, E = time_base(model).rest_points[0], mass(model)
     start = np.random.default_rng(0).standard_normal(model.states)
     solve_E = (lambda x: x) if model.E is None else factorise(E).solve
     fast = growth(lambda x: solve_E(model.A @ x) - centre * x, start) or 1.0
     near = 1e-10 * fast
     try:
-        resolvent = Resolvent(model.A, model.E, centre + near * _RAY)
+        resolvent = Resolvent(model.A, model.E, centre + near * (0.3 + 1j))
     except RuntimeError:
         return near, fast
     return min(1 / growth(lambda x: resolvent.solve(E @ x), start), fast), fast

@@ -6,14 +6,13 @@ Its error over all time, E_β, bounds that of the model itself over [0, T]: E_T 
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from engine.equations.systems.distance import distance
+from engine.equations.time_base import discounted, time_base
 from engine.errors import InputError
-from engine.linalg.arrays import dense
 from engine.linalg.sparsity import diagonal_blocks
 from engine.linalg.state_map import StateMap
-from engine.model.system import Model, mass
+from engine.model.system import Model
 from engine.monitor import report
 from engine.preparation.coordinates import pruned
 from engine.preparation.realisation import realise
@@ -24,15 +23,6 @@ _MOST_GROWTH = 80.0  # βT; the square of such a response is near the end of dou
 # The most states for the Gramians over [0, T], and of a truncation beyond that.
 _MOST_STATES = {"blocks": (1200, 600), "dense": (400, 600), "noise terms": (100, 100)}
 _LEAST_VALUE = 1e-10  # of the largest Hankel singular value: weaker states may come out unstable
-
-
-def discounted(model: Model, rate: float) -> Model:
-    """A negative ``rate`` undoes the discount."""
-    if model.time_step is not None:
-        factor = np.exp(-rate * model.time_step)
-        return replace(model, A=factor * model.A, N=tuple(factor * Ni for Ni in model.N))
-    E = mass(model) if sp.issparse(model.A) else dense(mass(model))
-    return replace(model, A=model.A - rate * E, dofs=0)
 
 
 def over_horizon(
@@ -49,7 +39,7 @@ def over_horizon(
             "optimise for. Leave out the horizon, or the spectrum.",
             "horizon",
         )
-    if plant.time_step is not None and horizon < plant.time_step:
+    if horizon < time_base(plant).step:
         raise InputError(f"The horizon is shorter than one step, {plant.time_step:g}.", "horizon")
     # A hidden pole that grows would ask for a needless discount.
     model = (live := pruned(plant)).model
@@ -88,8 +78,7 @@ def _stabilising_rate(model: Model, horizon: float) -> float:
         if failure.pole is None:
             failed, rate = rate, 2 * rate
         else:
-            step = model.time_step
-            growth = failure.pole.real if step is None else np.log(abs(failure.pole)) / step
+            growth = time_base(model).exponents(np.array([failure.pole])).real.max()
             failed = rate + max(growth, 0)
             rate = failed + margin
         if failed * horizon > _MOST_GROWTH:

@@ -20,6 +20,7 @@ from engine.equations.standard_form import block_form, dense_form
 from engine.equations.systems.full import ILL_CONDITIONED, StandardSystem
 from engine.equations.systems.inputs import InputLayout
 from engine.equations.systems.reduced import ReducedSystem
+from engine.equations.time_base import time_base
 from engine.errors import InputError, NoResultError
 from engine.linalg.arrays import Array, Matrix, nonzeros
 from engine.linalg.krylov import SpectralRadius
@@ -84,11 +85,9 @@ class Realisation(ABC):
         self, system: ReducedSystem, level: Level, model: Model, inner: StateMap | None = None
     ) -> Surrogate:
         """The system of ``level``, or its projection by ``inner``, as a surrogate of ``model``."""
-        small = self.columns.reduced_model(system, model)
-        back = self.map_of(level).then(inner or StateMap())
-        if model.sample_time is not None:  # the inverse Cayley transform scales the equations
-            back = back.then(StateMap.of(np.eye(system.order), small.A.T + np.eye(system.order)))
-        return Surrogate(small, level.error, map=back)
+        system, scaling = time_base(model).own(system)
+        back = self.map_of(level).then(inner or StateMap()).then(scaling)
+        return Surrogate(self.columns.model_of(system, model), level.error, map=back)
 
     def is_ill_conditioned(self) -> bool:
         """Whether better coordinates are worth their cost."""

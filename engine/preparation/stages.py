@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from engine.equations.discrete import discrete_poles
 from engine.equations.solvers.stability import (
     UnstableError,
     discrete_pole_error,
@@ -16,12 +15,13 @@ from engine.equations.solvers.stability import (
     ill_conditioned_error,
 )
 from engine.equations.systems.inputs import InputLayout
+from engine.equations.time_base import TimeBase, time_base
 from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.sparsity import diagonal_blocks, is_sparse
 from engine.model.cache import kept_with
 from engine.model.labels import original
 from engine.model.system import Model
-from engine.preparation.comparison import Comparison, allowed_misfit, points_between, rates
+from engine.preparation.comparison import Comparison, allowed_misfit, rates
 from engine.preparation.compression.second_order.compression import compress_structure
 from engine.preparation.realisation import realise
 from engine.preparation.scaling.conditioning import (
@@ -88,7 +88,7 @@ def compressed_structure(model: Model, tolerance: float) -> Surrogate:
 
     def misfit() -> float:
         slow, fast = rates(small.model)
-        points = points_between(slow, min(fast, 100 * slow) / 10, False)[:_CHECKED_POINTS]
+        points = TimeBase().points_between(slow, min(fast, 100 * slow) / 10)[:_CHECKED_POINTS]
         return float(Comparison(model, [small.model], points, through=small.map).misfit().max())
 
     found = kept_with(original(model), ("misfit", small.model.states), misfit)
@@ -136,9 +136,9 @@ def _instability(model: Model, route: str) -> tuple[str, float | None, complex |
     except UnstableError as error:
         failure = error
         if model.sample_time is not None and error.pole is not None:
-            failure = discrete_pole_error(complex(discrete_poles(np.array(error.pole))))
+            failure = discrete_pole_error(complex(time_base(model).point(error.pole)))
     except InputError as error:
-        if model.sample_time is None or error.field != "E":
+        if error.field != "E" or not time_base(model).step:
             raise
         if not _has_pole_at_minus_one(model):
             raise ill_conditioned_error("whether it is stable") from None
@@ -170,15 +170,15 @@ def _is_ill_conditioned(model: Model) -> bool:
     try:
         return realise(model).is_ill_conditioned()
     except InputError as error:  # the next stage meets it again, and explains it
-        return error.field == "E" and not _has_pole_at_minus_one(model)
+        return error.field == "E" and bool(model.sample_time) and not _has_pole_at_minus_one(model)
     except NoResultError:
         return False
 
 
 def _has_pole_at_minus_one(model: Model) -> bool:
     """Such a pole makes the E of the Cayley transform singular, but so do poor coordinates."""
-    if model.sample_time is None or sp.issparse(model.A):
-        return model.sample_time is not None
+    if sp.issparse(model.A):
+        return True
     return bool(np.abs(InputLayout.of(model).explicit(model).poles + 1).min() < _SCATTER)
 
 
@@ -187,7 +187,7 @@ def _split_notices(split: Split, decaying: Model) -> tuple[Notice, ...]:
     if kept is not None:
         poles = np.linalg.eigvals(InputLayout.of(kept).explicit(kept).A)
         rates = np.abs(realise(decaying).poles())
-        round_off = 1e-6 * (1 if kept.sample_time else rates.min())
+        round_off = 1e-6 * (time_base(kept).rest_points[0] or rates.min())
         real, imag = (np.where(abs(X) < round_off, 0, X) for X in (poles.real, poles.imag))
         poles = np.sort_complex((real + 1j * imag)[imag >= 0])[::-1]
         listed = [f"{p.real:.4g}" + (f" ± {p.imag:.4g}i" if p.imag else "") for p in poles[:6]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.equations.quadrature import Axis
+from engine.equations.time_base import time_base
 from engine.errors import InputError
 from engine.linalg.arrays import Array
 from engine.linalg.resolvent import SystemMatrices, sampled
@@ -30,7 +30,7 @@ class TransferFunction:
             if error.field != "E" or model.time_step is None:
                 raise
             return cls.direct(model, B, D, np.zeros(0))  # a pole at −1 has no Cayley transform
-        transfer, axis = Transfer(system.A, system.map.tested(B), system.C), Axis(model.time_step)
+        transfer, axis = Transfer(system.A, system.map.tested(B), system.C), time_base(model)
 
         def values(nu: Array) -> Array:
             s, factor = axis.cayley(nu)
@@ -41,7 +41,7 @@ class TransferFunction:
     @classmethod
     def direct(cls, model: Model, B: Array, D: Array | None, poles: Array) -> "TransferFunction":
         """The same by a solve with the model's own matrices at each frequency."""
-        terms, axis = SystemMatrices(model.A, model.E, B, model.C), Axis(model.time_step)
+        terms, axis = SystemMatrices(model.A, model.E, B, model.C), time_base(model)
         D = np.zeros(()) if D is None else D
         return cls(lambda nu: sampled(terms, axis.points(nu)).values[:, 0] + D, poles)
 

@@ -9,10 +9,10 @@ from engine.analysis.horizon import HorizonNorm, horizon_norm
 from engine.analysis.results import Errors
 from engine.equations.systems.inputs import InputLayout
 from engine.equations.systems.weights import Weights
+from engine.equations.time_base import discounted
 from engine.errors import CancelledError, InputError, NoResultError, Notice
 from engine.model.system import Model
 from engine.monitor import checkpoint, is_cancelled, uninterrupted
-from engine.preparation.discount import discounted
 from engine.reduction.order import gallop
 from engine.reduction.outcome import faint_warnings
 from engine.reduction.pipeline import reductions

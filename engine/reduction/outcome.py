@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.analysis.measure import WANTED_ACCURACY, faint_outputs
 from engine.analysis.results import Errors
-from engine.equations.discrete import ROOT_2
+from engine.equations.time_base import time_base
 from engine.errors import NoResultError, Notice, Remedy
 from engine.model.labels import named_outputs
 from engine.model.system import Model
@@ -109,7 +109,7 @@ def _gain_errors(full: Preparation, optimum: Optimum) -> tuple[float | None, flo
     realisation, D = full.realisation(), full.model.D
     rom, control = realisation.columns.reduced_system(optimum.model), realisation.columns.control
     gains = realisation.dc_gain()[:, control], -rom.C @ np.linalg.solve(rom.A, rom.G[:, control])
-    scale = 1 if full.model.sample_time is None else 1 / ROOT_2
+    scale = 1 / time_base(full.model).input_factor
     exact, reduced = (scale * full.needs.weights.inverse().of_gain(gain) for gain in gains)
     error = float(np.linalg.norm(exact - reduced))
     size = float(np.linalg.norm(exact if D is None else exact + D))

@@ -205,7 +205,7 @@ class Planner:
     def _reduced(self, full: Paths, Z: Array, outputs: Array) -> SteppedPaths | None:
         """The paths of the reduced model, if there is one and it follows the plain paths."""
         try:
-            reduced = self._beside(full)
+            reduced = self._reduced_paths(full)
             if reduced is None:
                 return None
             self.reduced_paths += Z.shape[1]
@@ -215,7 +215,7 @@ class Planner:
         variance = np.mean((outputs - full.mean[..., None]) ** 2, axis=(0, 2))
         return reduced if np.all(error <= _POOR_OUTPUT**2 * variance) else None
 
-    def _beside(self, full: Paths) -> SteppedPaths | None:
+    def _reduced_paths(self, full: Paths) -> SteppedPaths | None:
         if self.rom is None or not isinstance(full, SteppedPaths):
             return None
         return SteppedPaths(self.task.reduced(self.rom), full.barriers, full.steps, full.curved)
@@ -238,7 +238,7 @@ class Planner:
     def _pilot(self, full: Paths) -> tuple[Sampling, Tally]:
         report(f"Trying a grid of {full.steps:,} steps")
         limit, seed, stream = np.ones(1), self.task.seed, next(self._streams)
-        reduced, proposal = self._beside(full), self._proposal(full)
+        reduced, proposal = self._reduced_paths(full), self._proposal(full)
         if proposal is not None:
             sampling = ImportanceSampling(full, reduced, proposal, limit, seed, stream)
             pilot = Tally.empty(limit, full)

@@ -16,7 +16,7 @@ from engine.reliability.paths import SteppedPaths
 
 _MOST_VALUES = 2**24
 _ITERATIONS = 30
-_SETTLED = 0.15  # in standard deviations of the noise, whose samples scatter by 1
+_LAST_MOVE = 0.15  # in standard deviations of the noise, whose samples scatter by 1
 _RELEVANT = 25  # in β², so that a point with under 4e-6 of the likeliest's density is left out
 _FLATTENING = 0.8  # of the log-chances, because they are first-order estimates
 
@@ -55,7 +55,7 @@ def design_points(paths: SteppedPaths) -> tuple[DesignPoints | None, int]:
         reached = np.abs(indices - lengths) < 0.5
         best = indices[reached].min(initial=LARGEST_INDEX)
         hopeless = (lengths[active] ** 2 > 2 * best**2 + 2 * _RELEVANT) | np.isinf(indices[active])
-        active = active[(moves > _SETTLED) & ~hopeless]
+        active = active[(moves > _LAST_MOVE) & ~hopeless]
         if not len(active):
             break
     kept = reached & (indices**2 < best**2 + _RELEVANT)
@@ -108,6 +108,6 @@ class Shifting:
 
     def design_point(self) -> Array:
         # After a stationary start all times are alike, and the last, listed first, shows the load.
-        indices, alike = self._points.indices, _SETTLED if self.paths.initial else 0
+        indices, alike = self._points.indices, _LAST_MOVE if self.paths.initial else 0
         likeliest = self._points.Z[:, [np.argmax(indices <= indices.min() + alike)]]
         return self.paths.refined(likeliest, self._ratio)[:, 0]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.equations.solvers.stability import UnstableError
+from engine.equations.time_base import time_base
 from engine.errors import Notice
 from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.monitor import report
 from engine.preparation.pipeline import prepare
-from engine.preparation.splitting.schur_split import decay_rates
 from engine.simulation.exact.bound import error_bounds
 from engine.simulation.exact.moments import gaussian_mean_norm, integrate_moments
 from engine.simulation.peaks.planning import WatchPlan, plan_watch
@@ -125,8 +125,8 @@ def _growth_warning(model: Model, t_end: float) -> list[Notice]:
     except UnstableError as error:
         text = f"The statistics may grow without limit. {error}"
         if error.pole is not None:
-            growth = -decay_rates(np.array(error.pole), model.sample_time is not None)
-            if growth * t_end / (model.time_step or 1) < _SLOW_GROWTH:
+            growth = time_base(model).exponents(np.array([error.pole])).real.max()
+            if growth * t_end < _SLOW_GROWTH:
                 text = "The response does not die out, so the statistics grow with the horizon."
         return [Notice(text, "unstable")]
     return []

@@ -64,7 +64,7 @@ class OutputDensity:
         """
         f, step = self.grid.hertz, self.grid.axis.step
         with np.errstate(invalid="ignore"):
-            if step is not None:
+            if step:
                 half_versine = np.sin(np.pi * f * step) ** 2 @ self.powers / self.variance
                 return np.asarray(np.arcsin(np.sqrt(half_versine)) / (np.pi * step))
             moments = f[:, None] ** 2 * self.powers * (f[:, None] <= limit)

@@ -6,7 +6,8 @@ covariance Σ N'_k P N'_kᵀ, which is uncorrelated with the additive noise as x
 
 import numpy as np
 
-from engine.equations.quadrature import Axis, Interpolant
+from engine.equations.quadrature import Interpolant
+from engine.equations.time_base import time_base
 from engine.linalg.arrays import Array
 from engine.linalg.lapack import gramian_factor
 from engine.linalg.transfer import Transfer
@@ -20,7 +21,7 @@ _AT_ONCE = 256  # frequencies, each with the response to as many columns as P ha
 
 def multiplicative_density(joined: Model, features: Array) -> Interpolant | None:
     """That part of each output's density, for a small model under white noise; ``None`` if zero."""
-    system, axis = realise(noise_only(joined)).system(), Axis(joined.time_step)
+    system, axis = realise(noise_only(joined)).system(), time_base(joined)
     if not system.noise:
         return None
     report("Computing what the multiplicative noise adds")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.analysis.vibration.result import Response
+from engine.equations.time_base import time_base
 from engine.errors import Notice, Remedy
 from engine.linalg.arrays import Array
 from engine.model.labels import named_outputs
@@ -65,7 +66,7 @@ def about_model(model: Model, uncertainty: Array | None) -> Iterator[Notice]:
         )
     if model.N and (notice := omitted_acceleration(model)):
         yield notice
-    nyquist = 0.5 / model.time_step if model.time_step else np.inf
+    nyquist = time_base(model).nyquist
     if any(not spectrum.is_white and spectrum.band[1] > nyquist for spectrum in model.spectra):
         yield Notice(
             f"A model in discrete time holds frequencies up to half its sampling rate, {nyquist:g} "

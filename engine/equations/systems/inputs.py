@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from engine.equations.discrete import cayley_transform, inverse_cayley_transform
 from engine.equations.systems.reduced import ReducedSystem
+from engine.equations.time_base import time_base
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, dense, nonzeros
 from engine.linalg.resolvent import SystemMatrices
@@ -66,7 +66,7 @@ class InputLayout:
     def terms(self, model: Model) -> SystemMatrices:
         """Those of the one problem, which is in continuous time."""
         terms = SystemMatrices(model.A, model.E, self.inputs(model), model.C, self.channels(model))
-        return terms if model.sample_time is None else cayley_transform(terms)
+        return time_base(model).continuous(terms)
 
     def explicit(self, model: Model) -> ReducedSystem:
         """``model`` with E = I, in its own kind of time."""
@@ -78,7 +78,7 @@ class InputLayout:
 
     def reduced_model(self, rom: ReducedSystem, fom: Model) -> Model:
         """The inverse of that: ``rom`` with the inputs, outputs, noise and time of ``fom``."""
-        return self.model_of(rom if fom.sample_time is None else inverse_cayley_transform(rom), fom)
+        return self.model_of(time_base(fom).own(rom)[0], fom)
 
     def model_of(self, rom: ReducedSystem, fom: Model, named: Model | None = None) -> Model:
         """The inverse of ``explicit``."""

@@ -9,10 +9,11 @@ import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, dense
+from engine.linalg.basis import BlockBasis
 from engine.linalg.factorisation import Factors, factorise
 from engine.linalg.factorisation.latest import shared_factors
 from engine.linalg.factorisation.symmetry import symmetrised
-from engine.monitor import checkpoint, report
+from engine.monitor import report
 
 MOST_RIGID = 120
 MOST_VECTORS = 1500
@@ -20,7 +21,6 @@ _LEAST_SHIFT = 1e-11  # of a typical K_ii / M_ii: above the round-off in a rigid
 _EIGENVALUE_TOLERANCE = 1e-7  # the relative move, from one space to the next, that counts as none
 _RANDOM_VECTORS = 6  # a block finds no more equal eigenvalues than it has vectors
 _PROPORTIONAL = 1e-12  # the round-off in rows that were made as a multiple of others
-_NEGATIVE_MASS = 1e-6  # of the largest: beyond an export's rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,44 +113,22 @@ def buckling_error() -> InputError:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class RitzSpace:
-    """A basis V with Vᵀ M V = I, in blocks that a larger space shares with a smaller one."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RitzSpace(BlockBasis):
+    """A basis V of a pencil's elastic motions, with Vᵀ M V = I."""
 
     pencil: Pencil
-    blocks: tuple[Array, ...] = ()
 
-    @property
-    def size(self) -> int:
-        return sum(block.shape[1] for block in self.blocks)
-
-    def inner(self, X: Array) -> Array:
-        """The inner products Vᵀ X of the basis with the columns of X."""
-        return np.vstack([X[:0], *(block.T @ X for block in self.blocks)])
-
-    def lift(self, Z: Array) -> Array:
-        """The motions V Z that have the coordinates Z."""
-        total, first = np.zeros((self.pencil.unknowns, Z.shape[1])), 0
-        for block in self.blocks:
-            total += block @ Z[first : (first := first + block.shape[1])]
-        return total
+    @classmethod
+    def of(cls, pencil: Pencil) -> Self:
+        return cls(pencil.unknowns, pencil=pencil)
 
     def with_vectors(self, X: Array) -> Self:
-        """The space enlarged to span the columns of X, by Gram–Schmidt done twice."""
-        M, X = self.pencil.M, self.pencil.elastic(X)
-        MX = M @ X
-        lengths = np.sqrt(np.abs(np.einsum("ij,ij->j", X, MX)))
-        X, MX = (Y[:, lengths > 0] / lengths[lengths > 0] for Y in (X, MX))
-        # Each pass resolves lengths down to 1e-7 of the longest, and repairs the pass before.
-        for shortest in (1e-10, 0.5):
-            checkpoint()
-            X = self.pencil.elastic(X - self.lift(self.inner(MX)))
-            MX = M @ X
-            values, vectors = np.linalg.eigh(X.T @ MX)
-            if values.min(initial=0) < -_NEGATIVE_MASS * values.max(initial=0) - shortest**2:
-                raise indefinite_mass_error()
-            keep = values > max(shortest**2, 1e-14 * values.max(initial=0))
-            X, MX = (Y @ (vectors[:, keep] / np.sqrt(values[keep])) for Y in (X, MX))
+        """The space enlarged to span the columns of X."""
+        try:
+            X = self.new_directions(X, self.pencil.M, self.pencil.elastic)
+        except np.linalg.LinAlgError:
+            raise indefinite_mass_error() from None
         return replace(self, blocks=(*self.blocks, X)) if X.size else self
 
     def with_moments(self, factors: Factors, F: Array, size: int, shift: float = 0.0) -> Self:
@@ -224,7 +202,7 @@ def resolving_modes(
     """
     random = np.random.default_rng(0).standard_normal((pencil.unknowns, _RANDOM_VECTORS))
     F = np.hstack([loads, np.sqrt(pencil.M.diagonal())[:, None] * random])
-    factors, space = pencil.factors(), RitzSpace(pencil)
+    factors, space = pencil.factors(), RitzSpace.of(pencil)
     K, values, settled = np.zeros((0, 0)), np.zeros(0), 0
     while True:
         report(f"Finding the lowest modes: {settled}", min(settled / count, 1))

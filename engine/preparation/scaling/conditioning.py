@@ -10,6 +10,7 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 
+from engine.equations.time_base import TimeBase, time_base
 from engine.linalg.arrays import Array, dense
 from engine.linalg.lapack import balancing_scale
 from engine.linalg.state_map import StateMap
@@ -50,7 +51,7 @@ def in_input_normal_form(model: Model) -> Surrogate | None:
             for X in (model.A, model.B1, model.B2, *model.N)
         )
         x0 = _exact(np.zeros((n, 0)) if model.x0 is None else model.x0[:, None])
-        P = _gramian(A, np.hstack([B1, B2, x0]), model.sample_time is not None)
+        P = _gramian(A, np.hstack([B1, B2, x0]), time_base(model))
         L = None if P is None else _cholesky(P)
         if L is None or (W := _inverse(L)) is None:
             return None
@@ -62,10 +63,10 @@ def in_input_normal_form(model: Model) -> Surrogate | None:
     return balanced.then(Surrogate(normal, map=back))
 
 
-def _gramian(A: Array, G: Array, discrete: bool) -> Array | None:
+def _gramian(A: Array, G: Array, time: TimeBase) -> Array | None:
     """A multiple of the controllability Gramian, by Smith's doubling on the Cayley transform."""
     identity = _exact(np.eye(len(A)))
-    if not discrete:
+    if not time.step:
         rates = np.abs(np.linalg.eigvals(A.astype(float)))
         shift = Decimal(float(np.sqrt(rates.max() * max(rates.min(), 1e-16 * rates.max()))))
         resolvent = _inverse(A - shift * identity)

@@ -142,7 +142,7 @@ def _edges(
     nu, density = grid.nu, spectrum.density(grid.hertz)
     edges = Rational()
     is_open = spectrum.band[1] >= grid.axis.nyquist
-    if is_open and grid.axis.step is None:
+    if spectrum.band[1] == grid.axis.nyquist == np.inf:
         load = np.cumsum(density * grid.weights)
         corner = nu[np.searchsorted(load, load[-1] / 2)]
         count = int(np.ceil(FORMULAS[spectrum.kind].decay / (2 * repeats)))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.equations.quadrature import Axis, Grid, Interpolant, breakpoints, grid_on
+from engine.equations.quadrature import Grid, Interpolant, breakpoints, grid_on
 from engine.equations.solvers.stability import UnstableError
 from engine.equations.systems.inputs import InputLayout
+from engine.equations.time_base import time_base
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.linalg.resolvent import SystemMatrices, sampled
@@ -20,7 +21,6 @@ from engine.model.system import Model
 from engine.monitor import report
 from engine.preparation.compression.second_order import is_large_structure
 from engine.preparation.splitting import split_poles
-from engine.preparation.splitting.schur_split import decay_rates
 from engine.preparation.stages import instability
 from engine.preparation.surrogate import Surrogate
 from engine.preparation.transfer import TransferFunction
@@ -57,7 +57,7 @@ class NoiseResponse:
 
     def load_rms(self) -> Array:
         """That of each channel, with K; in discrete time, up to half the sampling rate."""
-        if self.grid.axis.step is None:
+        if not self.grid.axis.step:
             variance = np.array([spectrum.rms**2 for spectrum in self.spectra])
         else:
             variance = self.grid.weights @ self.levels(self.grid.nu)
@@ -189,7 +189,7 @@ def _sees(kept: Model, decaying: NoiseResponse) -> Array:
     """The outputs in which ``kept`` responds to the noise by more than round-off."""
     assert kept.B2 is not None
     poles, nu = InputLayout.of(kept).explicit(kept).poles, decaying.grid.nu
-    radius = 2 * np.abs(poles).max() + (0 if kept.sample_time else decaying.H.lowest)
+    radius = 2 * np.abs(poles).max() + decaying.H.lowest * decaying.grid.axis.rate_per_hertz
     terms = SystemMatrices(kept.A, kept.E, kept.B2 @ noise_factor(kept.K), kept.C)
     values = sampled(terms, radius * np.exp(1j * np.array([0.3, 1.1]))).values
     peak = decaying.density(nu, np.ones((len(nu), kept.noises))).max(axis=0)
@@ -199,9 +199,7 @@ def _sees(kept: Model, decaying: NoiseResponse) -> Array:
 
 def _grows(model: Model, pole: complex) -> bool:
     """Whether the pole lies beyond the axis by more than the scatter of a multiple pole on it."""
-    scale = 1.0 if model.sample_time else abs(pole)
-    growth = -decay_rates(np.array(pole), model.sample_time is not None)
-    return bool(growth > _SCATTER * scale)
+    return bool(-time_base(model).decay_rates(pole) > _SCATTER * abs(pole))
 
 
 def _is_below_the_band(kept: Model, response: NoiseResponse) -> bool:
@@ -234,7 +232,7 @@ def _growth_notice(failure: UnstableError) -> Notice:
 
 
 def check_bands(model: Model) -> None:
-    nyquist = Axis(model.time_step).nyquist
+    nyquist = time_base(model).nyquist
     for spectrum in model.spectra:
         if spectrum.band[0] >= nyquist:
             raise InputError(
@@ -262,13 +260,11 @@ def noise_response(plant: Model, function: TransferFunction | None = None) -> No
     """For a stable plant of moderate size with a regular E, or for ``function`` under its noise."""
     report("Computing the response to the load")
     axis, spectra = (
-        Axis(plant.time_step),
+        time_base(plant),
         plant.spectra or (plain_white(plant.time_step),) * plant.noises,
     )
     function = function or TransferFunction.of_noise(plant)
-    features = breakpoints(axis, spectra)
-    if axis.step is not None:
-        features = np.append(features, 1 / (np.pi * axis.step))  # the bend of the warped axis
+    features = np.append(breakpoints(axis, spectra), axis.nyquist / (np.pi / 2))  # where ν bends
     H = Interpolant(function.values, function.poles, features)
     grid = grid_on(axis, H.edges, spectra).refined(H.resonances)
     is_load = additive_channels(plant.B2, plant.D2, plant.noises)
@@ -284,7 +280,7 @@ def load_response(model: Model) -> NoiseResponse:
 def _static(model: Model, D2: Array | None, outputs: int) -> Model:
     """y = D2 times the model's noise. A model needs a state, so it has an idle one."""
     return Model(
-        0.0 if model.sample_time else -1.0,
+        time_base(model).rest_points[0] - 1,
         np.zeros((1, model.inputs)),
         np.zeros((outputs, 1)),
         B2=np.zeros((1, model.noises)),

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from engine.equations.solvers.stability import horizon_remedy
+from engine.equations.time_base import time_base
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix
+from engine.linalg.basis import directions_outside
 from engine.model.system import Model, mass
 from engine.preparation.coordinates import projected, sources
-from engine.preparation.splitting.schur_split import Subspaces, decay_rates, unit_columns
+from engine.preparation.splitting.schur_split import Subspaces, unit_columns
 from engine.preparation.surrogate import Surrogate
 
 _HIDDEN = 1e-11  # the share of a source or an output that round-off in a subspace can pass on
@@ -56,14 +58,13 @@ def held_non_decaying(projection: Surrogate, count: int, rate: float) -> Surroga
     Round-off couples them to the rest, and may leave them just stable: their norm would swamp all.
     """
     small = projection.model
-    first, discrete, A = slice(count), small.sample_time is not None, np.array(small.A)
+    first, time, A = slice(count), time_base(small), np.array(small.A)
     A[first, count:], A[count:, first] = 0, 0
-    decays = decay_rates(np.linalg.eigvals(A[first, first]), discrete)
+    decays = time.decay_rates(np.linalg.eigvals(A[first, first]))
     if decays.min():  # a pole that is exactly on the axis stays there
         # Of a double pole that round-off has split, only the mean is certain.
         decay = max(decays.min(), min(decays.mean(), 10 * _CLEAR * rate))
-        unit = A[first, first] if discrete else np.eye(count)
-        A[first, first] += max(decay + _CLEAR * rate, 0) * unit
+        A[first, first] += max(decay + _CLEAR * rate, 0) * time.outwards(A[first, first])
     return replace(projection, model=replace(small, A=A))
 
 
@@ -84,7 +85,7 @@ def _check_hidden(model: Model, V: Array, W: Array) -> None:
 
 def _coupled_error(model: Model, poles: Array) -> InputError:
     """For ``poles`` that do not decay, and are not hidden from the multiplicative noise."""
-    growth = -decay_rates(poles, model.sample_time is not None)
+    growth = -time_base(model).decay_rates(poles)
     pole, remedy = poles[growth.argmax()], horizon_remedy(model, growth.max())
     where = f"{pole.real:.3g}" + (f" ± {abs(pole.imag):.4g}i" if pole.imag else "")
     return InputError(
@@ -99,9 +100,6 @@ def _coupled_error(model: Model, poles: Array) -> InputError:
 def _krylov_space(A: Array, block: Array, least: float) -> Array:
     basis = np.zeros((len(A), 0))
     while block.size and basis.shape[1] < len(A):
-        for _ in range(2):
-            block = block - basis @ (basis.T @ block)
-        U, values, _ = np.linalg.svd(block, full_matrices=False)
-        new = U[:, values > least]
+        new = directions_outside(basis, block, least)
         basis, block = np.hstack([basis, new]), A @ new
     return basis

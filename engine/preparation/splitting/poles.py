@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from engine.equations.solvers.stability import horizon_remedy
+from engine.equations.time_base import time_base
 from engine.errors import InputError, NoResultError
 from engine.linalg.arrays import Array
 from engine.linalg.memory import check_dense_fits
@@ -13,13 +14,7 @@ from engine.linalg.sparsity import diagonal_blocks, gather_blocks
 from engine.model.cache import kept_if_fine_enough
 from engine.model.system import Model, mass
 from engine.monitor import report
-from engine.preparation.comparison import (
-    TOLERABLE,
-    Comparison,
-    allowed_misfit,
-    points_between,
-    rates,
-)
+from engine.preparation.comparison import TOLERABLE, Comparison, allowed_misfit, rates
 from engine.preparation.coordinates import (
     balanced,
     in_parallel,
@@ -32,13 +27,7 @@ from engine.preparation.splitting.hidden import kept_part, visible_part
 from engine.preparation.splitting.large.deflation import Deflation, slow_units
 from engine.preparation.splitting.large.interpolation import decaying_bases
 from engine.preparation.splitting.large.routes import has_dense_fallback, takes_sparse_route
-from engine.preparation.splitting.schur_split import (
-    LEAST_DECAY,
-    Subspaces,
-    decay_rates,
-    separated,
-    standardised,
-)
+from engine.preparation.splitting.schur_split import LEAST_DECAY, Subspaces, separated, standardised
 from engine.preparation.surrogate import Surrogate
 
 _SMALL = 40  # states, up to which no short cut pays
@@ -120,7 +109,7 @@ def _block_split(model: Model, blocks: list[Array]) -> Split:
     ]
     least = LEAST_DECAY * max(np.abs(values).max() for values in poles)
     for index, values in zip(blocks, poles, strict=True):
-        persistent = decay_rates(values, model.sample_time is not None) <= least
+        persistent = time_base(model).decay_rates(values) <= least
         touched[index[persistent.any(axis=1)]], count = True, count + int(persistent.sum())
     if not touched.any():
         return Split(None, None, 0)
@@ -169,7 +158,7 @@ def _checked(model: Model, split: Split) -> Split:
         )
     slow, fast = rates(parts[0].model)
     # Round-off scatters multiple poles on the axis, so no point must be near those.
-    points = points_between(slow if split.decaying else fast, fast, model.sample_time is not None)
+    points = time_base(model).points_between(slow if split.decaying else fast, fast)
     misfit = float(Comparison(model, [part.model for part in parts], points).misfit().max())
     allowed = allowed_misfit(split.error)
     if not misfit <= max(allowed, TOLERABLE):

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engine.equations.time_base import time_base
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.model.system import Model
-from engine.preparation.comparison import Comparison, allowed_misfit, points_between, rates
+from engine.preparation.comparison import Comparison, allowed_misfit, rates
 from engine.preparation.coordinates import sources
 from engine.preparation.surrogate import Surrogate
 
@@ -53,7 +54,7 @@ def confirmed(model: Model, parts: Parts) -> tuple[Parts, float]:
     p, m = model.outputs, sources(model).shape[1]
     finite = [] if parts.finite is None else [parts.finite.model]
     slow, fast = rates(finite[0]) if finite else (1.0, 1.0)
-    points = points_between(slow, fast, model.sample_time is not None)
+    points = time_base(model).points_between(slow, fast)
     with_noise = not (polynomial[:, p:].any() or polynomial[:, :, m:].any())
     comparison = Comparison(model, finite, points, with_noise)
     for power, values in enumerate(parts.polynomial):
@@ -87,18 +88,8 @@ def check_proper(model: Model, polynomial: Array) -> None:
             )
         output = f"output {observer + 1} ({model.output_names[observer]})"
         coloured = field == "B2" and bool(model.spectra) and model.spectra[channel] is not None
-        if power and discrete:
-            raise InputError(
-                f"The model is not causal: through the constraints, {output} depends on future "
-                f"values of {cause}. Delay that output by {power} step{'s' * (power > 1)}.",
-                field,
-            )
-        if field == "N" and discrete:
-            raise InputError(
-                f"Through the constraints, {cause} reaches {output} within the same step, which "
-                "a model cannot hold. Delay that output by a step.",
-                field,
-            )
+        if discrete and (power or field == "N"):
+            raise _not_causal(output, cause, field, power)
         if field != "B1" and not (discrete or coloured):
             raise InputError(
                 f"The variance of {output} is infinite: through the constraints, {cause} reaches "
@@ -113,6 +104,20 @@ def check_proper(model: Model, polynomial: Array) -> None:
                 "is infinite. Leave out that pair, or take the derivative as the input.",
                 field,
             )
+
+
+def _not_causal(output: str, cause: str, field: str, power: int) -> InputError:
+    if power:
+        return InputError(
+            f"The model is not causal: through the constraints, {output} depends on future "
+            f"values of {cause}. Delay that output by {power} step{'s' * (power > 1)}.",
+            field,
+        )
+    return InputError(
+        f"Through the constraints, {cause} reaches {output} within the same step, which a model "
+        "cannot hold. Delay that output by a step.",
+        field,
+    )
 
 
 def with_feedthrough(finite: Model, model: Model, polynomial: Array) -> Model:

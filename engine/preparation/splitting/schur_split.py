@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import scipy.linalg as la
 
+from engine.equations.time_base import TimeBase, time_base
 from engine.errors import NoResultError
 from engine.linalg.arrays import Array, dense
 from engine.linalg.lapack import balancing_scale, schur, schur_poles
@@ -37,11 +38,6 @@ class Subspaces:
         return int(self.V.shape[1])
 
 
-def decay_rates(poles: Array, discrete: bool) -> Array:
-    """The distance from the imaginary axis or the unit circle; negative for a pole that grows."""
-    return np.asarray(1 - np.abs(poles) if discrete else -poles.real)
-
-
 def standardised(model: Model) -> Surrogate:
     """Dense and without E, in units that even out A together with the sources and the outputs."""
     explicit, identity = Surrogate(replace(model, A=dense(model.A))), np.eye(model.states)
@@ -49,7 +45,7 @@ def standardised(model: Model) -> Surrogate:
         even = balanced(model)
         explicit = even.then(projected(even.model, identity, identity))
     model = explicit.model
-    n, centre = model.states, float(model.sample_time is not None)
+    n, centre = model.states, time_base(model).rest_points[0]
     A = np.abs(model.A - centre * identity)
     G, C = np.abs(sources(model)), np.abs(model.C)
     scale = balancing_scale(A)
@@ -68,7 +64,7 @@ def separated(model: Model) -> tuple[Subspaces, Subspaces]:
     """The subspaces of the poles that do not decay and of those that do, if ``standardised``."""
     T, U = schur(model.A)
     checkpoint()
-    return leading_subspaces(T, U, _non_decaying(T, model.sample_time is not None))[:2]
+    return leading_subspaces(T, U, _non_decaying(T, time_base(model)))[:2]
 
 
 def leading_subspaces(T: Array, U: Array, chosen: Array) -> tuple[Subspaces, Subspaces, Array]:
@@ -93,10 +89,10 @@ def unit_columns(X: Array) -> Array:
     return np.asarray(X / np.where(lengths > 0, lengths, 1))
 
 
-def _non_decaying(T: Array, discrete: bool) -> Array:
+def _non_decaying(T: Array, time: TimeBase) -> Array:
     """Which poles of a Schur form do not decay, or cannot be told from one that does not."""
     poles, size = schur_poles(T), np.abs(T).max()
-    decay = decay_rates(poles, discrete)
+    decay = time.decay_rates(poles)
     persistent = decay <= LEAST_DECAY * size
     # Round-off scatters a multiple pole to both sides of the axis, far more than a simple one.
     reach = 4 * np.maximum(decay[:, None], -decay[persistent])
@@ -106,7 +102,7 @@ def _non_decaying(T: Array, discrete: bool) -> Array:
     )
     triangular, clear = cache(lambda: la.rsf2csf(T, np.eye(len(T)))[0]), 0
     for i in doubtful[np.argsort(decay[doubtful])]:
-        outwards = decay[i] * (poles[i] / abs(poles[i]) if discrete else 1)
+        outwards = decay[i] * time.outwards(poles[i])
         on_the_way = (poles[i] + share * outwards for share in (0.37, 0.71))
         persistent[i] = all(
             _is_near_pole(triangular(), s, _PERTURBATION * size) for s in on_the_way
@@ -116,11 +112,11 @@ def _non_decaying(T: Array, discrete: bool) -> Array:
             break
     # So does the rounding in a file: a rigid-body mode becomes a slow pair of poles ±δ.
     # Unlike two true poles beside stiff ones, that pair is nearly defective.
-    offsets = np.abs(poles - float(discrete))
+    offsets = np.abs(poles - time.rest_points[0])
     for offset in offsets[(decay < 0) & (offsets < np.sqrt(_SCATTER) * size / _APART)]:
         pair = offsets <= 2 * offset
         apart = not pair.all() and offsets[~pair].min() > _APART * offset
-        if apart and _is_near_pole(triangular(), float(discrete), offset / _APART):
+        if apart and _is_near_pole(triangular(), time.rest_points[0], offset / _APART):
             persistent |= pair
     persistent[1:] |= persistent[:-1] & (T.diagonal(-1) != 0)
     return np.asarray(persistent)

@@ -16,7 +16,7 @@ _MOST_DOUBLINGS = 50  # beyond 2⁵⁰ steps, round-off alone can make a pole de
 _DECAYED = 1e-30  # an entry of Φ, whatever the units of the states
 _TAYLOR_TERMS = 14  # for ‖2Ah‖ ≤ 1/2, the rest is under 1e-16
 _MOST_SWEEPS = 500
-_SETTLED = 1e-10  # the share of each variance that the last sweep may add
+_LAST_SWEEP_SHARE = 1e-10  # the share of each variance that the last sweep may add
 _UNEXCITED = 1e-22  # of the largest variance: a row under it may be round-off, with no correlation
 
 
@@ -44,7 +44,7 @@ def stationary_factors(models: Sequence[Model], L: Array) -> list[Array] | None:
         except ArithmeticError:
             return None
         for _ in range(_MOST_SWEEPS):
-            if not N or np.all(added.diagonal() <= _SETTLED * P.diagonal()):
+            if not N or np.all(added.diagonal() <= _LAST_SWEEP_SHARE * P.diagonal()):
                 return np.split(covariance_factor(P), np.cumsum(sizes)[:-1])
             added = _smith(
                 powers, _over_one_step(A, np.sum([Nk @ added @ Nk.T for Nk in N], 0), step)

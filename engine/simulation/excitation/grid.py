@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.analysis.summary import poles
 from engine.equations.solvers.stability import UnstableError
+from engine.equations.time_base import time_base
 from engine.errors import InputError, NoResultError
 from engine.linalg.arrays import Array
 from engine.model.system import Model
@@ -34,15 +35,13 @@ def rough_poles(model: Model) -> Array:
     """In continuous time. Of a large unstable model, only its diagonal's view of them."""
     try:
         values = poles(model)
-    except (UnstableError, InputError) as error:
-        # A pole at −1 has no Cayley transform.
-        if model.time_step is None and not isinstance(error, UnstableError):
+    except InputError as error:
+        # A pole at −1 has no Cayley transform, whose E is then singular.
+        if error.field != "E" and not isinstance(error, UnstableError):
             raise
         mass = np.ones(model.states) if model.E is None else model.E.diagonal()
         values = np.asarray(model.A.diagonal()[mass != 0] / mass[mass != 0])
-    if model.time_step is None:
-        return values
-    return np.asarray(np.log(values[np.isfinite(values) & (values != 0)] + 0j) / model.time_step)
+    return time_base(model).exponents(values)
 
 
 def default_grid(
@@ -86,7 +85,7 @@ def fitting_grid(
         return t_end, steps
     control = ControlInput(model, input, t_end)
     if not chosen and (factor := _stretch(control)) > 1:
-        longest = np.inf if model.time_step is None else _SAMPLES[1] * model.time_step
+        longest = _SAMPLES[1] * time_base(model).step or np.inf
         t_end, steps = default_grid(model, input, min(float(f"{factor * t_end:.12g}"), longest))
     if model.time_step is not None:
         return t_end, steps
@@ -129,11 +128,12 @@ def _thousands(needed: float, most: int) -> int:
 
 def _settling_time(model: Model) -> float:
     values = rough_poles(model)
-    size = np.abs(values).max(initial=0) if model.time_step is None else 100 / model.time_step
+    step = time_base(model).step
+    size = 100 / step if step else np.abs(values).max(initial=0)
     # A pole at zero, which round-off may have moved, sets no time scale.
     moving = values if _decays(model) else values[np.abs(values) > _ZERO_POLE * size]
     if not len(moving):
-        return 100 * model.time_step if model.time_step else 1.0
+        return 100 * step or 1.0
     rates = np.maximum(
         np.abs(moving.real) / _TIME_CONSTANTS, np.abs(moving) / (2 * np.pi * _PERIODS)
     )

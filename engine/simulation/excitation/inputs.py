@@ -19,7 +19,7 @@ _LEAST_PIECES = 2**14
 """The input is taken as a cubic on each of so many pieces of the horizon, whatever the step."""
 _MOST_PIECES = 2**19
 _POLE_GROWTH = 30  # of an input's peak in four closer looks, each 32 times narrower
-_SETTLED = 1e-3  # the share by which halving the pieces may change the input's averages
+_AVERAGE_TOLERANCE = 1e-3  # the share by which halving the pieces may change the input's averages
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -142,7 +142,7 @@ class ControlInput:
             checkpoint()
             fine = self.averages(steps << (halvings + 1))
             change = np.abs(coarse - (fine[::2] + fine[1::2]) / 2).sum(axis=0)
-            if np.all(change <= _SETTLED * np.abs(fine).sum(axis=0) / 2):
+            if np.all(change <= _AVERAGE_TOLERANCE * np.abs(fine).sum(axis=0) / 2):
                 return halvings
             if len(fine) > _MOST_PIECES:
                 self.warnings.append(

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 import engine
 from engine.linalg import memory
 from engine.linalg.factorisation import factorise
+from engine.memory import check_mesh_fits
 from engine.preparation import realisation
 from engine.preparation.compression.first_order import projections
 from tests import brute_force
@@ -103,13 +104,12 @@ def test_multiplicative_noise_at_two_thousand_states():
     assert "compressed" in result.summary
 
 
-def test_a_model_that_will_not_compress_is_solved_in_full(monkeypatch):
-    monkeypatch.setattr(realisation, "_LARGEST_SPARSE", (0, 0))
+def test_a_model_that_will_not_compress_is_known_as_such(monkeypatch):
     K = 1e4 * sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(150, 150))
     mass, point = sp.eye_array(150), np.eye(150)[40]
     ringing = engine.second_order_model(mass, 0.1 * mass, K, point, C_velocity=point)
-    assert engine.analyse(ringing).accuracy is None
-    assert engine.analyse(engine.example("plate", size=600)).accuracy is not None
+    assert not realisation.CompressedRealisation(ringing).settles_within(100)
+    assert realisation.CompressedRealisation(engine.example("plate", size=600)).settles_within(200)
 
     monkeypatch.setattr(projections, "_MOST_DIRECTIONS", (100, 100))
     with pytest.raises(engine.NoResultError, match="does not compress"):
@@ -236,12 +236,11 @@ def test_noise_on_a_constraint_of_a_large_model_is_refused():
 
 def test_a_sparse_model_beyond_the_memory_is_refused_with_a_size_that_fits(monkeypatch):
     monkeypatch.setattr("engine.memory.physical_memory", lambda: 4 * 10**8)
-    monkeypatch.setattr(memory, "_PLANNED_FROM", 0)
     with pytest.raises(engine.InputError, match="would fit") as caught:
         engine.reduce(engine.example("plate", size=120_000), 4)
     size = int(str(caught.value).split(" with ")[1].split()[0].replace(",", ""))
     smaller = engine.example("plate", size=size).A
-    memory.check_sparse_fits(smaller)
+    check_mesh_fits(size, 3 * memory.factor_bytes(smaller))
     assert size > 40_000
     assert memory.factor_bytes(smaller) == pytest.approx(12 * factorise(smaller).entries, rel=0.5)
 

@@ -16,16 +16,15 @@ N = [np.array([[0.5, 0.1], [0, 0.4]])]
 
 @pytest.fixture
 def choices(monkeypatch):
-    """For each study so far, whether it ran in single precision. A few paths suffice."""
+    """Whether each study so far ran in single precision. Until one has, each counts as long."""
     made = []
 
-    def record(*arguments):
-        sampler = precision.in_single_precision(*arguments)
+    def record(sampler, problem, paths):
+        sampler = precision.in_single_precision(sampler, problem, paths if any(made) else 10**5)
         made.append(sampler.precision is np.float32)
         return sampler
 
     monkeypatch.setattr(planning, "in_single_precision", record)
-    monkeypatch.setattr(precision, "_FEWEST_PATHS", 100)
     return made
 
 
@@ -34,10 +33,9 @@ def outputs(model, **settings):
 
 
 @pytest.mark.parametrize("noise", engine.NOISES)
-def test_both_precisions_give_the_same_statistics(noise, choices, monkeypatch):
+def test_both_precisions_give_the_same_statistics(noise, choices):
     model = Model(A, [[1], [0]], [[1, 2]], N=N)
     single = outputs(model, noise=noise)
-    monkeypatch.setattr(precision, "_FEWEST_PATHS", 501)
     double = outputs(model, noise=noise)
     assert choices == [True, False]
     assert_allclose(single.std, double.std, rtol=1e-4)

@@ -28,8 +28,8 @@ from engine.preparation.compression.first_order.stability import confirm_unstabl
 
 _MOST_DIRECTIONS = 1200, 800  # without noise terms, and with them
 _MOST_MODAL = 3000
-_FLOOR = 2e-7  # a smaller change is round-off
-_SETTLED_RADIUS = 1e-3  # a move after which more directions will not restore stability
+_FLOOR = 2e-7  # a smaller error is round-off
+_LAST_RADIUS_MOVE = 1e-3  # a move after which more directions will not restore stability
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +145,7 @@ class Levels:
         before = np.inf
         while not is_mean_square_stable((system := level.system).backend, system.noise):
             root = noise_radius(system.backend, system.noise)
-            if root.is_known and abs(root.value - before) <= _SETTLED_RADIUS * root.value:
+            if root.is_known and abs(root.value - before) <= _LAST_RADIUS_MOVE * root.value:
                 raise noise_error(root, estimated=True)
             if level.size >= self._largest:
                 raise undecided_error()

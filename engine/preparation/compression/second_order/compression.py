@@ -169,7 +169,7 @@ class _Compression:
 
     def _first_space(self, factors: Factors) -> RitzSpace:
         report("Compressing the structure", 0)
-        pencil, space = self.form.pencil, RitzSpace(self.form.pencil)
+        pencil, space = self.form.pencil, RitzSpace.of(self.form.pencil)
         sides = [side for side, on in zip((self.loads, self.sensors), self.used, strict=True) if on]
         F = np.hstack([X for side in sides for X in (side.F, side.G)])
         if not factors.is_positive_definite():  # the loads may miss the mode that buckles

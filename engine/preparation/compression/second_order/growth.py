@@ -106,7 +106,7 @@ def with_highest_mode(space: RitzSpace) -> RitzSpace:
     pencil = space.pencil
     mass = pencil.M.diagonal()[:, None]
     x = np.random.default_rng(0).standard_normal(mass.shape) / np.sqrt(mass)
-    search, K, step = RitzSpace(pencil), np.zeros((0, 0)), x
+    search, K, step = RitzSpace.of(pencil), np.zeros((0, 0)), x
     for _ in range(30):
         search = search.with_vectors(step)
         K = search.projection(pencil.K, K)

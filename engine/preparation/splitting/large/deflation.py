@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg as la
 
 from engine.equations.solvers.stability import horizon_remedy
+from engine.equations.time_base import time_base
 from engine.errors import NoResultError
 from engine.linalg.arrays import Array
 from engine.linalg.krylov import ritz_values
@@ -19,7 +20,6 @@ from engine.model.system import Model, mass
 from engine.monitor import checkpoint, report
 from engine.preparation.comparison import growth, rates
 from engine.preparation.splitting.large.finite import FiniteSubspace
-from engine.preparation.splitting.schur_split import decay_rates
 
 _LEAST_DECAY = 1e-13  # of the fastest rate: a slower decay is lost in the round-off of a solve
 _MOST_POLES = 100  # beyond which no reduced model would be small
@@ -40,29 +40,31 @@ class Deflation:
 
     def __init__(self, model: Model, finite: FiniteSubspace | None = None) -> None:
         self.model, self.finite, self.E = model, finite, mass(model)
-        self.discrete = model.sample_time is not None
+        self.time = time_base(model)
         self.V = self.W = np.zeros((model.states, 0))
         self._random, self._clusters = np.random.default_rng(0), 0
-        self.size = (finite.fastest_rate() if finite else rates(model)[1]) + self.discrete or 1.0
+        self.size = (finite.fastest_rate() if finite else rates(model)[1]) + self.time.rest_points[
+            0
+        ] or 1.0
         """Roughly the largest modulus of a pole."""
         self.least_decay = _LEAST_DECAY * self.size
 
     def search(self) -> None:
         """Look where the model is at rest, and then in each decade, by Arnoldi's method."""
         report("Searching for poles that do not decay")
-        for still in (1.0, -1.0) if self.discrete else (0.0,):
+        for still in self.time.rest_points:
             while self.follow([still]):
-                if self._clusters == 1 and not self.discrete and self._is_reversed():
+                if self._clusters == 1 and still == 0 and self._is_reversed():
                     raise _reversed_error()
         for rate in self.decades():
-            shift, found = float(self.point(rate)), True
+            shift, found = float(self.time.point(rate)), True
             operator = partial(self._inverse, Resolvent(self.model.A, self.E, shift))
             while found:
                 values = ritz_values(operator, self.decaying(self._start(1)))
                 poles = shift - 1 / values[np.abs(values) > 0]
                 poles = poles[self.is_non_decaying(poles) & (poles.imag >= 0)]
                 # The largest under the Cayley transform are the first to converge.
-                strength = np.abs(poles - self.point(-rate)) / np.abs(poles - shift).clip(
+                strength = np.abs(poles - self.time.point(-rate)) / np.abs(poles - shift).clip(
                     self.least_decay
                 )
                 found = self.follow(poles[np.argsort(-strength)][:_GUESSES])
@@ -79,20 +81,17 @@ class Deflation:
 
     def decades(self) -> Array:
         """A rate in each decade that has decaying poles."""
-        if self.discrete:
+        if self.time.step:
             slow, fast = min(self._distance(1.0) / 2, 0.3), max(2 / self._distance(-1.0), 3.1)
         else:
             slow, fast = min(self._distance(0.0), self.size), self.size
         rates = np.geomspace(slow, fast, 2 + int(np.log10(fast / slow)))
         return np.asarray(np.where(np.abs(rates - 1) < 0.05, 0.9, rates))  # z = ∞ is no shift
 
-    def point(self, s: Array | complex) -> Array:
-        return np.asarray((1 + s) / (1 - s) if self.discrete else s)
-
     def is_non_decaying(self, poles: Array) -> Array:
         """Far beyond the poles, an estimate can only stem from a constraint."""
         near = np.abs(poles) < 10 * self.size
-        return np.asarray(near & (decay_rates(poles, self.discrete) <= self.least_decay))
+        return np.asarray(near & (self.time.decay_rates(poles) <= self.least_decay))
 
     def decaying(self, X: Array, transposed: bool = False) -> Array:
         """States, or states of the adjoint system, without their part on the deflated poles."""
@@ -202,7 +201,7 @@ def slow_units(model: Model) -> tuple[Array, Array]:
     the round-off in its displacement.
     """
     E, X = mass(model), np.random.default_rng(0).standard_normal((model.states, _BLOCK))
-    resolvent = Resolvent(model.A, E, (model.sample_time is not None) + _CLOSE * rates(model)[1])
+    resolvent = Resolvent(model.A, E, time_base(model).rest_points[0] + _CLOSE * rates(model)[1])
     sizes = np.linalg.norm(resolvent.solve(E @ X), axis=1)
     # States that are merely fast, and so small here, must not be magnified beyond their neighbours.
     sizes = np.maximum(sizes / sizes.max(), _CLOSE)

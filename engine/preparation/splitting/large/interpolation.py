@@ -13,17 +13,14 @@ import scipy.sparse as sp
 
 from engine.errors import NoResultError
 from engine.linalg.arrays import Array
+from engine.linalg.basis import directions_outside
 from engine.linalg.lapack import gramian_factor, schur, schur_poles
 from engine.linalg.resolvent import Resolvent
 from engine.linalg.transfer import Transfer
 from engine.monitor import checkpoint, report
 from engine.preparation.coordinates import sources
 from engine.preparation.splitting.large.deflation import Deflation
-from engine.preparation.splitting.schur_split import (
-    decay_rates,
-    leading_subspaces,
-    unit_columns,
-)
+from engine.preparation.splitting.schur_split import leading_subspaces, unit_columns
 
 _PER_SHIFT = 16  # vectors at least: solves cost far less than a factorisation
 _MOST_VECTORS = 1000
@@ -84,7 +81,7 @@ class _Interpolation:
         deflation, ends = self.deflation, self.ends
         decades = deflation.decades()
         for rate in decades:
-            self._grow(complex(deflation.point(rate)), ends, _PER_SHIFT // 2)
+            self._grow(complex(deflation.time.point(rate)), ends, _PER_SHIFT // 2)
         new, cleared = self._projection(), list[complex]()
         if not len(new.T):
             return self.bases[0] @ new.V, self.bases[1] @ new.W, 0.0
@@ -95,7 +92,7 @@ class _Interpolation:
             G, C = self.bases[1].T @ ends[0], ends[1].T @ self.bases[0]
             responses = old.response(G, C), new.response(G, C)
             frequencies, widths = self._grid(decades, *(r.poles for r in responses))
-            before, after = (H(deflation.point(1j * frequencies)) for H in responses)
+            before, after = (H(deflation.time.point(1j * frequencies)) for H in responses)
             energy = np.linalg.norm(after[:, : self.ends[1].shape[1]], axis=(1, 2)) ** 2
             differences = np.linalg.norm(after - before, axis=(1, 2)) ** 2
             norm = np.sqrt(energy @ widths)
@@ -114,7 +111,7 @@ class _Interpolation:
                 return None
             cleared += steady
             # A little off the axis, a shift serves a band and not just one resonance.
-            shift = complex(deflation.point(frequency * (0.02 + 1j)))
+            shift = complex(deflation.time.point(frequency * (0.02 + 1j)))
             self._grow(shift, ends, max(_PER_SHIFT, size // 8))
             old, new = new, self._projection()
             digits = np.log(np.clip(min(errors), self.tolerance, 1)) / np.log(self.tolerance)
@@ -163,19 +160,19 @@ class _Interpolation:
         V, W = Vt[keep].T / np.sqrt(values[keep]), U[:, keep] / np.sqrt(values[keep])
         T, U = schur(W.T @ A @ V)
         poles = schur_poles(T)
-        decays = decay_rates(poles, self.deflation.discrete) > self.deflation.least_decay
+        decays = self.deflation.time.decay_rates(poles) > self.deflation.least_decay
         stable, _, T = leading_subspaces(T, U, decays)
         return _StableProjection(T, V @ stable.V, W @ stable.W, poles[~decays])
 
     def _grid(self, decades: Array, *poles: Array) -> tuple[Array, Array]:
         """Frequencies that resolve every resonance, and their weights in the norm."""
-        rates = np.concatenate(poles)
-        rates = (rates - 1) / (rates + 1) if self.deflation.discrete else rates
+        time = self.deflation.time
+        rates = time.rate(np.concatenate(poles))
         rates = rates[rates.imag > -rates.real]
         spread = np.geomspace(decades[0] / 10, decades[-1] * 10, 8 * (len(decades) + 2))
         peaks = rates.imag[:, None] + rates.real[:, None] * np.array([-4, -1, 0, 1, 4])
         frequencies = np.unique(np.concatenate([spread, peaks[peaks > 0]]))
-        measure = 2 * np.arctan(frequencies) if self.deflation.discrete else frequencies
+        measure = time.hertz(frequencies / time.rate_per_hertz)
         return frequencies, np.gradient(measure)
 
     def _weigh(self, projection: _StableProjection, decades: Array) -> None:
@@ -183,7 +180,9 @@ class _Interpolation:
         G, C = self.bases[1].T @ self.ends[0], self.ends[1].T @ self.bases[0]
         response = projection.response(G, C)
         frequencies, widths = self._grid(decades, response.poles)
-        energy = np.tensordot(widths, abs(response(self.deflation.point(1j * frequencies))) ** 2, 1)
+        energy = np.tensordot(
+            widths, abs(response(self.deflation.time.point(1j * frequencies))) ** 2, 1
+        )
         for side in (0, 1):
             sums = energy.sum(axis=side, keepdims=True)
             sums = np.maximum(sums, _FAINT**2 * sums.max())
@@ -207,7 +206,7 @@ class _Interpolation:
         return ends
 
     def _gramian_factor(self, T: Array, G: Array, N: list[Array], transposed: bool) -> Array:
-        if self.deflation.discrete:  # the Cayley transform has the same Gramians
+        if self.deflation.time.step:  # the Cayley transform has the same Gramians
             inverse = np.linalg.inv(T + np.eye(len(T)))
             T, inverse = np.eye(len(T)) - 2 * inverse, inverse.T if transposed else inverse
             G, N = np.sqrt(2) * inverse @ G, [np.sqrt(2) * inverse @ X for X in N]
@@ -221,12 +220,8 @@ class _Interpolation:
 
 
 def _directions(X: Array, basis: Array, least: float) -> Array:
-    """Orthonormal directions of X outside ``basis``, the strongest first."""
-    size = np.linalg.norm(X, axis=0).max(initial=0)
-    for _ in range(2):
-        X = X - basis @ (basis.T @ X)
-    U, values, _ = np.linalg.svd(X, full_matrices=False)
-    return np.asarray(U[:, values > least * size])
+    """The directions of X outside ``basis`` that have this share of its longest column."""
+    return directions_outside(basis, X, least * np.linalg.norm(X, axis=0).max(initial=0))
 
 
 def _is_among(pole: complex, others: Array | list[complex]) -> bool:
