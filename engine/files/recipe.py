@@ -22,8 +22,9 @@ from engine.files.spectrum import read_spectra
 from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
 from engine.model.spectra import Spectrum
-from engine.model.structures.modal import MOST_MODAL
-from engine.model.structures.origin import origin_of
+from engine.model.structures.massless import MOST_SEARCHED
+from engine.files.importing.cases import read_cases
+from engine.model.structures.origin import with_rebuild
 from engine.model.structures.positions import positions
 from engine.model.system import Model
 from engine.options import NOISE
@@ -155,17 +156,11 @@ def build_recipe(recipe: Steps, on_notice: Listener | None = None) -> tuple[Mode
     return model, done
 
 
-def traceable_model(recipe: Steps) -> Model:
-    """The recipe's model, with its ``origin_of`` if it comes from a structure.
-
-    A project stores no origin, so its model is built once more. Use that one for states: on
-    another machine its modes may have other signs than the stored ones.
-    """
-    model = build_recipe(recipe)[0]
-    if model.dofs and origin_of(model) is None and not isinstance(Recipe(recipe).source, Model):
-        model = build_recipe(tuple(map(replace, recipe)))[0]
-        _built[recipe[-1]] = (recipe[:-1], model)
-    return model
+def note_rebuild(project: Project) -> None:
+    """A project stores no origin of its structure. Its recipe makes that anew when it is needed."""
+    recipe = tuple(map(replace, project.recipe))
+    if project.model.dofs and _is_self_contained(recipe) and recipe[0].function != GIVEN:
+        with_rebuild(project.model, lambda: build_recipe(recipe)[0])
 
 
 def with_model(project: Project, model: Model, recipe: Steps) -> Project:
@@ -265,13 +260,14 @@ def _prepared(recipe: Steps) -> Step:
     step = loading.holding_its_deck(step)
     # A large structure with modal damping keeps only its lowest modes. They must span the load.
     size = max((square.shape[0] for square in step.held["source"].largest_squares), default=0)
-    if (
-        "modal_damping" in step.options
-        and "max_frequency" not in step.options
-        and size > MOST_MODAL
-    ):
+    # So must a solver's modes, and a large singular mass leaves only the lowest too.
+    partial = size > MOST_SEARCHED or any(v.results for v in step.held["source"].variables)
+    modal = step.options.keys() & loading.MODAL_DAMPINGS
+    if modal and partial and "max_frequency" not in step.options:
         given = (_values(s, "spectrum", read_spectra)[0] for s in recipe if "spectrum" in s.options)
         tops = [spectrum.band[1] for spectra in given for spectrum in read_spectra(spectra)]
+        cases = [x for s in recipe if "cases" in s.options for x in read_cases(s.options["cases"])]
+        tops += [case.spectrum.band[1] for case in cases if case.spectrum]
         top = max(filter(math.isfinite, tops), default=0.0)
         if top > step.derived.get("max_frequency", 0.0):
             step = replace(step, derived={"max_frequency": top})

@@ -77,5 +77,15 @@ def named_outputs(model: Model, chosen: Array) -> str:
     return ", ".join(names[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")
 
 
+def base_axis(name: str) -> str:
+    """The axis in the name of one of several bases; empty for any other signal."""
+    start, _, axis = name.rpartition(" ")
+    return axis if start == BASE_INPUT and axis in ("x", "y", "z") else ""
+
+
+def is_base(name: str) -> bool:
+    return name == BASE_INPUT or bool(base_axis(name))
+
+
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix
 from engine.model.covariance import parse_matrix, repaired_covariance
-from engine.model.labels import BASE_INPUT, FORCE_INPUT
+from engine.model.labels import BASE_INPUT, FORCE_INPUT, is_base
 from engine.model.spectra import Spectrum, plain_white
 from engine.model.spectra.units import STANDARD_GRAVITY, conversion, is_acceleration, times_seconds
 from engine.model.structures.positions import positions
@@ -69,7 +69,7 @@ def with_spectra(
     """
     moved = [] if inputs is None else positions(inputs, model.inputs, "noise_inputs", "input")
     if not moved and not additive_channels(model.B2, model.D2, model.noises).any():
-        moved = [i for i, name in enumerate(model.input_names) if name == BASE_INPUT]
+        moved = [i for i, name in enumerate(model.input_names) if is_base(name)]
         moved = moved or list(range(model.inputs))
         if not moved:
             raise InputError(
@@ -91,12 +91,13 @@ def with_spectra(
         )
     fields["spectra"] = [plain_white(model.time_step)] * count
     fields["noise_units"] = list(fields["noise_units"])
-    is_only_load = loaded.sum() == 1 and model.inputs == len(moved)
+    alone = loaded.sum() == 1 or (len(spectra) == 1 and all(map(is_base, fields["noise_names"])))
+    is_only_load = alone and model.inputs == len(moved)
     for channel, spectrum in zip(channels, cycle(spectra)):
         name, unit = fields["noise_names"][channel], fields["noise_units"][channel]
         # Whatever else drives a structure is a force, unless its unit says otherwise.
         is_force = name.startswith(FORCE_INPUT) or (model.dofs and not unit)
-        if name == BASE_INPUT and spectrum.unit:
+        if is_base(name) and spectrum.unit:
             _check_is_acceleration(spectrum)
             if is_only_load and (units := _in_unit(model.output_units, unit, spectrum.unit)):
                 fields["output_units"], unit = units, spectrum.unit

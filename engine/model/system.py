@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from engine.model.load_case import LoadCase
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix, shape_text
 from engine.model.covariance import checked_covariance
@@ -36,6 +37,8 @@ class Model:
 
     A model that was reduced under spectra has their filter among its states, and takes white
     noise. Its ``load_filter`` records that filter, so that the full model can get the same load.
+
+    With several ``cases``, their loads act one after another, and never together.
     """
 
     A: Matrix
@@ -62,6 +65,7 @@ class Model:
     output_units: tuple[str, ...]
     noise_units: tuple[str, ...]
     load_filter: LoadFilter | None
+    cases: tuple[LoadCase, ...]
 
     def __init__(
         self,
@@ -90,6 +94,7 @@ class Model:
         output_units: Sequence[str] = (),
         noise_units: Sequence[str] = (),
         load_filter: LoadFilter | None = None,
+        cases: Sequence[LoadCase] = (),
     ) -> None:
         A = _square(A, "A")
         n = A.shape[0]
@@ -149,6 +154,7 @@ class Model:
             output_units=checked_labels(output_units, len(C), "output_units"),
             noise_units=checked_labels(noise_units, q, "noise_units"),
             load_filter=load_filter if load_filter and len(load_filter.D) == q else None,
+            cases=tuple(cases),
         )
 
     @property

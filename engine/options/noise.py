@@ -24,5 +24,11 @@ NOISE = table(
            "The one-sided density of the additive noise: a file, a table such as 20 0.01; 80 0.04, "
            "or a name with parameters. Give one for all channels, or one for each.",
            unset="white", symbol="SPEC"),
+    Option("cases", "texts", "Load cases",
+           "A named load case, as in 'qual: base=z level=3 duration=60 damping=0.03 "
+           "spectrum=gevs'. What it leaves out is the model's.",
+           unset="one for each axis of the base", symbol="CASE"),
+    Option("only_case", "text", "Only the case", "Keep only the load case of this name.",
+           unset="all", symbol="NAME"),
 )
 # fmt: on

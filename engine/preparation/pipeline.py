@@ -1,7 +1,8 @@
 """The one way from a plant, as the user gave it, to the model that a job works on."""
 
+import dataclasses
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import scipy.sparse as sp
 
@@ -51,9 +52,11 @@ class Needs:
     """The filter to join, if it is not the one that is fitted for this plant."""
     horizon: float | None = None
     """With a T, the model is small and has the plant's response over [0, T], stable or not."""
-    weights: Weights = field(default_factory=Weights)
+    weights: Weights = dataclasses.field(default_factory=Weights)
     route: str = "auto"
     """One of ``ROUTES``: the method for a large model."""
+    field: bool = False
+    """Whether a solid must be right at every node, and not only in its outputs."""
 
 
 GRAMIANS = Needs(decaying=True, white=True)
@@ -117,7 +120,7 @@ def prepare(plant: Model, needs: Needs | None = None) -> Preparation:
     found = Preparation(plant, plant=plant, needs=needs)
     solid = needs.route != "krylov" and is_large_structure(plant)
     if solid and needs.route == "auto":
-        found = found.then(compressed_structure(plant, tolerance))  # which heeds the spectra
+        found = found.then(compressed_structure(plant, tolerance, needs.field))  # heeds spectra
     elif loaded and needs.decaying:
         tolerance *= _NARROW_BAND
     if not solid or found.error or needs.decaying:  # time steps take a solid's singular mass

@@ -82,9 +82,11 @@ def compressed(model: Model, tolerance: float, route: str) -> Surrogate:
     )
 
 
-def compressed_structure(model: Model, tolerance: float) -> Surrogate:
+def compressed_structure(model: Model, tolerance: float, field: bool = False) -> Surrogate:
     """A large structure's projection, once its residuals show it to be one of these matrices."""
-    small = compress_structure(model, tolerance)
+    small = compress_structure(model, tolerance, field)
+    if field:  # its outputs are not judged, and direct solves could only contradict those
+        return small
 
     def misfit() -> float:
         slow, fast = rates(small.model)

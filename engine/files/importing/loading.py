@@ -9,6 +9,11 @@ from os import PathLike
 from os.path import abspath
 from typing import Any
 
+import numpy as np
+
+from engine.files.importing.cases import read_cases
+from engine.model import cases as load_cases
+from engine.model.spectra import Spectrum
 from engine.analysis.fluctuation import largest_stable_scale
 from engine.errors import InputError, Notice
 from engine.files.importing import assembly
@@ -28,12 +33,14 @@ from engine.files.readers.variable import Variable
 from engine.files.spectrum import read_spectra
 from engine.linalg.arrays import Matrix, nonzeros, real_matrix
 from engine.model import noise
-from engine.model.structures.origin import origin_of, with_origin
+from engine.model.structures.origin import origin_of, traceable, with_origin
 from engine.model.structures.positions import Positions
 from engine.model.structures.structural_model import structural_model
 from engine.model.structures.structure import Structure
 from engine.model.system import Model
 from engine.options import LOADING
+
+MODAL_DAMPINGS = ("modal_damping", "damping_table")
 
 
 def load_model(
@@ -53,6 +60,8 @@ def load_model(
     sensors: Positions | None = None,
     sensor_type: str | None = None,
     mesh: MeshFile | None = None,
+    damping_table: Any = None,
+    units: str | None = None,
     on_notice: Callable[[Notice], None] | None = None,
     **noise_options: Any,
 ) -> Model:
@@ -66,7 +75,10 @@ def load_model(
     both, and ``modal_damping`` the ratio in every mode. ``supports``, ``loads``, ``base`` and
     ``sensors`` are unknowns counted from 1, as a list or as text like ``"1-6, 12:UY"``.
     ``sensor_type`` is ``displacement`` (default), ``velocity``, ``both``, ``acceleration`` or
-    ``relative-acceleration``. ``gravity`` is g in the model's units, and ``rigid_modes`` counts the
+    ``relative-acceleration``; several are separated by commas, and ``base-force`` adds the force
+    on the base. Several axes as ``base``, such as ``"x,y,z"``, are load cases. ``damping_table``
+    has rows of a frequency in Hz and the modal ratio there. ``units`` is ``si``, ``mm-t-s`` or
+    ``inch-lbf``. ``gravity`` is g in the model's units, and ``rigid_modes`` counts the
     rigid-body modes where the spectrum does not show it. ``mesh`` is the Abaqus or CalculiX deck
     of the matrices, if it does not lie beside them; its sets name unknowns, as in ``"Foot:*"``.
     A thermal pair takes ``supports``, ``loads`` and ``sensors``.
@@ -88,6 +100,8 @@ def load_model(
         "sensors": sensors,
         "sensor_type": sensor_type,
         "mesh": mesh,
+        "damping_table": damping_table,
+        "units": units,
     }
     structural = {key: value for key, value in structural.items() if value is not None}
     sample_time = LOADING["sample_time"].check(sample_time)
@@ -98,11 +112,15 @@ def load_model(
             read_project(paths_of(source)[0]).model, **noise_options, on_notice=on_notice
         )
     contents = source if isinstance(source, Contents) else read_contents(source)
+    spectra: Sequence[Spectrum] = ()
     if noise_options.get("spectrum") is not None:
         spectra = noise_options["spectrum"] = read_spectra(noise_options["spectrum"])
-        top = max(spectrum.band[1] for spectrum in spectra)
-        if modal_damping is not None and top < math.inf:
-            structural.setdefault("max_frequency", top)
+    if noise_options.get("cases") is not None:
+        cases = noise_options["cases"] = read_cases(noise_options["cases"])
+        spectra = [*spectra, *(case.spectrum for case in cases if case.spectrum)]
+    top = max((spectrum.band[1] for spectrum in spectra), default=math.inf)
+    if structural.keys() & MODAL_DAMPINGS and top < math.inf:
+        structural.setdefault("max_frequency", top)
     roles = assign_roles(contents, map)
     notices = remarks(contents, roles, map)
     try:
@@ -150,8 +168,8 @@ def _second_order(
     options: dict[str, Any],
     tell: Callable[[Notice], None],
 ) -> Model:
-    for key in ("drop_rigid_modes", "rigid_modes", "modal_damping"):
-        if options.get(key) and roles.keys() & {"x0", "N1"}:
+    for key in ("drop_rigid_modes", "rigid_modes", *MODAL_DAMPINGS):
+        if np.any(options.get(key)) and roles.keys() & {"x0", "N1"}:
             raise InputError(
                 f"The option “{key}” changes the states to which x0 and the N_i refer. Leave those "
                 "out with the map, or use supports and Rayleigh damping instead.",
@@ -209,6 +227,8 @@ def add_noise(
     covariance: Any = None,
     correlation_time: float | Sequence[float] | None = None,
     spectrum: Any = None,
+    cases: Any = None,
+    only_case: str | None = None,
     on_notice: Callable[[Notice], None] | None = None,
 ) -> Model:
     """A variant of the model with more noise. New channels are independent, with unit intensity.
@@ -221,9 +241,19 @@ def add_noise(
     ``covariance`` then replaces K for all channels, as a matrix or as text like ``"1 0; 0 2"``.
     ``correlation_time``, one for all channels or one for each, colours the additive noise.
     So does ``spectrum``: a one-sided density as ``read_spectrum`` takes it, or a list of them.
+
+    ``cases`` are load cases, each as text like ``"qual: base=z level=3 duration=60"`` or as a
+    mapping with those keys and a ``name``. ``only_case`` keeps the one of that name.
     Warnings go to ``on_notice``, if it is given.
     """
-    origin = origin_of(model)
+    given = (noise_inputs, noise_matrices, fluctuation, covariance, correlation_time, spectrum)
+    if any(each is not None for each in (*given, cases, only_case)):
+        model = traceable(model)
+    origin, tests = origin_of(model), [] if cases is None else read_cases(cases)
+    if spectrum is None and model.B2 is None and any(case.spectrum for case in tests):
+        spectrum = next(case.spectrum for case in tests if case.spectrum)
+        for case in (case for case in tests if not case.spectrum):
+            raise InputError(f"Neither the case “{case.name}” nor the model has a spectrum.", "cases")
     tell, D2 = on_notice or warnings.warn, None
     if spectrum is not None:
         model = noise.with_spectra(model, read_spectra(spectrum), noise_inputs, tell)
@@ -241,7 +271,9 @@ def add_noise(
         model = noise.with_covariance(model, covariance, tell)
     if correlation_time is not None:
         model = noise.with_correlation_time(model, correlation_time, D2)
-    return with_origin(model, origin)
+    model = with_origin(model, origin)
+    model = load_cases.with_cases(model, tests) if tests else model
+    return model if only_case is None else load_cases.only_case(model, only_case)
 
 
 def fluctuation_limit(model: Model, **noise_options: Any) -> float:
@@ -249,7 +281,8 @@ def fluctuation_limit(model: Model, **noise_options: Any) -> float:
 
     It is 0 if the model is unstable already, and an estimate for a large sparse model.
     """
-    noise_options.update(fluctuation=1.0, correlation_time=None, on_notice=lambda notice: None)
+    noise_options.update(fluctuation=1.0, correlation_time=None, cases=None, only_case=None)
+    noise_options.update(on_notice=lambda notice: None)
     return largest_stable_scale(add_noise(model, **noise_options))
 
 

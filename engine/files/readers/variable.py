@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from engine.model.structures.modal_results import ModalResults
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array, Matrix
 from engine.model.mesh import Mesh
@@ -39,6 +40,8 @@ class Variable:
     """The numbers as they stand, of a file that may be a list of entries or a matrix itself."""
     mesh: Mesh | None = None
     """What a finite-element deck holds."""
+    results: ModalResults | None = None
+    """The modes that a solver has found, or what its printed output adds to them."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -12,9 +12,9 @@ from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array, Matrix
 from engine.model.mesh import Mesh
 from engine.model.structures.modes import LowestModes, rounding_of
-from engine.model.structures.positions import Positions
+from engine.model.structures.positions import Positions, words_of
 from engine.model.structures.structure import Structure
-from engine.model.structures.unknowns import TRANSLATIONS, Unknowns, listed
+from engine.model.structures.unknowns import TRANSLATIONS, Unknowns, direction_of, listed
 
 _IMBALANCE = 1e-9  # of a row's terms: what assembly leaves of forces that cancel
 _MOST_ROUNDING = 1e-6  # with fewer digits, the forces on a point could cancel by chance
@@ -29,7 +29,7 @@ def base_motion(structure: Structure, base: Positions, tell: Callable[[Notice], 
     """r for the unknowns that ``base`` names, or for an axis such as ``z``."""
     unknowns = structure.rows
     chosen = np.zeros(unknowns.count, bool)
-    chosen[unknowns.rows(_spelled_out(base), "base")] = True
+    chosen[unknowns.rows([f"*:{axis}" for axis in axes_in(base)] or base, "base")] = True
     r = _of_points(structure, chosen, tell) if unknowns.labels else 1.0 * chosen
     if not (structure.M @ r).any():
         raise InputError(
@@ -38,20 +38,32 @@ def base_motion(structure: Structure, base: Positions, tell: Callable[[Notice], 
     return r
 
 
-def _spelled_out(base: Positions) -> Positions:
-    words = (
-        base.split(",") if isinstance(base, str) else base if isinstance(base, list | tuple) else ()
-    )
-    axes = [str(word).strip().lower() for word in words]
-    if not axes or not set(axes) <= {*_AXES.values()}:
-        return base
-    if axes[1:]:
-        raise InputError(
-            f"The axes {', '.join(axes)} are separate tests, and a model has one. Choose one, as "
-            f"with --base {axes[0]}.",
-            "base",
-        )
-    return f"*:{axes[0]}"
+def axes_in(base: Positions) -> list[str]:
+    """The axes in ``x,y,z``, which are separate tests; none if ``base`` names unknowns."""
+    axes = [word.lower() for word in words_of(base, "base", "unknown")]
+    if not set(axes) <= {*_AXES.values()}:
+        return []
+    if len(set(axes)) < len(axes):
+        raise InputError("The base names an axis twice.", "base")
+    return axes
+
+
+def axis_of(base: Positions) -> str:
+    """The one axis along which a base moves as a whole; empty if it names anything else."""
+    words = words_of(base, "base", "unknown")
+    name = direction_of(words[0].removeprefix("*:")) if len(words) == 1 else ""
+    return _AXES.get(name, "") if name and not words[0].isdigit() else ""
+
+
+def has_turned_rows(structure: Structure) -> bool:
+    """Abaqus exports a turned node in its own directions, and CalculiX in the global ones."""
+    mesh, K, unknowns = structure.mesh, structure.K, structure.rows
+    if mesh is None or not len(mesh.turned):
+        return False
+    found = [_translation(K, unknowns, mesh, axis, lambda _: None) for axis in TRANSLATIONS]
+    turned = np.isin(unknowns.nodes, mesh.turned)
+    pairs = zip(found, TRANSLATIONS, strict=True)
+    return any(r[turned & (unknowns.directions != axis)].any() for r, axis in pairs)
 
 
 def _of_points(structure: Structure, chosen: Array, tell: Callable[[Notice], None]) -> Array:
@@ -97,7 +109,6 @@ def _translation(
     pilots = np.append(mesh.tied, [body.reference for body in mesh.rigid_bodies])
     loose = moving & ~np.isin(nodes, np.append(mesh.used_nodes, pilots))
     r = 1.0 * (moving & ~loose & (directions == axis))
-    # Abaqus exports a turned node in its own directions, and CalculiX in the global ones.
     if (turned := moving & np.isin(nodes, mesh.turned)).any():
         local = r.copy()
         index = np.searchsorted(mesh.turned, nodes[turned]), directions[turned].astype(int) - 1

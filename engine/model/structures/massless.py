@@ -18,7 +18,7 @@ from engine.monitor import checkpoint, report
 
 _MOST_KEPT = 3000
 _MOST_ENTRIES = 10**8
-_MOST_SEARCHED = 1000
+MOST_SEARCHED = 1000
 _REMEDY = "Export a consistent mass matrix, or give every degree of freedom some mass."
 _COUPLING = 1e-6  # of its terms: a damping force that an export's digits cannot explain
 _MASSLESS = 1e-13  # of the largest eigenvalue of the scaled mass: round-off
@@ -159,7 +159,7 @@ def _split(M: Matrix) -> tuple[Matrix, Matrix, float]:
         raise InputError("The mass M is indefinite: it couples an unknown that has no mass.", "M")
     identity = sp.eye_array(n, format="csc")
     R, Z = identity[:, heavy], identity[:, ~heavy]
-    if n > _MOST_SEARCHED or M.nnz == heavy.sum():
+    if n > MOST_SEARCHED or M.nnz == heavy.sum():
         return R, Z, 0
     # A point mass on a lever, say, leaves a massless combination of unknowns that all have mass.
     scaled = R @ sp.diags_array(diagonal[heavy] ** -0.5)
@@ -185,7 +185,7 @@ def _without_negative_mass(M: Matrix) -> Matrix:
     Lumped masses with offsets give such eigenvalues, in blocks of a few unknowns.
     """
     diagonal = M.diagonal()
-    if M.shape[0] <= _MOST_SEARCHED or np.any(diagonal < 0) or M.nnz > _LARGEST_BLOCK * M.shape[0]:
+    if M.shape[0] <= MOST_SEARCHED or np.any(diagonal < 0) or M.nnz > _LARGEST_BLOCK * M.shape[0]:
         return M
     block = connected_components(M, directed=False)[1]
     sizes, order = np.bincount(block)[block], np.argsort(block, kind="stable")

@@ -1,23 +1,29 @@
 """The inputs and outputs of a structure: forces, a shaken base, and sensors."""
 
 from dataclasses import dataclass, replace
-from math import isclose
+from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
+from engine.model.structures.nodal import Nodal
+from engine.model.structures.stress import COMPONENTS
+from engine.model.structures.units import Units
 from engine.errors import InputError, Remedy
 from engine.linalg.arrays import Array
 from engine.linalg.factorisation import factorise
 from engine.model.labels import FORCE_INPUT
-from engine.model.structures.positions import Positions
+from engine.model.structures.positions import Positions, words_of
 from engine.model.structures.structure import Structure
-from engine.model.structures.unknowns import Place
-from engine.options.structure import SENSOR_TYPES
+from engine.model.structures.unknowns import ROTATIONS, Place, direction_of
+from engine.options.structure import BASE_FORCE, SENSOR_TYPES
+
+STRESS = "stress"
 
 _MOST_ENTRIES = 2**27
 _NO_FEEDTHROUGH = 1e-8  # of the most that this sensor and this load could have
 _SINGULAR = 1e11  # a condition number of the scaled mass that leaves too few digits
-_LENGTHS = {"m": 9.80665, "cm": 980.665, "mm": 9806.65, "in": 386.089, "ft": 32.174}  # g, per s²
+_ABSOLUTE = ("acceleration", BASE_FORCE)
 
 
 @dataclass(frozen=True)
@@ -29,11 +35,36 @@ class Sensors:
 
     @property
     def accelerations(self) -> bool:
-        return any(kind.endswith("acceleration") for kind in self.kinds)
+        return any(map(_is_acceleration, self.kinds))
 
     def names(self) -> list[str]:
         pairs = zip(self.kinds, self.places, strict=True)
-        return [f"{kind.replace('-', ' ')} at {place.name}" for kind, place in pairs]
+        return [
+            place.name if kind == BASE_FORCE else f"{kind.replace('-', ' ')} at {place.name}"
+            for kind, place in pairs
+        ]
+
+
+def _is_acceleration(kind: str) -> bool:
+    return kind in (*_ABSOLUTE, "relative-acceleration")
+
+
+def sensor_kinds(given: str | Sequence[str] | None) -> list[str]:
+    words = given if isinstance(given, list | tuple) else str(given or "").split(",")
+    kinds = [kind for word in words if (kind := str(word).strip())]
+    for kind in (kind for kind in kinds if kind not in SENSOR_TYPES):
+        raise InputError(f"A sensor reads {', '.join(SENSOR_TYPES)}; not {kind}.", "sensor_type")
+    both = ("displacement", "velocity")
+    return list(dict.fromkeys(x for kind in kinds for x in (both if kind == "both" else [kind])))
+
+
+def base_forces(structure: Structure, r: Array, axes: Sequence[str], g: float) -> list[Place]:
+    """The force on the base is −rᵀ M times the absolute acceleration, which is read in g."""
+    names = [f"force on the base{f' along {axis}' * bool(axis)}" for axis in axes]
+    return [
+        Place(name, dict(enumerate((-g * (structure.M @ motion)).tolist())))
+        for name, motion in zip(names, r.T, strict=True)
+    ]
 
 
 def forces(
@@ -42,27 +73,53 @@ def forces(
     """B1 with a unit force at each of ``loads``, or else the structure's own; and their names."""
     if loads is None:
         return structure.B1, tuple(f"u{i + 1}" for i in range(structure.B1.shape[1]))
-    B1, places = _picked(structure, loads, fixed, "loads")
-    return B1, tuple(FORCE_INPUT + place.name for place in places)
+    places = _moving(structure, structure.rows.places(loads, "loads"), fixed, "loads")
+    return structure.rows.columns(places), tuple(FORCE_INPUT + place.name for place in places)
 
 
 def sensor_rows(
-    structure: Structure, sensors: Positions | None, kind: str | None, fixed: Array
+    structure: Structure,
+    sensors: Positions | None,
+    kinds: list[str],
+    fixed: Array,
+    on_base: list[Place],
 ) -> tuple[Array, Array, Sensors]:
-    """C and Cv. An acceleration sensor reads a displacement until ``as_accelerations``."""
-    if kind not in (None, *SENSOR_TYPES):
-        raise InputError(f"A sensor reads {', '.join(SENSOR_TYPES)}; not {kind}.", "sensor_type")
-    if sensors is None:
-        if kind is not None and structure.observed:
-            raise InputError("A sensor type needs sensor positions to go with it.", "sensors")
+    """C and Cv. An acceleration sensor reads a displacement until ``as_accelerations``.
+
+    A stress is read once, among the outputs of the first kind. The forces ``on_base`` come last.
+    """
+    kinds = [kind for kind in kinds if kind != BASE_FORCE]
+    if sensors is None and kinds and (structure.observed or on_base):
+        raise InputError("A sensor type needs sensor positions to go with it.", "sensors")
+    if sensors is None and not on_base:
         return structure.C, structure.Cv, Sensors()
-    columns, places = _picked(structure, sensors, fixed, "sensors")
-    kinds = ("displacement", "velocity") if kind == "both" else (kind or "displacement",)
-    C, Cv = (
-        np.vstack([columns.T * ((k == "velocity") == v) for k in kinds]) for v in (False, True)
-    )
-    read = Sensors(tuple(k for k in kinds for _ in places), tuple(places) * len(kinds))
-    return C, Cv, read
+    first, *further = kinds or ["displacement"]
+    read: list[tuple[str, Place]] = []
+    words = [] if sensors is None else words_of(sensors, "sensors", "unknown")
+    for is_stress, some in groupby(words, names_a_stress):
+        if is_stress:
+            read += [(STRESS, place) for word in some for place in _stresses(structure, word)]
+        else:
+            read += [(first, place) for place in structure.rows.places(list(some), "sensors")]
+    if sensors is not None:
+        _moving(structure, [place for _, place in read], fixed, "sensors")
+    read += [(kind, place) for kind in further for own, place in read if own != STRESS]
+    read += [(BASE_FORCE, place) for place in on_base]
+    rows = structure.rows.columns([place for _, place in read]).T
+    rates = np.array([kind == "velocity" for kind, _ in read])[:, None]
+    return rows * ~rates, rows * rates, Sensors(*zip(*read, strict=True))
+
+
+def names_a_stress(word: str) -> bool:
+    return ":" in word and word.rpartition(":")[2].lower() in COMPONENTS
+
+
+def _stresses(structure: Structure, word: str) -> list[Place]:
+    if structure.mesh is None or word.startswith("*"):
+        advice = "Put it beside the matrices, or name it with --mesh."
+        raise InputError(f"“{word[:40]}”: a stress needs a node of the deck. {advice}", "sensors")
+    nodes, component, _ = structure.rows.parsed(word, "sensors")
+    return [Nodal.of(structure).stress_place(node, component.lower()) for node in nodes.tolist()]
 
 
 def as_accelerations(
@@ -82,10 +139,11 @@ def as_accelerations(
     probe = scale * factors.solve(scale * np.random.default_rng(0).standard_normal(len(scale)))
     if not np.abs(probe).max() < _SINGULAR:
         raise _singular_mass()
-    X = factors.solve(structure.C.T, transposed=True).T / g
+    chosen = np.array([_is_acceleration(kind) for kind in sensors.kinds])[:, None]
+    X = factors.solve((structure.C * chosen).T, transposed=True).T / g
     direct = X @ B
-    if sensors.kinds[0] == "acceleration":
-        direct[:, inputs - r.shape[1] : inputs] += [place.reading(r) for place in sensors.places]
+    for i in np.flatnonzero(np.isin(sensors.kinds, _ABSOLUTE)):
+        direct[i, inputs - r.shape[1] : inputs] += sensors.places[i].reading(r)
     most = np.outer(np.sum(X * structure.C, axis=1) / g, np.sum(B * factors.solve(B), axis=0))
     direct[np.abs(direct) < _NO_FEEDTHROUGH * np.sqrt(np.abs(most))] = 0
     if direct[:, inputs:].any():
@@ -94,7 +152,8 @@ def as_accelerations(
             "be infinite. Move the sensor, or give that load as an input with a spectrum.",
             "sensor_type",
         )
-    return replace(structure, C=-X @ structure.K, Cv=-X @ structure.D), direct[:, :inputs]
+    C, Cv = structure.C * ~chosen - X @ structure.K, structure.Cv - X @ structure.D
+    return replace(structure, C=C, Cv=Cv), direct[:, :inputs]
 
 
 def _singular_mass() -> InputError:
@@ -106,33 +165,39 @@ def _singular_mass() -> InputError:
     )
 
 
-def units_on_a_base(
-    structure: Structure, bases: int, sensors: Sensors, gravity: float | None
+def signal_units(
+    structure: Structure, bases: int, sensors: Sensors, units: Units
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The units of the inputs and the outputs. Without ``gravity``, a lone base is taken in g."""
+    """Those of the inputs and the outputs. Without a value of g, a lone base is taken in g."""
     others = structure.B1.shape[1] - bases
-    if not bases or (gravity is None and (others or structure.B2.size)):
+    if units.gravity is None and (not bases or others or structure.B2.size):
         return (), ()
-    units = {"displacement": "g·s²", "velocity": "g·s"}
-    if gravity is not None:
-        length = next((u for u, g in _LENGTHS.items() if isclose(g, gravity, rel_tol=5e-3)), "")
-        units = {"displacement": length, "velocity": length and f"{length}/s"}
-    return ("",) * others + ("g",) * bases, tuple(units.get(kind, "g") for kind in sensors.kinds)
+    length = units.length
+    known = {"displacement": length, "velocity": length and f"{length}/s"}
+    if units.gravity is None:
+        known = {"displacement": "g·s²", "velocity": "g·s"}
+    known |= {STRESS: units.stress, BASE_FORCE: units.force if units.gravity else "g·mass"}
+    outputs = [
+        # A rotation is no length.
+        "" if units.force and _turns(place) else known.get(kind, "g" if bases else f"{length}/s²")
+        for kind, place in zip(sensors.kinds, sensors.places, strict=True)
+    ]
+    return ("",) * others + ("g",) * bases, tuple(outputs)
 
 
-def _picked(
-    structure: Structure, given: Positions, fixed: Array, field: str
-) -> tuple[Array, list[Place]]:
-    """The places, and a column for each."""
-    n, places = structure.unknowns, structure.rows.places(given, field)
+def _turns(place: Place) -> bool:
+    return ":" in place.name and direction_of(place.name.rpartition(":")[2]) in ROTATIONS
+
+
+def _moving(structure: Structure, places: list[Place], fixed: Array, field: str) -> list[Place]:
+    n = structure.unknowns
     if not places or n * len(places) > _MOST_ENTRIES:
         raise InputError(f"Pick from 1 to {min(n, _MOST_ENTRIES // n):,} {field}.", field)
     for place in places:
         if fixed[rows := list(place.weights)].all():
             label = f" ({place.name})" if structure.labels else ""
+            what = place.name if structure.results or not rows else f"Unknown {rows[0] + 1}{label}"
             raise InputError(
-                f"Unknown {rows[0] + 1}{label} is a support or is connected to nothing, so it does "
-                "not move.",
-                field,
+                f"{what} is a support or is connected to nothing, so it does not move.", field
             )
-    return structure.rows.columns(places), places
+    return places

@@ -5,18 +5,20 @@ once. ``StagedStructure.model`` then makes a model for any damping and any of th
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from engine.model.load_case import LoadCase
+from engine.model.structures.units import Units, unknown_gravity
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array
 from engine.model.labels import BASE_INPUT
 from engine.model.second_order import second_order_model
 from engine.model.structures import signals
-from engine.model.structures.base import base_motion, check_held_by_base
+from engine.model.structures.base import axes_in, axis_of, base_motion, check_held_by_base
 from engine.model.structures.damping import Damping
 from engine.model.structures.massless import Massless, condensed
 from engine.model.structures.modal import MOST_MODAL, in_elastic_modes, in_lowest_modes
@@ -27,7 +29,7 @@ from engine.model.structures.structure import Structure
 from engine.model.structures.supports import fixed_unknowns, support_notices, supported
 from engine.model.structures.survey import check_complete, checked_modes
 from engine.model.system import Model
-from engine.options.structure import STRUCTURE
+from engine.options.structure import BASE_FORCE, STRUCTURE
 
 
 def _warn(notice: Notice) -> None:
@@ -39,12 +41,14 @@ def structural_model(
     *,
     rayleigh: Sequence[float] | None = None,
     modal_damping: float | None = None,
+    damping_table: Any = None,
     base: Positions | None = None,
     **options: Any,
 ) -> Model:
-    """The model for one damping and one base. The ``options`` are those of ``staged``."""
-    damping = Damping.checked(rayleigh, modal_damping)
-    return staged(structure, damping, () if base is None else (base,), **options).model(damping)
+    """The model for one damping. Several axes as ``base`` are load cases. The ``options`` are those of ``staged``."""
+    damping = Damping.checked(rayleigh, modal_damping, damping_table)
+    bases: Sequence[Positions] = [] if base is None else axes_in(base) or [base]
+    return staged(structure, damping, bases, **options).model(damping)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +66,10 @@ class StagedStructure:
     motions: Array
     """The motion r of the plant's unknowns with each base, as [unknown, base]."""
     sensors: signals.Sensors
-    gravity: float | None
+    units: Units
+    axes: tuple[str, ...]
+    """That of each base, if it moves along one."""
+    fixed: Array
 
     def model(self, damping: Damping, bases: Sequence[int] | None = None) -> Model:
         """With the forces and these bases, or else all, as inputs. The damping adds to its own."""
@@ -74,10 +81,11 @@ class StagedStructure:
         chosen = replace(self.structure, B1=self.structure.B1[:, inputs])
         structure = damping.added_to(chosen)
         massless = self.massless and self.massless.with_inputs(inputs)
-        direct = None
+        direct, gravity = None, self.units.gravity if bases else None
         if self.sensors.accelerations:
-            structure, direct = signals.as_accelerations(structure, self.sensors, r, self.gravity)
-        numbers = [f" {base + 1}" * (len(bases) > 1) for base in bases]
+            structure, direct = signals.as_accelerations(structure, self.sensors, r, gravity)
+        numbers = [f" {self.axes[base] or base + 1}" * (len(bases) > 1) for base in bases]
+        axes = tuple(self.axes[base] for base in bases)
         model = second_order_model(
             structure.M,
             structure.D,
@@ -89,13 +97,26 @@ class StagedStructure:
             input_names=[*self.forces, *(BASE_INPUT + number for number in numbers)],
             output_names=self.sensors.names(),
         )
-        if bases or direct is not None:
-            units = signals.units_on_a_base(structure, len(bases), self.sensors, self.gravity)
-            model = replace(model, D=direct, input_units=units[0], output_units=units[1])
+        if bases or direct is not None or self.units.force:
+            given, read = signals.signal_units(structure, len(bases), self.sensors, self.units)
+            cases = [LoadCase(axis, axis) for axis in axes if axes[1:] and all(axes)]
+            model = replace(model, D=direct, input_units=given, output_units=read, cases=cases)
         if massless and massless.seen:
             model = massless.joined_to(model, damping.beta)
-        appended = model.states > 2 * model.dofs
-        return with_origin(model, Origin(self.plant, chosen, r, massless, appended))
+        origin = Origin(
+            self.plant,
+            chosen,
+            r,
+            massless,
+            model.states > 2 * model.dofs,
+            model.input_names,
+            axes,
+            self.fixed,
+            self.sensors,
+            self.units,
+            (lambda ratio: self.model(damping.with_ratio(ratio), bases)) if damping else None,
+        )
+        return with_origin(model, origin)
 
 
 def staged(
@@ -109,8 +130,9 @@ def staged(
     rigid_modes: int | None = None,
     loads: Positions | None = None,
     gravity: float | None = None,
+    units: str | None = None,
     sensors: Positions | None = None,
-    sensor_type: str | None = None,
+    sensor_type: str | Sequence[str] | None = None,
     most_modes: int = MOST_MODAL,
     on_notice: Callable[[Notice], None] = _warn,
 ) -> StagedStructure:
@@ -121,21 +143,31 @@ def staged(
     """
     max_frequency = STRUCTURE["max_frequency"].check(max_frequency)
     rigid_modes = STRUCTURE["rigid_modes"].check(rigid_modes)
-    gravity = STRUCTURE["gravity"].check(gravity)
-    if not bases and (gravity is not None or sensor_type == "relative-acceleration"):
-        what = "An acceleration relative to the base" if gravity is None else "The value of g"
-        raise InputError(f"{what} needs a base: say which unknowns move with it.", "base")
+    system, kinds = Units.checked(units, gravity), signals.sensor_kinds(sensor_type)
+    for what, is_given in {
+        "The value of g": gravity is not None,
+        "An acceleration relative to the base": "relative-acceleration" in kinds,
+        "The force on the base": BASE_FORCE in kinds,
+    }.items():
+        if is_given and not bases:
+            raise InputError(f"{what} needs a base: say which unknowns move with it.", "base")
+    if bases and plant.mesh and sensors is None and not plant.observed:
+        kinds = [BASE_FORCE]  # the fields need no sensor, but a model needs an output
+    gravity, axes = system.gravity, tuple(map(axis_of, bases))
     drop, modal = drop_rigid_modes or bool(rigid_modes), bool(damping.ratio)
 
     fixed = fixed_unknowns(plant, supports)
     B1, forces = signals.forces(plant, loads, fixed)
     r = np.reshape([base_motion(plant, base, on_notice) for base in bases], (-1, plant.unknowns)).T
-    C, Cv, read = signals.sensor_rows(plant, sensors, sensor_type, fixed)
+    on_base = signals.base_forces(plant, r, axes, gravity or 1) if BASE_FORCE in kinds else []
+    C, Cv, read = signals.sensor_rows(plant, sensors, kinds, fixed, on_base)
+    if bases and gravity is None and signals.STRESS in read.kinds:
+        raise unknown_gravity(plant.mesh)
     # Relative to a base, its acceleration loads the unknowns with −M r. The supports must still
     # be there for that, since their mass is coupled to their neighbours'.
     whole = replace(plant, B1=np.hstack([B1, -(gravity or 1) * (plant.M @ r)]), C=C, Cv=Cv)
     check_complete(whole, bool(damping), supports, drop, rigid_modes)
-    for notice in support_notices(plant, supports):
+    for notice in (*support_notices(plant, supports), *_about_results(plant, max_frequency)):
         on_notice(notice)
 
     whole = supported(whole, fixed)
@@ -166,4 +198,20 @@ def staged(
                 "sensors",
                 Remedy("Use 2 % modal damping", {"modal_damping": 0.02, "rayleigh": None}),
             )
-    return StagedStructure(plant, structure, massless, modal, forces, r, read, gravity)
+    return StagedStructure(plant, structure, massless, modal, forces, r, read, system, axes, fixed)
+
+
+def _about_results(plant: Structure, max_frequency: float | None) -> Iterator[Notice]:
+    """What a solver's modes leave out."""
+    if (results := plant.results) is None:
+        return
+    top = results.frequency.max()
+    text = f"The results hold {len(results.frequency)} modes, up to {top:.4g} Hz"
+    if results.participation is not None and results.mass is not None:
+        shares = np.sum(results.participation**2, axis=0) / np.where(results.mass, results.mass, 1)
+        held = [f"{100 * share:.1f} % along {x}" for x, share in zip("xyz", shares, strict=True)]
+        text += f", and of the mass {', '.join(held)}"
+    text += ". Higher modes add no displacement and no stress."
+    if max_frequency and top < max_frequency:
+        text += f" The load reaches {max_frequency:g} Hz, so it may excite modes that are lacking."
+    yield Notice(text, "modal-results")

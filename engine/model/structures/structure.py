@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
+from engine.model.structures.modal_results import ModalResults, ModalUnknowns
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix
 from engine.model.mesh import Mesh
@@ -37,6 +38,8 @@ class Structure:
     mesh: Mesh | None = None
     maps: tuple[Matrix, ...] = ()
     """The T of q = T z for each stage that led here, the earliest first."""
+    results: ModalResults | None = None
+    """The modes whose amplitudes are the unknowns, if the files hold no matrices."""
 
     @classmethod
     def checked(cls, X: Mapping[str, Any], labels: tuple[str, ...] = ()) -> Self:
@@ -69,6 +72,8 @@ class Structure:
     @cached_property
     def rows(self) -> Unknowns:
         """What the rows of the matrices stand for."""
+        if self.results is not None:
+            return ModalUnknowns(self.unknowns, (), self.mesh, results=self.results)
         return Unknowns(self.unknowns, self.labels, self.mesh)
 
     @property
@@ -101,6 +106,12 @@ class Structure:
         for T in reversed(self.maps):
             Z = T @ Z
         return Z
+
+    def restricted(self, F: Array) -> Array:
+        """The loads on the present unknowns, for these on the unknowns before any stage."""
+        for T in self.maps:
+            F = T.T @ F
+        return F
 
     def projected(self, T: Matrix) -> Self:
         """The structure in the coordinates z, where q = T z."""

@@ -20,7 +20,7 @@ def fixed_unknowns(structure: Structure, supports: Positions | None) -> Array:
     """Marks the supports, given or found, and the unknowns that no matrix touches."""
     touched = sum(abs(X).sum(axis=1) for X in (structure.M, structure.D, structure.K))
     fixed = np.asarray(touched == 0)
-    fixed[penalty_supports(structure)] = True
+    fixed[penalty_supports(structure)] = fixed[structure.rows.grounded] = True
     if supports is not None:
         fixed[structure.rows.rows(supports, "supports")] = True
     if fixed.all():
@@ -34,6 +34,8 @@ def penalty_supports(structure: Structure) -> Array:
     Such an entry dwarfs the rest of its row, and its frequency dwarfs those of the other unknowns,
     which an unknown in other units would not. One that a load as huge moves is no support.
     """
+    if structure.results is not None:
+        return np.zeros(0, int)
     K, mass = structure.K, structure.M.diagonal()
     diagonal = K.diagonal()
     coupling = abs(K - sp.diags_array(diagonal)).sum(axis=1)

@@ -52,7 +52,7 @@ class Unknowns:
     @cached_property
     def directions(self) -> Array:
         """Of each row, as text: ``1`` to ``6`` for translations and rotations."""
-        return np.array([_direction(label.partition(":")[2]) for label in self.labels], str)
+        return np.array([direction_of(label.partition(":")[2]) for label in self.labels], str)
 
     @cached_property
     def repeated(self) -> Array:
@@ -85,6 +85,11 @@ class Unknowns:
         ]
         return held
 
+    @property
+    def grounded(self) -> Array:
+        """The rows that are supports by their nature."""
+        return np.zeros(0, int)
+
     def names(self, rows: Iterable[int]) -> tuple[str, ...]:
         return tuple(self.labels[i] if self.labels else str(i + 1) for i in rows)
 
@@ -96,7 +101,7 @@ class Unknowns:
             if not (":" in word and self.labels):
                 single += numbered(word, self.count, field, "unknown")
             else:
-                nodes, direction, is_set = self._parsed(word, field)
+                nodes, direction, is_set = self.parsed(word, field)
                 chosen = np.isin(self.nodes, nodes)
                 rows = np.flatnonzero(
                     chosen & ((self.directions == direction) | (direction == "*"))
@@ -211,7 +216,7 @@ class Unknowns:
         solved = self.mesh.equations[:, 0].astype(np.int64)
         return np.unique(np.concatenate([self.mesh.tied, solved, *followers]))
 
-    def _parsed(self, word: str, field: str) -> tuple[Array, str, bool]:
+    def parsed(self, word: str, field: str) -> tuple[Array, str, bool]:
         """The nodes and the direction in ``node:direction``, and whether a set gave the nodes."""
         name, _, direction = word.rpartition(":")
         mesh, start = self.mesh, f"“{word[:40]}”:"
@@ -219,7 +224,7 @@ class Unknowns:
             points = self.nodes[~self.internal]
             return (
                 points[np.sort(np.unique(points, return_index=True)[1])],
-                _direction(direction),
+                direction_of(direction),
                 False,
             )
         if name.removeprefix("-").isdecimal() and len(name) < 19:
@@ -227,7 +232,7 @@ class Unknowns:
             known = node in self.nodes if mesh is None or node < 0 else node in mesh.nodes
             if not known and not any(node in (b.reference, b.rotation) for b in bodies):
                 raise InputError(f"{start} the model has no node {node}.", field)
-            return np.array([node]), _direction(direction), False
+            return np.array([node]), direction_of(direction), False
         if mesh is None:
             advice = "Sets come from the deck: put it beside the matrices, or name it with --mesh."
             raise InputError(f"{start} the model has no node {name[:40]}. {advice}", field)
@@ -237,10 +242,10 @@ class Unknowns:
             raise InputError(
                 f"{start} the deck has no nodes of that name. Its sets: {sets}.", field
             )
-        return nodes, _direction(direction), True
+        return nodes, direction_of(direction), True
 
     def _places_at(self, word: str, field: str) -> list[Place]:
-        nodes, wanted, _ = self._parsed(word, field)
+        nodes, wanted, _ = self.parsed(word, field)
         places, fixed = [], False
         for node, follows in zip(nodes.tolist(), np.isin(nodes, self.constrained), strict=True):
             own = self._rows_by_node.get(node, {})
@@ -278,7 +283,7 @@ def listed(names: tuple[str, ...], most: int = 12) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def _direction(name: str) -> str:
+def direction_of(name: str) -> str:
     return _DIRECTIONS.get(name.upper(), name.upper())
 
 

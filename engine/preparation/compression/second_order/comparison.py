@@ -26,6 +26,10 @@ class Excitation:
         knots = np.unique(np.concatenate([[0], *(x.knots for x in self.spectra if x is not None)]))
         return np.asarray(2 * np.pi * knots[1 :: 1 + len(knots) // _MOST_KNOTS])
 
+    def has_band(self) -> Array:
+        """Which loads have a highest frequency."""
+        return np.array([x is not None and x.band[1] < np.inf for x in self.spectra])
+
     def levels(self, s: Array) -> Array:
         """The densities of the loads as [frequency, load], each with a peak of about 1.
 
@@ -65,6 +69,28 @@ def energies(
         squares[:, some] = np.sum(weights[:, some] * np.abs(whole) ** 2, axis=1)
         moves[:, some] = np.sum(weights[:, some] * np.abs(H[0] - H[-1]) ** 2, axis=1)
     return squares, moves
+
+
+def field_move(
+    new: ModalProjection,
+    old: ModalProjection,
+    loads: Loads,
+    s: Array,
+    weights: Array,
+    has_band: Array,
+) -> float:
+    """The largest relative move under any load: of the strain, and in a band of the acceleration.
+
+    The new space holds the old one, so the old response is known in the new modes.
+    """
+    z, before = (each.response(each.loads(loads), s) for each in (new, old))
+    gap = z - np.tensordot(new.shapes[: len(before)].T @ old.shapes, before, 1)
+    strain = np.maximum(new.values, new.lowest)[:, None, None] * weights
+    inertia = np.abs(s[:, None]) ** 4 * weights * has_band
+    sizes = np.array(
+        [[np.sum(w * np.abs(x) ** 2, axis=(0, 1)) for w in (strain, inertia)] for x in (gap, z)]
+    )
+    return float(np.sqrt(np.max(sizes[0] / np.where(sizes[1] > 0, sizes[1], 1))))
 
 
 def collocated_energies(

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
+from engine.model.cases import joint_model
 from engine.errors import InputError
 from engine.linalg.arrays import Array, dense
 from engine.linalg.factorisation import Factors
@@ -25,6 +26,7 @@ from engine.preparation.compression.second_order.comparison import (
     Excitation,
     collocated_energies,
     energies,
+    field_move,
 )
 from engine.preparation.compression.second_order.form import (
     Loads,
@@ -59,18 +61,28 @@ _BALANCED = 1e-9  # of a load or a sensor: a smaller share in a rigid mode is ro
 _TINY = 1e-200  # keeps the energy of a zero output from dividing by zero
 
 
-def compress_structure(model: Model, tolerance: float) -> Surrogate:
+def compress_structure(model: Model, tolerance: float, field: bool = False) -> Surrogate:
     """The first projection whose estimated error is within ``tolerance``, or else the best.
 
     That error is the worst over each output and each kind of source, relative to that response.
+    For a ``field`` it is that of the whole motion, in energy. Load cases share their projections.
     The projections are kept with the model, and do not depend on what was asked before.
     """
     if not is_compressible(model):
         raise InputError("Only a structure with a symmetric M and K compresses so.", "model")
     if original(model) is not model:
-        small = compress_structure(original(model), tolerance)
+        small = compress_structure(original(model), tolerance, field)
         return replace(small, model=relabel(small.model, name=model.name, **labels_of(model)))
-    compression = kept_with(model, "structure compression", lambda: _Compression(model))
+    if joint := joint_model(model):
+        small = compress_structure(joint[0], tolerance, field)
+        own = {key: getattr(model, key) for key in ("K", "spectra", "D2", "cases")}
+        B2, labels = np.asarray(small.model.B2)[:, joint[1]], labels_of(model)
+        return kept_with(
+            model,
+            ("case of", small),
+            lambda: replace(small, model=replace(small.model, B2=B2, **own, **labels)),
+        )
+    compression = kept_with(model, ("compression", field), lambda: _Compression(model, field))
     while not compression.lock.acquire(timeout=0.05):
         checkpoint()
     try:
@@ -98,19 +110,21 @@ class _Level:
 class _Compression:
     """Holds no reference to its model, which would keep both alive."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, field: bool) -> None:
         form = second_order(model)
         assert form is not None
-        self.form, self.lock = form, threading.Lock()
+        self.form, self.field, self.lock = form, field, threading.Lock()
         pencil, k = form.pencil, form.pencil.unknowns
         groups = sources(model, form) or {"any": np.sqrt(pencil.M.diagonal())[:, None]}
         self.group = np.repeat(np.arange(len(groups)), [F.shape[1] for F in groups.values()])
+        if model.cases[1:]:  # each is resolved by itself
+            self.group = np.arange(len(self.group))
         self.loads = Loads.steady(pencil.balanced(np.hstack(list(groups.values()))))
-        read = sensors(model, k)
+        read = self.loads if field else sensors(model, k)
         self.sensors = Loads(pencil.balanced(read.F), pencil.balanced(read.G))
-        self.excitation = _excitation(model, groups, read.count)
+        self.excitation = _excitation(model, groups, read.count, field)
         widest = max(_WIDEST_START, min(self.loads.count, read.count))
-        self.used = self.loads.count <= widest, read.count <= widest
+        self.used = self.loads.count <= widest, read.count <= widest and not field
         self.x0 = None if model.x0 is None else model.x0[: 2 * k].reshape(2, k).T
         self.variances = model.K.diagonal()
         halves = slice(k), slice(k, 2 * k)
@@ -199,6 +213,8 @@ class _Compression:
             squares + _WEAK**2 * collocated_energies(new, ends, s, weights) + _TINY
         ) @ in_group
         move = float(np.sqrt(np.max(moves @ in_group / squares)))
+        if self.field and last is not None:
+            move = field_move(new, last, self.loads, s, weights, self.excitation.has_band())
         by_group = squares.sum(axis=0) ** -0.5
         loads = self.loads.mixed(np.diag(by_group[self.group]))
         read = self.sensors.mixed(np.diag((squares @ by_group**2) ** -0.5))
@@ -241,14 +257,14 @@ class _Compression:
         return Loads.steady(F), Loads(Gq, Gv)
 
 
-def _excitation(model: Model, groups: dict[str, Array], sensors: int) -> Excitation:
+def _excitation(model: Model, groups: dict[str, Array], sensors: int, field: bool) -> Excitation:
     names = [name for name, F in groups.items() for _ in F.T]
     spectra: list[Spectrum | None] = [None] * len(names)
     direct = np.zeros((sensors, len(names)))
     if "noise" in groups and model.spectra:
         noise = slice(first := names.index("noise"), first + model.noises)
         spectra[noise] = model.spectra
-        if model.D2 is not None:
+        if model.D2 is not None and not field:
             direct[: model.outputs, noise] = model.D2 * np.sqrt(model.K.diagonal())
     return Excitation(tuple(spectra), direct)
 
