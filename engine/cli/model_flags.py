@@ -74,7 +74,7 @@ def _project_recipe(
     recipe = engine.recipe_of(project)
     if loading and not isinstance(engine.Recipe(recipe).source, engine.ModelFiles):
         return (engine.loading_step(path, **loading),)
-    dampings = {"rayleigh", "modal_damping"}
+    dampings = {"rayleigh", "modal_damping", "damping_table"}
     replaced = dict.fromkeys(dampings if dampings & loading.keys() else ())
     return engine.edit_recipe(recipe, **(replaced | loading)) if loading else recipe
 

@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 
 from engine.errors import InputError, Notice
 from engine.files.importing import loading
+from engine.files.importing.cases import read_cases
 from engine.files.importing.contents import Contents, read_contents
 from engine.files.importing.model_files import ModelFiles
 from engine.files.importing.role_map import parse_map
@@ -23,7 +24,6 @@ from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
 from engine.model.spectra import Spectrum
 from engine.model.structures.massless import MOST_SEARCHED
-from engine.files.importing.cases import read_cases
 from engine.model.structures.origin import with_rebuild
 from engine.model.structures.positions import positions
 from engine.model.system import Model

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix
 from engine.model.covariance import parse_matrix, repaired_covariance
-from engine.model.labels import BASE_INPUT, FORCE_INPUT, is_base
+from engine.model.labels import FORCE_INPUT, is_base
 from engine.model.spectra import Spectrum, plain_white
 from engine.model.spectra.units import STANDARD_GRAVITY, conversion, is_acceleration, times_seconds
 from engine.model.structures.positions import positions

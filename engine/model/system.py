@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.load_case import LoadCase
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, nonzeros, real_matrix, shape_text
 from engine.model.covariance import checked_covariance
+from engine.model.load_case import LoadCase
 from engine.model.spectra import Spectrum
 from engine.model.spectra.filter import LoadFilter
 from engine.options import LOADING, REDUCTION

@@ -1,6 +1,9 @@
 """First-passage probabilities, down to rare events."""
 
-from engine.reliability.api import risk
+from engine.reliability import api
+from engine.reliability.cases import case_by_case
 from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
+
+risk = case_by_case(api.risk)
 
 __all__ = ["Risk", "RiskCurve", "RiskHistory", "WorstCase", "risk"]

@@ -83,6 +83,10 @@ class Risk(ReadOnly):
     worst_case: WorstCase | None = None
     warnings: tuple[Notice, ...] = ()
     noise_parameters: tuple[tuple[str, float], ...] = ()
+    name: str = ""
+    """That of the load case."""
+    cases: tuple["Risk", ...] = ()
+    """With several, the probability is that of failing in any, and the rest is the worst one's."""
 
     @property
     def summary(self) -> str:

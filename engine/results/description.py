@@ -103,6 +103,8 @@ class RunDescription(Description):
     """What Cancel keeps, if the function reports results as it goes."""
     exports: ClassVar[Mapping[str, str]] = {}
     """The help for each method that gives ``Columns`` to save, or else ``None``."""
+    has_fields: ClassVar[bool] = False
+    """Whether a model with a mesh gets values at every node."""
     reported: ClassVar[int] = 1
     """How many of its latest runs stand on the first page of a report."""
     scripted: ClassVar[tuple[str, str]]
@@ -144,6 +146,11 @@ class RunDescription(Description):
     @property
     def result(self) -> Any:
         return None if self.run is None else self.run.result
+
+    @property
+    def fields(self) -> dict[str, engine.Field]:
+        """The values at every node: of all load cases together, and then of each by its name."""
+        return {}
 
     @property
     def reduced(self) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,7 @@ class RiskDescription(RunDescription):
 
     def headline(self) -> str:
         risk, by = self.result, f"by t\u00a0=\u00a0{number(self.result.t_end)}"
+        by = "in any load case" if risk.cases else by
         if not risk.low:
             bound = f"Probability below {number(risk.high, 2)} {by}"
             return "No estimate yet" if risk.high > 0.99 else bound
@@ -60,6 +61,8 @@ class RiskDescription(RunDescription):
         event = (
             f"The probability of leaving the limits by t = {number(risk.t_end)}{self.under_noise}"
         )
+        if risk.cases:
+            event = f"The plots show the worst case, {risk.name}. Over all, the probability"
         if not risk.low:
             return [f"{event} is below {number(risk.high, 2)}, with 95 % confidence."]
         p, low, high = (number(x, 3) for x in (risk.probability, risk.low, risk.high))
@@ -88,7 +91,14 @@ class RiskDescription(RunDescription):
         shares = list(map(chance, risk.share_by_output)) if self.outputs[1:] else None
         count = len(risk.curve.factor)
         shown = np.unique(np.linspace(0, count - 1, min(count, _SHOWN_LEVELS)).round().astype(int))
+        keys = {"Duration": "t_end", "Probability": "probability", "Low": "low", "High": "high"}
+        cases = {"Case": "name", **keys}.items() if risk.cases else ()
         return [
+            *(
+                [Table.of({h: [getattr(x, k) for x in risk.cases] for h, k in cases})]
+                if cases
+                else []
+            ),
             Table.of({"Output": self.outputs, **limits, "Share of the failures": shares}),
             Table.of({heading: column[shown] for heading, column in self.curve()}),
         ]
@@ -113,11 +123,17 @@ class RiskDescription(RunDescription):
             *("probability", "low", "high", "full_paths", "reduced_paths", "seconds", "converged"),
             *("method", "t_end", "steps", "grid_error", "reduced_order", "share_by_output"),
         )
-        parts = {
+        parts: dict[str, Any] = {
             "curve": asdict(risk.curve),
             "worst_case": risk.worst_case and asdict(risk.worst_case),
         }
+        if risk.cases:
+            parts["cases"] = [{"name": x.name, **self._of(x).data()} for x in risk.cases]
         return {key: getattr(risk, key) for key in keys} | parts
+
+    def _of(self, case: engine.Risk) -> RiskDescription:
+        assert self.run is not None
+        return replace(self, run=replace(self.run, result=case))
 
     def curve(self) -> Columns:
         risk, curve = self.result, self.result.curve

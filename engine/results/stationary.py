@@ -7,9 +7,19 @@ from typing import Any
 import numpy as np
 
 import engine
-from engine.options import STATIONARY
+from engine.options import STATIONARY, without_flags
 from engine.results.charts import FREQUENCY, FULL, Axis, Chart, Series, full_line
 from engine.results.description import Facts, RunDescription, Table
+from engine.results.survival import (
+    ALL,
+    fields_of,
+    least_margin,
+    margin_table,
+    spot_table,
+    verdict,
+    verdict_data,
+    where,
+)
 from engine.results.wording import listed, number, percent, signals
 
 MOST_LOADS = 6
@@ -17,6 +27,19 @@ MOST_LOADS = 6
 
 def _density(unit: str) -> Axis:
     return Axis(f"Density ({engine.density_unit(unit)})" if unit else "Density (per Hz)", "log")
+
+
+def _data(result: engine.Stationary) -> dict[str, Any]:
+    keys = [
+        *("rms", "crossing_rate", "expected_peak", "frequency", "psd", "cumulative_rms"),
+        *("output_names", "output_units", "load_rms", "load_units", "accuracy", "seconds"),
+    ]
+    if result.reduced is not None:
+        keys += ["rom_rms", "rms_error", "filter_misfit"]
+    data = {key: getattr(result, key) for key in keys} | verdict_data(result.margins, result.field)
+    if result.cases:
+        data["cases"] = [{"name": case.name, **_data(case)} for case in result.cases]
+    return data
 
 
 class StationaryDescription(RunDescription):
@@ -30,40 +53,74 @@ class StationaryDescription(RunDescription):
     help_page = "random-vibration"
     options = STATIONARY
     pages = {"Spectra": ("load", "cumulative", "psd")}
+    has_fields = True
     rom_help = "a reduced model to compare"
     scripted = ("responses", 'f"RMS: {result.rms}, with the units {result.output_units}"')
 
+    @property
+    def response(self) -> engine.Stationary:
+        return self.result  # type: ignore[no-any-return]
+
+    @property
+    def fields(self) -> dict[str, engine.Field]:
+        return {} if self.result is None else fields_of(self.response)
+
     def headline(self) -> str:
-        name, unit = self._signal
-        return f"RMS of {name}: {number(self.result.rms[self.output])} {unit}".strip()
+        """Of the outputs in the unit of the chosen one, that with the largest RMS."""
+        result = self.response
+        alike = np.equal(result.output_units, result.output_units[self.output])
+        k = int(np.argmax(np.where(alike, result.rms, -1)))
+        value = f"{number(result.rms[k])} {result.output_units[k]}".strip()
+        text = f"RMS of {result.output_names[k]}: {value}"
+        text += f", in the case {self._worst_cases()[k]}" if result.cases else ""
+        return verdict(result.margins) + text
+
+    def _worst_cases(self) -> list[str]:
+        cases = self.response.cases
+        return [cases[i].name for i in np.argmax([case.rms for case in cases], axis=0)]
 
     def sentences(self) -> list[str]:
-        loads = [f"Load: {summary}." for summary in dict.fromkeys(self.result.load_summaries)]
-        if (duration := self.result.duration) is None:
-            return [*loads[:2], "A duration would give the expected peak."]
-        return [*loads[:2], f"Peaks are those in {number(duration)} s."]
+        result = self.response
+        found = [f"Load: {summary}." for summary in dict.fromkeys(result.load_summaries)][:2]
+        if result.duration is not None:
+            found.append(f"Peaks are those in {number(result.duration)} s.")
+        elif result.expected_peak is None:
+            found.append("A duration would give the expected peak.")
+        for spot in result.hot_spots[:1]:
+            stress = f"{number(spot.rms_von_mises)} {self.fields[ALL].stress_unit}".strip()
+            found.append(f"The largest RMS von Mises stress is {stress}, {where(spot)}.")
+        return [*found, *least_margin(result.margins), *map(without_flags, result.field_notices)]
+
+    def passed(self) -> bool:
+        return self.response.passes is not False and not self.doubts()
 
     def accuracy(self) -> str:
-        if (accuracy := self.result.accuracy) is None:
+        if (accuracy := self.response.accuracy) is None:
             return "Computed without sampling."
         return f"Computed on a compressed model, to about {percent(max(accuracy, 1e-5))}."
 
     def tables(self) -> list[Table]:
-        result: engine.Stationary = self.result
-        error = result.rms_error
+        result = self.response
+        error, cases = result.rms_error, result.cases
         with np.errstate(all="ignore"):
             answers = {
-                "RMS": result.rms,
+                **{f"RMS, {case.name}": case.rms for case in cases},
+                "Envelope" if cases else "RMS": result.rms,
+                "3σ": 3 * result.rms,
+                "Worst case": self._worst_cases() if cases else None,
                 "RMS, reduced": result.rom_rms,
                 "Expected peak": result.expected_peak,
                 "Expected peak, reduced": getattr(result.reduced, "expected_peak", None),
                 "Crossings (Hz)": result.crossing_rate,
                 "Error": None if error is None else list(map(percent, error / result.rms)),
             }
-        return [Table.of({"Output": self.outputs, **x}) for x in (answers, {"RMS of y − ŷ": error})]
+        tables = [
+            Table.of({"Output": self.outputs, **x}) for x in (answers, {"RMS of y − ŷ": error})
+        ]
+        return [*tables, margin_table(result.margins), spot_table(result.field)]
 
     def facts(self) -> Facts:
-        result, misfit = self.result, self.result.filter_misfit
+        result, misfit = self.response, self.response.filter_misfit
         moved = "" if misfit is None else f"moves an RMS by {percent(misfit.max())} at most"
         return [
             *zip(result.load_names, result.load_summaries, strict=False),
@@ -73,13 +130,7 @@ class StationaryDescription(RunDescription):
         ]
 
     def data(self) -> dict[str, Any]:
-        keys = [
-            *("rms", "crossing_rate", "expected_peak", "frequency", "psd", "cumulative_rms"),
-            *("output_names", "output_units", "load_rms", "load_units", "accuracy", "seconds"),
-        ]
-        if self.result.reduced is not None:
-            keys += ["rom_rms", "rms_error", "filter_misfit"]
-        return {key: getattr(self.result, key) for key in keys}
+        return _data(self.response)
 
     def _chart(self, title: str, y: Axis, series: list[Series], sight: str, note: str) -> Chart:
         if self.result is None:
@@ -89,9 +140,12 @@ class StationaryDescription(RunDescription):
         return Chart(title, FREQUENCY, y, series, empty, self.note or note)
 
     def _lines(self, field: str) -> list[Series]:
-        if (result := self.result) is None:
+        if (result := self.result and self.response) is None:
             return []
         f, own = result.frequency, getattr(result.full, field)[:, self.output]
+        if result.cases:
+            curves = [getattr(case.full, field)[:, self.output] for case in result.cases]
+            return [Series(result.cases[i].name, f, y, i) for i, y in enumerate(curves)]
         if result.reduced is None:
             return [Series(FULL, f, own)]
         reduced = getattr(result.reduced, field)[:, self.output]
@@ -104,7 +158,7 @@ class StationaryDescription(RunDescription):
     def _signal(self) -> tuple[str, str]:
         if self.result is None:
             return "", ""
-        return self.result.output_names[self.output], self.result.output_units[self.output]
+        return self.response.output_names[self.output], self.response.output_units[self.output]
 
     def psd(self) -> Chart:
         name, unit = self._signal
@@ -119,7 +173,7 @@ class StationaryDescription(RunDescription):
 
     def load(self) -> Chart:
         series, unit, note = [], "", ""
-        if (result := self.result) is not None and result.load_psd is not None:
+        if (result := self.result and self.response) is not None and result.load_psd is not None:
             names = signals(result.load_names, result.load_units)[:MOST_LOADS]
             series = [
                 Series(n, result.frequency, result.load_psd[:, i], i) for i, n in enumerate(names)

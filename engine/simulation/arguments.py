@@ -10,6 +10,7 @@ import numpy as np
 from engine.analysis.matching import check_fit
 from engine.errors import InputError
 from engine.linalg.arrays import Array
+from engine.model.cases import check_one_case
 from engine.model.covariance import same_covariance
 from engine.model.system import Model
 
@@ -46,6 +47,7 @@ def reduced_models(model: Model, reduced: Model | Iterable[Model] | None) -> lis
     """``reduced`` as a list of models that the inputs and the noise of ``model`` can drive."""
     if not isinstance(model, Model):
         raise InputError(f"The model must be a Model, not {type(model).__name__}.", "model")
+    check_one_case(model)
     if reduced is None:
         return []
     roms = list(reduced) if isinstance(reduced, Iterable) else [reduced]

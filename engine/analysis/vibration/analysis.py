@@ -1,7 +1,9 @@
 """The stationary response of a model, alone or beside a reduced one."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +11,19 @@ from engine.analysis.matching import check_fit
 from engine.analysis.vibration import notices
 from engine.analysis.vibration.density import OutputDensity, expected_peak, is_differentiable
 from engine.analysis.vibration.difference import error_variance
+from engine.analysis.vibration.field import MOMENTS, has_field, nodal_response
 from engine.analysis.vibration.multiplicative import multiplicative_density
 from engine.analysis.vibration.result import Response, Stationary
+from engine.analysis.vibration.survival import envelope, field_of, margins_of
 from engine.equations.solvers.stability import UnstableError
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array
+from engine.model.cases import case_models, case_of
 from engine.model.spectra.filter import LoadFilter
+from engine.model.structures.origin import traceable
+from engine.model.structures.positions import Positions
 from engine.model.system import Model, check_is_model
-from engine.options import STATIONARY
+from engine.options import STATIONARY, checked
 from engine.preparation.pipeline import settled_response, shared_filter
 from engine.preparation.shaping.joining import join_load
 from engine.preparation.shaping.response import SettledResponse
@@ -40,36 +47,143 @@ class _Analysed:
 
 
 def stationary(
-    model: Model, rom: Model | None = None, *, duration: float | None = None
+    model: Model,
+    rom: Model | None = None,
+    *,
+    duration: float | None = None,
+    lower_limit: Any = None,
+    upper_limit: Any = None,
+    yield_strength: float | None = None,
+    yield_factor: float = 1.0,
+    ultimate_strength: float | None = None,
+    ultimate_factor: float = 1.0,
+    sigmas: float = 3.0,
+    exclude: Positions | None = None,
 ) -> Stationary:
     """Each output's spectrum, RMS and crossing rate under the noise, with the inputs at zero.
 
     The figures are integrals against the spectra as given, with no sampling. ``duration`` adds the
     expected peak over that time. ``rom`` is analysed beside the model, on the same noise.
+
+    A structure with a mesh also gets its ``field``, whose hot spots leave out the sets in
+    ``exclude``. Strengths and limits give ``margins``, for peaks of ``sigmas`` times the RMS.
     """
     started = time.perf_counter()
     check_is_model(model, "model")
-    duration = STATIONARY["duration"].check(duration)
+    given = checked(
+        STATIONARY,
+        duration=duration,
+        lower_limit=lower_limit,
+        upper_limit=upper_limit,
+        yield_strength=yield_strength,
+        yield_factor=yield_factor,
+        ultimate_strength=ultimate_strength,
+        ultimate_factor=ultimate_factor,
+        sigmas=sigmas,
+        exclude=exclude,
+    )
     _check_has_load(model)
     if rom is not None:
         _check_comparable(model, rom)
     with blas_threads_for(model):
         uses_filter = model.N or (rom and (rom.N or rom.spectra != model.spectra))
-        load = shared_filter(model, [rom]) if uses_filter else None
-        full = _analysed(model, load)
-        nu = _shown_frequencies(full.density)
-        response = _response(full, nu, _crossing_limit(full), duration)
-        warnings = [
-            *full.settled.notices,
-            *notices.about_figures(model, response, full.density.is_gaussian()),
-            *notices.about_model(model, full.settled.uncertainty),
-            *([notices.past_horizon(model, "model")] if model.horizon else []),
+        cases = []
+        for each in case_models(model).values():
+            _check_has_load(each)
+            load = shared_filter(each, [rom]) if uses_filter else None
+            cases.append((_analysed(each, load), load))
+        nu = np.unique(np.concatenate([_shown_frequencies(full.density) for full, _ in cases]))
+        found = [
+            _judged(full.model, _one_case(full, rom, load, nu, given["duration"]), given)
+            for full, load in cases
         ]
-        if full.settled.uncertainty is not None:
-            warnings += notices.about_compression(model, response)
-        reduced = error = None
-        if rom is not None:
-            reduced, error = _reduced_response(full, rom, load, response, nu, duration, warnings)
+    result = _envelope(found) if found[1:] else found[0]
+    return replace(result, seconds=time.perf_counter() - started)
+
+
+def output_moments(model: Model) -> Array:
+    """The spectral ``MOMENTS`` of each output of one case, as [moment, output]."""
+    full = _analysed(model, shared_filter(model, []) if model.N else None)
+    f, powers = full.density.grid.hertz[:, None], full.density.powers
+    return np.asarray((f**MOMENTS).T @ (powers * (f <= _crossing_limit(full))))
+
+
+def _judged(model: Model, result: Stationary, given: Mapping[str, Any]) -> Stationary:
+    """With the field and the margins."""
+    if has_field(traced := traceable(model)):
+        if model.N or not np.isfinite(result.rms).all():
+            cause = "under multiplicative noise" if model.N else "where an RMS is infinite"
+            lack = Notice(f"There is no field {cause}. Name its stresses as sensors.", "no-stress")
+            result = replace(result, field_notices=(lack,))
+        else:
+            field, told = field_of(traced, given["exclude"]), nodal_response(traced).notices
+            lacks = tuple(notice for notice in told if notice.code == "no-stress")
+            warnings = (*result.warnings, *(notice for notice in told if notice not in lacks))
+            result = replace(result, field=field, field_notices=lacks, warnings=warnings)
+    elif given["exclude"] is not None:
+        raise InputError("Only a model with a mesh has nodes to leave out.", "exclude")
+    return replace(result, margins=margins_of(model, result, given))
+
+
+def _envelope(cases: list[Stationary]) -> Stationary:
+    """The worst of each figure. A crossing rate is that of the case with the largest RMS."""
+
+    def worst(name: str) -> Any:
+        values = [x for case in cases if (x := getattr(case.full, name)) is not None]
+        return np.max(values, axis=0) if len(values) == len(cases) else None
+
+    def joined(name: str) -> tuple[Any, ...]:
+        return tuple(x for case in cases for x in getattr(case, name))
+
+    rates = np.array([case.crossing_rate for case in cases])
+    rates = rates[np.argmax([case.rms for case in cases], axis=0), np.arange(rates.shape[1])]
+    fields = [(case.name, case.field) for case in cases if case.field]
+    accuracies = [case.accuracy for case in cases if case.accuracy is not None]
+    return replace(
+        cases[0],
+        full=Response(worst("rms"), rates, *map(worst, ("expected_peak", "psd", "cumulative_rms"))),
+        load_psd=np.hstack([np.asarray(case.load_psd) for case in cases]),
+        load_rms=np.array(joined("load_rms")),
+        load_names=tuple(f"{case.name}: {name}" for case in cases for name in case.load_names),
+        load_units=joined("load_units"),
+        load_summaries=joined("load_summaries"),
+        duration=cases[0].duration if len({case.duration for case in cases}) == 1 else None,
+        accuracy=max(accuracies, default=None),
+        warnings=tuple(dict.fromkeys(_named_warnings(cases))),
+        name="",
+        cases=tuple(cases),
+        field=envelope(fields) if len(fields) == len(cases) else None,
+        margins=joined("margins"),
+    )
+
+
+def _named_warnings(cases: list[Stationary]) -> Iterator[Notice]:
+    """A shake along one axis need not reach what lies along another."""
+    for case in cases:
+        for notice in case.warnings:
+            if all(notice in other.warnings for other in cases):
+                yield notice
+            elif notice.code != "zero-output":
+                yield Notice(f"In the case {case.name}: {notice}", notice.code, notice.remedy)
+
+
+def _one_case(
+    full: _Analysed, rom: Model | None, load: LoadFilter | None, nu: Array, duration: float | None
+) -> Stationary:
+    model, case = full.model, case_of(full.model)
+    duration = case.duration or duration
+    response = _response(full, nu, _crossing_limit(full), duration)
+    warnings = [
+        *full.settled.notices,
+        *notices.about_figures(model, response, full.density.is_gaussian()),
+        *notices.about_model(model, full.settled.uncertainty),
+        *([notices.past_horizon(model, "model")] if model.horizon else []),
+    ]
+    if full.settled.uncertainty is not None:
+        warnings += notices.about_compression(model, response)
+    reduced = error = None
+    if rom is not None:
+        reduced, error = _reduced_response(full, rom, load, response, nu, duration, warnings)
     additive, uncertainty = full.density.additive, full.settled.uncertainty
     loads = np.flatnonzero(additive.is_load)
     spectra, intensity = [additive.spectra[i] for i in loads], model.K.diagonal()[loads]
@@ -90,7 +204,7 @@ def stationary(
         duration=duration,
         accuracy=None if uncertainty is None else float(uncertainty.max()),
         filter_misfit=load.misfit_by_output if load else None,
-        seconds=time.perf_counter() - started,
+        name=case.name,
         warnings=(*warnings, *(load.warnings if load else ())),
     )
 

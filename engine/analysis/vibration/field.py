@@ -12,9 +12,9 @@ import numpy as np
 from engine.errors import Notice
 from engine.linalg.arrays import Array
 from engine.model.cache import kept_with
+from engine.model.covariance import noise_factor
 from engine.model.labels import original
 from engine.model.noise import additive_channels
-from engine.model.covariance import noise_factor
 from engine.model.spectra.units import times_seconds
 from engine.model.structures.nodal import STRESS_SOURCES, Nodal
 from engine.model.structures.origin import Origin, origin_of
@@ -76,7 +76,10 @@ def _response(model: Model) -> NodalResponse:
     shaken, g = r.any(), origin.units.gravity if r.any() else None
     loads = Z[len(Z) - model.noises :]
     rates = np.concatenate([-((2 * np.pi * hertz[:, None]) ** 2) * Z / (g or 1), loads])
-    moved = np.concatenate([u, nodal.displacements(r)], axis=2)
+    rigid = nodal.displacements(r)
+    if origin.axes and origin.axes[0]:  # the supports move with it too, and may have no unknowns
+        rigid[:] = np.outer(np.equal([*"xyz"], origin.axes[0]), r.any(axis=0))
+    moved = np.concatenate([u, rigid], axis=2)
     acceleration = np.sqrt(_squares(moved, _covariance(rates)))
     loaded = np.flatnonzero(additive_channels(model.B2, model.D2, model.noises))
     if not model.spectra or any(model.spectra[i].is_white for i in loaded):

@@ -1,10 +1,14 @@
 """What ``stationary`` returns."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from engine.errors import Notice
 from engine.immutable import ReadOnly
 from engine.linalg.arrays import Array
+from engine.model.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +26,76 @@ class Response(ReadOnly):
     """The RMS of what lies below each frequency, as [frequency, output]."""
 
 
+@dataclass(frozen=True)
+class HotSpot:
+    node: int
+    rms_von_mises: float
+    point: tuple[float, ...]
+    singular: bool
+    """Whether it lies at a support, a constraint or a point load, where a finer mesh gives more."""
+    case: str = ""
+    """The load case that does the most there."""
+    damage: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Field(ReadOnly):
+    """Values at the nodes of ``mesh``, and NaN where there is none.
+
+    On a shaken base, the displacement is relative to it and the acceleration is absolute.
+    """
+
+    mesh: Mesh
+    rms_displacement: Array
+    rms_acceleration: Array
+    """Each as [node, axis]."""
+    rms_stress: Array | None
+    """As [node, component], for xx, yy, zz, xy, yz and zx."""
+    rms_von_mises: Array | None
+    singular: Array
+    excluded: Array
+    """These two mark nodes."""
+    displacement_unit: str = ""
+    acceleration_unit: str = ""
+    stress_unit: str = ""
+    hot_spots: tuple[HotSpot, ...] = ()
+    """The worst first."""
+    damage: Array | None = None
+    duration: float = 0.0
+    """The time in which that damage is done."""
+
+    @property
+    def life(self) -> Array | None:
+        with np.errstate(divide="ignore"):
+            return None if self.damage is None else self.duration / self.damage
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One demand in one load case, against what is allowed."""
+
+    case: str
+    what: str
+    value: float
+    allowed: float
+    factor: float = 1.0
+    """The factor of safety on ``value``."""
+    unit: str = ""
+
+    @property
+    def margin(self) -> float:
+        """The margin of safety: the part passes unless it is negative."""
+        if not self.value:
+            return math.copysign(math.inf, self.allowed)
+        return self.allowed / (self.factor * self.value) - 1
+
+
 @dataclass(frozen=True, eq=False)
 class Stationary(ReadOnly):
-    """The response to the noise alone, once every transient has died out."""
+    """The response to the noise alone, once every transient has died out.
+
+    With several load ``cases``, it is their envelope.
+    """
 
     frequency: Array
     """In Hz. The points resolve every resonance, and hold all but 0.2 % of each variance."""
@@ -47,6 +118,22 @@ class Stationary(ReadOnly):
     """By what share the load's filter moves each RMS, if a figure here rests on that filter."""
     seconds: float = 0.0
     warnings: tuple[Notice, ...] = ()
+    name: str = ""
+    """That of the load case."""
+    cases: tuple["Stationary", ...] = ()
+    field: Field | None = None
+    field_notices: tuple[Notice, ...] = ()
+    """Why the field, or its stress, is lacking."""
+    margins: tuple[Margin, ...] = ()
+
+    @property
+    def hot_spots(self) -> tuple[HotSpot, ...]:
+        return () if self.field is None else self.field.hot_spots
+
+    @property
+    def passes(self) -> bool | None:
+        """Whether no margin is negative; ``None`` without a strength or a limit."""
+        return all(each.margin >= 0 for each in self.margins) if self.margins else None
 
     @property
     def rms(self) -> Array:

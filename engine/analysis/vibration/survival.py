@@ -65,7 +65,8 @@ def envelope(cases: Sequence[tuple[str, Field]]) -> Field:
     worst = {name: np.max([getattr(each, name) for each in fields], axis=0) for name in known}
     if fields[0].damage is not None:
         worst["damage"] = np.sum([np.asarray(each.damage) for each in fields], axis=0)
-    return with_hot_spots(replace(fields[0], **worst), cases)
+    duration = sum(each.duration for each in fields)
+    return with_hot_spots(replace(fields[0], **worst, duration=duration), cases)
 
 
 def margins_of(model: Model, result: Stationary, given: Mapping[str, Any]) -> tuple[Margin, ...]:
@@ -85,7 +86,9 @@ def margins_of(model: Model, result: Stationary, given: Mapping[str, Any]) -> tu
         for spot in result.field.hot_spots[:1]:
             what = f"{kind.capitalize()}, von Mises at node {spot.node}"
             peak, factor = sigmas * spot.rms_von_mises, given[f"{kind}_factor"]
-            margins.append(Margin(case.name, what, peak, strength, factor, result.field.stress_unit))
+            margins.append(
+                Margin(case.name, what, peak, strength, factor, result.field.stress_unit)
+            )
     for side, sign in (("lower", -1), ("upper", 1)):
         key = f"{side}_limit"
         limits = _limits(getattr(case, key) or given[key], model.outputs, key)

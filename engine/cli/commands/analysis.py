@@ -9,6 +9,7 @@ from engine.cli.flags import add_flags, given
 from engine.cli.model_flags import add_model_arguments, open_model
 from engine.cli.output import Outcome, as_text
 from engine.cli.saving import add_save_project, entry_for, save_project, table_path
+from engine.files.writers.field import check_field_path, save_field
 from engine.options import NOISE_PARAMETERS
 from engine.results import ANALYSES
 
@@ -39,11 +40,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, purpose in analysis.exports.items():
         flag = f"--{name.replace('_', '-')}"
         parser.add_argument(flag, type=table_path, metavar="FILE.csv", help=purpose)
+    if analysis.has_fields:
+        purpose = "Save the results at every node, as .vtu for ParaView or as .csv."
+        parser.add_argument("--field", metavar="FILE", help=purpose)
     add_save_project(parser)
 
 
 def run(args: argparse.Namespace) -> Outcome:
     analysis = ANALYSES[args.command]
+    if analysis.has_fields and args.field is not None:
+        check_field_path(args.field)
     keywords = analysis.keywords(_values(args))
     machine = {name: keywords.pop(name) for name in _MACHINE if name in keywords}
     model, recipe = open_model(args)
@@ -58,6 +64,12 @@ def run(args: argparse.Namespace) -> Outcome:
             warnings.append(f"This run found no {name.replace('_', ' ')}, so none was saved.")
         else:
             engine.save_csv(columns, getattr(args, name))
+    if analysis.has_fields and args.field:
+        if not description.fields:
+            lacks = getattr(result, "field_notices", ()) or ["It needs a structure with its deck."]
+            raise engine.InputError(f"This run has no field to save. {lacks[0]}", "field")
+        save_field(next(iter(description.fields.values())), args.field)
+        warnings += result.field_notices
     if args.save_project:
         entries = tuple(entry_for(model, rom, name) for rom, name in zip(roms, names, strict=True))
         save_project(args, engine.Project(model, recipe, reduced=entries, runs=(record,)))

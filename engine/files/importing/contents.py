@@ -12,6 +12,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.files.importing.file_names import words_of_files
 from engine.files.importing.job_files import companion_files
+from engine.files.importing.modal_results import modal_pair
 from engine.files.importing.names import word_of_variable
 from engine.files.readers.failures import reading
 from engine.files.readers.formats import read_file
@@ -100,7 +101,12 @@ def read_contents(source: Source, *, companions: bool = True) -> Contents:
             else:
                 raise
     own = [file for file in files if file.resolve() not in budget.included] or list(files)
-    return _named(paths, {file: found[file] for file in own})
+    contents = _named(paths, {file: found[file] for file in own})
+    has_modes = any(variable.mesh and variable.results for variable in contents.variables)
+    if has_modes and not {"M", "K", "A"} & set(contents.words.values()):
+        return _named(paths, modal_pair(found))
+    # Beside matrices the modes are of no use, and a project should not carry them.
+    return replace(contents, variables=tuple(replace(v, results=None) for v in contents.variables))
 
 
 def _agreed(commas: set[str | None]) -> str | None:

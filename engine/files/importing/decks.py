@@ -1,7 +1,7 @@
 """Finds the deck that a structure's matrices came from, and checks that it fits them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from engine.errors import InputError, Notice
 from engine.files.importing.contents import Contents
 from engine.files.readers.decks.inp import read_inp
 from engine.files.readers.failures import reading
+from engine.files.readers.formats import read_file
 from engine.files.readers.limits import Budget
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Array, Matrix
@@ -34,11 +35,19 @@ def with_deck(contents: Contents, path: MeshFile) -> Contents:
         return contents
     try:
         with reading(Path(name)):
-            (deck,) = read_inp(Path(name), Budget())
+            deck = _deck_in(Path(name))
     except InputError as error:
         raise InputError(str(error), "mesh") from None
     others = (variable for variable in contents.variables if variable.name != name)
     return replace(contents, variables=(*others, replace(deck, name=name, file=Path(name).name)))
+
+
+def _deck_in(path: Path) -> Variable:
+    found = read_inp(path, Budget()) if path.suffix == ".inp" else read_file(path, Budget())[0]
+    deck = next((variable for variable in found if variable.mesh or variable.problem), None)
+    if deck is None or deck.mesh is None:
+        raise InputError(deck.problem if deck else "This file holds no mesh.")
+    return replace(deck, results=None, problem="")
 
 
 def with_mesh(
@@ -49,17 +58,26 @@ def with_mesh(
     tell: Callable[[Notice], None],
 ) -> Structure:
     """The structure with the deck that the user ``named``, or with one of the files that fits."""
+    if stiffness.results is not None:
+        if named is not None:
+            raise InputError("Modal results take the deck of their own name beside them.", "mesh")
+        return replace(structure, mesh=stiffness.mesh, results=stiffness.results)
     if named is not None:
         decks = [v for v in with_deck(contents, named).variables if v.name == os.fspath(named)]
     else:
-        decks = [v for v in contents.variables if v.mesh or (v.problem and _is_inp(v))]
+        decks = [v for v in contents.variables if v.mesh or (v.problem and _is_deck(v))]
         decks = [v for v in decks if v.name == v.file]
     given = {path.name for path in contents.paths}
     job = Path(stiffness.file).stem
 
-    def rank(deck: Variable) -> tuple[bool, bool, int]:
+    def rank(deck: Variable) -> tuple[bool, bool, bool, int]:
         stem = Path(deck.file).stem
-        return deck.file not in given, not job.startswith(stem), -len(stem)
+        return (
+            deck.file not in given,
+            deck.file.endswith(".frd"),
+            not job.startswith(stem),
+            -len(stem),
+        )
 
     causes = []
     for deck in sorted(decks, key=rank):
@@ -73,7 +91,7 @@ def with_mesh(
                 raise InputError(cause, "mesh") from None
             causes.append(cause)
             continue
-        for notice in deck.notices:
+        for notice in (*deck.notices, *_unconnected(fitted)):
             tell(notice)
         return fitted
     if causes:
@@ -81,8 +99,8 @@ def with_mesh(
     return structure
 
 
-def _is_inp(variable: Variable) -> bool:
-    return variable.file.lower().endswith(".inp")
+def _is_deck(variable: Variable) -> bool:
+    return variable.file.lower().endswith((".inp", ".bdf", ".cdb"))
 
 
 def _fitted(structure: Structure, mesh: Mesh) -> Structure:
@@ -100,6 +118,25 @@ def _fitted(structure: Structure, mesh: Mesh) -> Structure:
         raise InputError("they have none of its nodes.")
     _check_connections(abs(structure.K) + abs(structure.M), unknowns, mesh)
     return structure
+
+
+def _unconnected(structure: Structure) -> Iterator[Notice]:
+    """Contact is no part of an export, unless a step before it has closed the contact."""
+    mesh, rows = structure.mesh, structure.rows
+    assert mesh is not None
+    tied = np.intersect1d(mesh.tied, mesh.nodes_in("solid"))
+    # A constraint takes the rows of its dependent nodes away, and contact couples further nodes.
+    if not len(tied) or len(np.setdiff1d(tied, np.append(rows.nodes, mesh.supports[:, 0]))):
+        return
+    if np.isin(rows.nodes, tied).sum() + np.isin(mesh.supports[:, 0], tied).sum() < 3 * len(tied):
+        return
+    coupled, shared = _connections(abs(structure.K), rows, mesh)
+    if not (coupled > shared).nnz:
+        yield Notice(
+            "The deck has contact or ties, but the matrices join no nodes across them, so the "
+            "parts there move apart freely. Export with *TIE in place of contact.",
+            "open-contact",
+        )
 
 
 def _makes_up_nodes(mesh: Mesh) -> bool:
@@ -123,11 +160,8 @@ def _labels_in_order(mesh: Mesh, count: int) -> tuple[str, ...]:
     return tuple(f"{node}:{i + 1}" for node, last in pairs for i in range(last))
 
 
-def _check_connections(X: Matrix, unknowns: Unknowns, mesh: Mesh) -> None:
-    """The matrices must couple the nodes that share an element, and no others.
-
-    Constraints couple further nodes, so those in one and beside one are not judged.
-    """
+def _connections(X: Matrix, unknowns: Unknowns, mesh: Mesh) -> tuple[Matrix, Matrix]:
+    """Which of the mesh's nodes the matrix couples, and which share an element."""
     n, points = len(mesh.nodes), np.flatnonzero(np.isin(unknowns.nodes, mesh.nodes))
     owners = _incidence(
         points, np.searchsorted(mesh.nodes, unknowns.nodes[points]), unknowns.count, n
@@ -139,6 +173,15 @@ def _check_connections(X: Matrix, unknowns: Unknowns, mesh: Mesh) -> None:
         own = np.searchsorted(mesh.nodes, block.nodes.ravel())
         members = _incidence(np.repeat(np.arange(count), size), own, count, n)
         shared += (members.T @ members).astype(bool)
+    return coupled, shared
+
+
+def _check_connections(X: Matrix, unknowns: Unknowns, mesh: Mesh) -> None:
+    """The matrices must couple the nodes that share an element, and no others.
+
+    Constraints couple further nodes, so those in one and beside one are not judged.
+    """
+    coupled, shared = _connections(X, unknowns, mesh)
     linked = np.append(unknowns.constrained, mesh.equations[:, 2])
     free = np.isin(mesh.nodes, np.setdiff1d(mesh.used_nodes, linked))
     free &= shared @ (1.0 * np.isin(mesh.nodes, linked)) == 0

@@ -16,6 +16,10 @@ def companion_files(given: list[Path]) -> list[Path]:
         if job := _ABAQUS.fullmatch(path.name):
             deck, kinds = job[1], ("STIF", "MASS", "DMPV") * (len(given) == 1)
             others = [f"{deck}{job[2]}{kind}{job[3]}.mtx" for kind in kinds]
+        elif suffix == ".frd" and len(given) == 1:
+            others = [f"{deck}.dat"]
+        elif suffix in (".pch", ".pch1"):
+            others = [f"{deck}.bdf"] * (".bdf" not in suffixes)
         elif any(suffix in group for group in _CALCULIX):
             group = _CALCULIX[bool(suffixes & {".con", ".sph"})]
             # Beside a matrix of another kind, only the labels can be lacking.
@@ -23,6 +27,7 @@ def companion_files(given: list[Path]) -> list[Path]:
             others = [path.stem + each for each in wanted if each not in suffixes]
         else:
             continue
-        others += [f"{deck}.inp"] * (".inp" not in suffixes)
+        decks = [f"{deck}{each}" for each in (".inp", ".frd") if not suffixes & {".inp", each}]
+        others += [name for name in decks if path.with_name(name).is_file()][:1]
         found += [file for name in others if (file := path.with_name(name)).is_file()]
     return [file for file in dict.fromkeys(found) if file not in given]

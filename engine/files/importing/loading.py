@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from engine.files.importing.cases import read_cases
-from engine.model import cases as load_cases
-from engine.model.spectra import Spectrum
 from engine.analysis.fluctuation import largest_stable_scale
 from engine.errors import InputError, Notice
 from engine.files.importing import assembly
+from engine.files.importing.cases import read_cases
 from engine.files.importing.contents import Contents, Source, paths_of, read_contents
 from engine.files.importing.decks import MeshFile, with_deck
 from engine.files.importing.details import companions, scalar
@@ -32,7 +30,9 @@ from engine.files.project.value import Step, is_full_path
 from engine.files.readers.variable import Variable
 from engine.files.spectrum import read_spectra
 from engine.linalg.arrays import Matrix, nonzeros, real_matrix
+from engine.model import cases as load_cases
 from engine.model import noise
+from engine.model.spectra import Spectrum
 from engine.model.structures.origin import origin_of, traceable, with_origin
 from engine.model.structures.positions import Positions
 from engine.model.structures.structural_model import structural_model
@@ -253,7 +253,9 @@ def add_noise(
     if spectrum is None and model.B2 is None and any(case.spectrum for case in tests):
         spectrum = next(case.spectrum for case in tests if case.spectrum)
         for case in (case for case in tests if not case.spectrum):
-            raise InputError(f"Neither the case “{case.name}” nor the model has a spectrum.", "cases")
+            raise InputError(
+                f"Neither the case “{case.name}” nor the model has a spectrum.", "cases"
+            )
     tell, D2 = on_notice or warnings.warn, None
     if spectrum is not None:
         model = noise.with_spectra(model, read_spectra(spectrum), noise_inputs, tell)

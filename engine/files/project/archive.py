@@ -85,12 +85,15 @@ def load_project(path: PathLike) -> Project:
 
 def read_project(path: PathLike) -> Project:
     """The project as it was stored."""
+    from engine.files.recipe import note_rebuild  # a recipe may read a project in its turn
+
     name = os.fspath(path)
     try:
         with open(path, "rb") as stream:
             try:
                 with zipfile.ZipFile(stream) as archive:
-                    return _read(archive)
+                    note_rebuild(project := _read(archive))
+                    return project
             except (OSError, *_DAMAGE) as error:
                 # A wrong offset in a zip's directory shows as a failed seek.
                 cause = str(error).rstrip(".") or "it ends too soon"

@@ -20,16 +20,18 @@ import scipy.sparse as sp
 
 from engine.analysis import Modes
 from engine.analysis.results import Analysis, FrequencyResponse
-from engine.analysis.vibration.result import Response, Stationary
+from engine.analysis.vibration.result import Field, HotSpot, Margin, Response, Stationary
 from engine.errors import Notice, Remedy
 from engine.files.importing.contents import Contents
 from engine.files.project.migrations import UNCODED
 from engine.files.project.value import Project, ReducedEntry, Run, Step
 from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Array
+from engine.model.load_case import LoadCase
 from engine.model.mesh import Elements, Material, Mesh, RigidBody, Section
 from engine.model.spectra import Spectrum
 from engine.model.spectra.filter import LoadFilter
+from engine.model.structures.modal_results import ModalResults
 from engine.model.system import Model
 from engine.reduction.result import History, Reduction
 from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
@@ -71,12 +73,17 @@ RECORDS: Mapping[str, type] = {
     "load_filter": LoadFilter,
     "stationary": Stationary,
     "response": Response,
+    "field": Field,
+    "hot_spot": HotSpot,
+    "margin": Margin,
+    "load_case": LoadCase,
+    "modal_results": ModalResults,
 }
 NUMERIC_KINDS = "biufc"
 
 _TAG = "$type"
 _TAGS = {record: tag for tag, record in RECORDS.items()}
-_SHARED = (Model, Step, Contents)
+_SHARED = (Model, Step, Contents, Mesh)
 """Records that are large and that many runs hold. Each is written once, and then referred to."""
 _DEEPEST = 64
 _SPARSE_PARTS = {

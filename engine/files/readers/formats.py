@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from engine.files.readers import matrix_market, numpy_files
-from engine.files.readers.decks import cards, inp
+from engine.files.readers.decks import cards, cdb, frd, inp
 from engine.files.readers.failures import reading
 from engine.files.readers.finite_elements import calculix, dmig, harwell_boeing, op4
 from engine.files.readers.finite_elements.entry_list import as_entry_list
@@ -33,6 +33,7 @@ _BINARY: tuple[tuple[Callable[[bytes], bool], Callable[[Path, Budget], list[Vari
 )
 _TEXT: tuple[tuple[Callable[[list[str]], bool], Callable[[Lines, Budget], list[Variable]]], ...] = (
     (matrix_market.is_matrix_market, matrix_market.read_matrix_market),
+    (frd.is_printed_output, frd.read_printed_output),
     (octave.is_octave, octave.read_octave),
     (harwell_boeing.is_harwell_boeing, harwell_boeing.read_harwell_boeing),
     (harwell_boeing.is_ansys_mapping, harwell_boeing.read_ansys_mapping),
@@ -42,7 +43,9 @@ _TEXT: tuple[tuple[Callable[[list[str]], bool], Callable[[Lines, Budget], list[V
 )
 # A deck may include other files, so its reader takes the path.
 _DECKS: tuple[tuple[Callable[[list[str]], bool], Callable[[Path, Budget], list[Variable]]], ...] = (
-    (dmig.is_nastran, dmig.read_dmig),
+    (dmig.is_nastran, dmig.read_nastran),
+    (cdb.is_cdb, cdb.read_cdb),
+    (frd.is_frd, frd.read_frd),
     (cards.is_deck, inp.read_inp),
 )
 _ENTRY_LISTS = (".mtx", ".sti", ".mas", ".con", ".sph")
@@ -71,7 +74,7 @@ def read_file(
                 if recognises_text(first):
                     return read_text(lines, budget), None
             if dmig.has_nastran_remarks(first):
-                return dmig.read_dmig(path, budget), None
+                return dmig.read_nastran(path, budget), None
             # By content alone this is a column of numbers.
             if path.suffix.lower() == ".dof" and calculix.is_calculix_unknowns(first):
                 return calculix.read_calculix_unknowns(lines, budget), None

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.structures.modal_results import ModalResults
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array, Matrix
 from engine.model.mesh import Mesh
+from engine.model.structures.modal_results import ModalResults
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,7 +48,11 @@ def save_field(field: Field, path: PathLike) -> None:
         return
     columns = [("node", known.pop("node")), *zip("xyz", mesh.points.T, strict=True)]
     for name, values in known.items():
-        names = [f"rms_{x}" for x in COMPONENTS] if name == "rms_stress" else [f"{name}_{x}" for x in "xyz"]
+        names = (
+            [f"rms_{x}" for x in COMPONENTS]
+            if name == "rms_stress"
+            else [f"{name}_{x}" for x in "xyz"]
+        )
         columns += zip(names, values.T, strict=True) if values.ndim > 1 else [(name, values)]
     save_csv(columns, path)
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.linalg.arrays import Array
-from engine.model.examples.bricks import brick_mesh, node_numbers
+from engine.model.examples.bricks import brick_mesh, mesh_of, node_numbers
 from engine.model.noise import inputs_as_noise, with_spectra
 from engine.model.spectra.named import named_spectrum
-from engine.model.spectra.units import STANDARD_GRAVITY
 from engine.model.structures.origin import origin_of, with_origin
 from engine.model.structures.structural_model import structural_model
 from engine.model.structures.structure import Structure
@@ -30,6 +29,7 @@ def bracket(size: int, damping: float) -> Model:
     model = structural_model(
         structure,
         rayleigh=(*_DAMPED_FREQUENCIES, _checked(damping)),
+        units="si",
         loads=[f"{node[_PAYLOAD]}:3", f"{node[_SHELF]}:2"],
         sensors=[f"{node[_FREE_CORNER]}:3", f"{node[_WALL_TOP]}:2"],
     )
@@ -58,7 +58,7 @@ def shaker(size: int, damping: float, direction: str) -> Model:
         modal_damping=_checked(damping),
         max_frequency=spectrum.band[1],
         base=f"*:{direction}",
-        gravity=STANDARD_GRAVITY,
+        units="si",
         sensors=[f"{node[point]}:{direction}" for point in (_PAYLOAD, _FREE_CORNER, _SHELF)],
         sensor_type="acceleration",
     )
@@ -84,11 +84,13 @@ def bracket_structure(size: int) -> tuple[Structure, dict[tuple[int, int, int], 
     parts = 1
     while _states(parts) * _states(parts + 1) < size**2:
         parts += 1
-    M, K, grid = brick_mesh(_densities(parts), np.full(3, _CELL / parts), clamped=2)
+    body = _densities(parts), np.full(3, _CELL / parts), 2
+    M, K, grid = brick_mesh(*body)
+    mesh = mesh_of(*body, {_DENSITY: "BRACKET", _PAYLOAD_DENSITY: "PAYLOAD"})
     labels = tuple(f"{i + 1}:{axis}" for i in range(grid.max() + 1) for axis in (1, 2, 3))
     points = _PAYLOAD, _FREE_CORNER, _SHELF, _WALL_TOP
     node = {point: int(grid[tuple(parts * np.array(point))]) + 1 for point in points}
-    return Structure.checked({"M": M, "K": K}, labels), node
+    return replace(Structure.checked({"M": M, "K": K}, labels), mesh=mesh), node
 
 
 def _densities(parts: int) -> Array:

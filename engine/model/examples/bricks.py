@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.linalg.arrays import Array, Matrix
+from engine.model.mesh import Elements, Material, Mesh, Section
 
 YOUNG, POISSON = 69e9, 0.33
 _CORNERS = np.array(list(product((0, 1), repeat=3)))
@@ -26,6 +27,28 @@ def brick_mesh(density: Array, edges: Array, clamped: int | None) -> tuple[Matri
         for factor, X in zip(factors, brick(edges), strict=True)
     )
     return M, (K + K.T) / 2, grid
+
+
+def mesh_of(density: Array, edges: Array, clamped: int, names: dict[float, str]) -> Mesh:
+    """The clamped nodes, the set FOOT, follow all others. Each density has a named material."""
+    grid, used = node_numbers(density, clamped) + 1, node_numbers(density, None) >= 0
+    foot = grid.max() + 1 + np.arange(np.sum(used & (grid == 0)))
+    grid[used & (grid == 0)] = foot
+    corners = (np.argwhere(density)[:, None] + _CORNERS[[0, 4, 6, 2, 1, 5, 7, 3]]).transpose(
+        2, 0, 1
+    )
+    numbers = np.arange(corners.shape[1]) + 1
+    sets = {name: numbers[density[density > 0] == value] for value, name in names.items()}
+    return Mesh(
+        np.sort(grid[used]),
+        np.argwhere(used)[np.argsort(grid[used])] * edges,
+        (Elements("C3D8I", "solid", numbers, grid[tuple(corners)]),),
+        {"FOOT": foot},
+        sets,
+        {name: Material(YOUNG, POISSON, value) for value, name in names.items()},
+        tuple(Section(members, name) for name, members in sets.items()),
+        np.array(list(product(foot, (1, 2, 3)))),
+    )
 
 
 def node_numbers(density: Array, clamped: int | None) -> Array:

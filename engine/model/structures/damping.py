@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from engine.options.option import parse_rows
 from engine.errors import InputError
 from engine.model.structures.structure import Structure
+from engine.options.option import parse_rows
 from engine.options.structure import STRUCTURE
 
 
@@ -26,7 +26,9 @@ class Damping:
     """The ratio at the two frequencies of Rayleigh damping."""
 
     @classmethod
-    def checked(cls, rayleigh: Sequence[float] | None, modal_damping: float | None, table: Any = None) -> Self:
+    def checked(
+        cls, rayleigh: Sequence[float] | None, modal_damping: float | None, table: Any = None
+    ) -> Self:
         if table is not None:
             if rayleigh is not None or modal_damping is not None:
                 raise InputError("Give a table of damping or one ratio, not both.", "damping_table")

@@ -55,6 +55,8 @@ class ModalUnknowns(Unknowns):
     def rows(self, given: Positions, field: str) -> list[int]:
         words = words_of(given, field, "unknown")
         axes = [direction_of(word.removeprefix("*:")) for word in words if word.startswith("*:")]
+        if not words:
+            return []
         if field != "base" or len(axes) < len(words) or not set(axes) <= set(TRANSLATIONS):
             raise InputError(
                 "Modal results have the supports of their deck, and no others. Their base moves "

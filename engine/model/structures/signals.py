@@ -1,20 +1,20 @@
 """The inputs and outputs of a structure: forces, a shaken base, and sensors."""
 
-from dataclasses import dataclass, replace
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
-from engine.model.structures.nodal import Nodal
-from engine.model.structures.stress import COMPONENTS
-from engine.model.structures.units import Units
 from engine.errors import InputError, Remedy
 from engine.linalg.arrays import Array
 from engine.linalg.factorisation import factorise
 from engine.model.labels import FORCE_INPUT
+from engine.model.structures.nodal import Nodal
 from engine.model.structures.positions import Positions, words_of
+from engine.model.structures.stress import COMPONENTS
 from engine.model.structures.structure import Structure
+from engine.model.structures.units import Units
 from engine.model.structures.unknowns import ROTATIONS, Place, direction_of
 from engine.options.structure import BASE_FORCE, SENSOR_TYPES
 

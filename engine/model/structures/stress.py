@@ -26,6 +26,8 @@ _RULES = {
     "4": (1, 0), "10": (4, 1), "6": (2, 1), "15": (9, 1),
     "8": (8, 1), "8I": (8, 1), "8R": (1, 0), "20": (27, 2), "20R": (8, 1),
 }  # fmt: skip
+_OTHERS = ("CHEXA", "CPENTA", "CTETRA", *(f"SOLID{n}" for n in (45, 92, 95, 185, 186, 187)))
+_ALIKE = {("CHEXA", "8"): "8I", ("SOLID45", "8"): "8I", ("SOLID186", "20"): "20R"}
 _AT_ONCE = 4000  # elements
 
 
@@ -56,7 +58,11 @@ class StressRecovery:
     """``nodes`` has the position in the mesh of each stress, the stiffest material first."""
 
     def __init__(self, mesh: Mesh) -> None:
-        known = [(m, x) for m, x in _by_material(mesh) if m.young and 0 <= (m.poisson or 0) < 0.5]
+        known = [
+            (m, x)
+            for m, x in _by_material(mesh, density=None)
+            if m.young and 0 <= (m.poisson or 0) < 0.5
+        ]
         known.sort(key=lambda pair: -(pair[0].young or 0))
         self._regions = [_region(mesh, material, blocks) for material, blocks in known]
         self.nodes = np.concatenate([np.zeros(0, int), *(each.nodes for each in self._regions)])
@@ -101,17 +107,25 @@ def solid_mass(mesh: Mesh) -> float | None:
 
 
 def _type(block: Elements) -> str | None:
-    match = re.fullmatch(r"C3D(\d+[RI]?)H?", block.kind)
-    return match[1] if match and match[1] in _RULES else None
+    match, count = re.fullmatch(r"C3D(\d+[RI]?)H?", block.kind), str(block.nodes.shape[1])
+    name = (
+        match[1]
+        if match
+        else _ALIKE.get((block.kind, count), count)
+        if block.kind in _OTHERS
+        else None
+    )
+    return name if name in _RULES else None
 
 
 def _only(block: Elements, chosen: Array) -> Elements:
     return replace(block, numbers=block.numbers[chosen], nodes=block.nodes[chosen])
 
 
-def _by_material(mesh: Mesh) -> Iterator[tuple[Material, list[Elements]]]:
-    """Of two sections for one element, the later holds."""
+def _by_material(mesh: Mesh, **alike: None) -> Iterator[tuple[Material, list[Elements]]]:
+    """Of two sections for one element, the later holds. ``alike`` names what may differ."""
     materials = [mesh.materials.get(section.material, Material()) for section in mesh.sections]
+    materials = [replace(material, **alike) for material in materials]
     distinct = list(dict.fromkeys(materials))
     owners = {block: np.full(len(block.numbers), -1) for block in mesh.elements if _type(block)}
     for section, material in zip(mesh.sections, materials, strict=True):

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.load_case import LoadCase
-from engine.model.structures.units import Units, unknown_gravity
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array
 from engine.model.labels import BASE_INPUT
+from engine.model.load_case import LoadCase
 from engine.model.second_order import second_order_model
 from engine.model.structures import signals
 from engine.model.structures.base import axes_in, axis_of, base_motion, check_held_by_base
@@ -28,6 +27,7 @@ from engine.model.structures.rigid import check_separable, with_inertia_relief
 from engine.model.structures.structure import Structure
 from engine.model.structures.supports import fixed_unknowns, support_notices, supported
 from engine.model.structures.survey import check_complete, checked_modes
+from engine.model.structures.units import Units, unknown_gravity
 from engine.model.system import Model
 from engine.options.structure import BASE_FORCE, STRUCTURE
 
@@ -45,7 +45,10 @@ def structural_model(
     base: Positions | None = None,
     **options: Any,
 ) -> Model:
-    """The model for one damping. Several axes as ``base`` are load cases. The ``options`` are those of ``staged``."""
+    """The model for one damping. Several axes as ``base`` are load cases.
+
+    The ``options`` are those of ``staged``.
+    """
     damping = Damping.checked(rayleigh, modal_damping, damping_table)
     bases: Sequence[Positions] = [] if base is None else axes_in(base) or [base]
     return staged(structure, damping, bases, **options).model(damping)

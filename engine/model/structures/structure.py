@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.structures.modal_results import ModalResults, ModalUnknowns
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix
 from engine.model.mesh import Mesh
+from engine.model.structures.modal_results import ModalResults, ModalUnknowns
 from engine.model.structures.unknowns import Unknowns
 from engine.model.system import _columns, _square
 

@@ -32,6 +32,17 @@ _CELLS = {
     "B31": [[(0, 0, 0), (2, 0, 0)]],
     "B32": [[(0, 0, 0), (1, 0, 0), (2, 0, 0)]],
 }
+
+
+def _with_middles(corners, edges):
+    ends = [(corners[int(a)], corners[int(b)]) for a, b in edges.split()]
+    return corners + [tuple((p + q) // 2 for p, q in zip(*pair, strict=True)) for pair in ends]
+
+
+_TETRAHEDRA = ("0126", "0236", "0376", "0746", "0456", "0516")
+_CELLS["C3D4"] = [[_CUBE[int(i)] for i in corners] for corners in _TETRAHEDRA]
+_CELLS["C3D10"] = [_with_middles(x, "01 12 20 03 13 23") for x in _CELLS["C3D4"]]
+_CELLS["C3D15"] = [_with_middles(x, "01 12 20 34 45 53 03 14 25") for x in _CELLS["C3D6"]]
 _SECTIONS = {
     "C": "*SOLID SECTION, ELSET=Arm, MATERIAL=Alloy",
     "S": "*SHELL SECTION, ELSET=Arm, MATERIAL=Alloy\n0.01",
@@ -79,6 +90,12 @@ def run(folder, deck):
 
 def exported(folder, deck):
     return run(folder, deck + EXPORT)
+
+
+def solved(folder, deck, modes=20):
+    """The folder of a frequency run that has written its shapes and stresses."""
+    files = "*NODE FILE\nU\n*EL FILE\nS"
+    return run(folder, f"{deck}*STEP\n*FREQUENCY\n{modes}\n{files}\n*END STEP\n")
 
 
 def deflection(folder, deck, load, where="Probe"):

@@ -11,9 +11,8 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import splu
 
 import engine
-from engine.files.recipe import traceable_model
 from engine.model.structures.damping import Damping
-from engine.model.structures.origin import origin_of
+from engine.model.structures.origin import origin_of, traceable
 from engine.model.structures.structural_model import staged, structural_model
 from tests.model.structures.frames import beam, response, structure
 
@@ -89,13 +88,13 @@ def test_the_way_back_survives_noise_labels_and_a_project(tmp_path):
     choices = {"base": "z", "sensors": "Probe:z", "noise_inputs": [1], "correlation_time": 0.1}
     model, recipe = engine.build_recipe(engine.edit_recipe((step,), name="Arm", **choices))
     engine.save_project(engine.Project(model, recipe), tmp_path / "arm.stochmor")
-    reopened = engine.recipe_of(engine.load_project(tmp_path / "arm.stochmor"))
-    for each in (model, traceable_model(reopened)):
+    reopened = engine.load_project(tmp_path / "arm.stochmor").model
+    for each in (model, traceable(reopened)):
         origin, x = origin_of(each), states(each, each.B2)
         (probe,) = origin.plant.rows.places("9:3", "sensors")
         assert_allclose(
             probe.reading(origin.displacements(x)), (model.C @ states(model, model.B2))[0]
         )
         assert len(origin.plant.mesh.nodes) == 10
-    assert traceable_model(reopened) is traceable_model(reopened)
+    assert origin_of(traceable(reopened)) is origin_of(traceable(reopened))
     assert origin_of(replace(model, name="Other")) is None

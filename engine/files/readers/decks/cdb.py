@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -101,7 +102,7 @@ class _Archive:
         for text in self.lines:
             if text.strip() == "-1" or text.lstrip().startswith("N,"):
                 return
-            yield [text[a:b].strip() for a, b in zip(edges, edges[1:], strict=False) if text[a:b]]
+            yield [text[a:b].strip() for a, b in pairwise(edges) if text[a:b]]
         raise ValueError
 
     def _nodes(self) -> None:
@@ -126,7 +127,9 @@ class _Archive:
                 self.found.tied |= set(nodes)
             elif code in _TYPES:
                 prefix, family, count = _TYPES[code]
-                self.found.add(f"{prefix}{code}", family, int(row[10]), _shape(family, nodes[:count]))
+                self.found.add(
+                    f"{prefix}{code}", family, int(row[10]), _shape(family, nodes[:count])
+                )
                 self.found.made_of[row[0]].append(int(row[10]))
             else:
                 self.found.add(f"TYPE{code}", "other", int(row[10]), [x for x in nodes if x])

@@ -27,7 +27,11 @@ _WIDTH = 12
 
 
 def is_frd(head: list[str]) -> bool:
-    return bool(head) and bool(re.match(r"\s*1C", head[0])) and bool(re.match(r"\s*[12][UC]", head[-1 + min(2, len(head))]))
+    return (
+        bool(head)
+        and bool(re.match(r"\s*1C", head[0]))
+        and bool(re.match(r"\s*[12][UC]", head[-1 + min(2, len(head))]))
+    )
 
 
 def is_printed_output(head: list[str]) -> bool:
@@ -44,7 +48,9 @@ def read_frd(path: Path, budget: Budget) -> list[Variable]:
                 key = text.strip()[:5]
                 if key.startswith("2C"):
                     table = _table(_block(lines), 3)
-                    found.points.update(zip(table[:, 0].astype(int).tolist(), table[:, 1:], strict=True))
+                    found.points.update(
+                        zip(table[:, 0].astype(int).tolist(), table[:, 1:], strict=True)
+                    )
                 elif key.startswith("3C"):
                     _elements(_block(lines), found)
                 elif key == "1PSTE":

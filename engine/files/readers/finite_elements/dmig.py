@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.errors import InputError
+from engine.files.readers.decks.bulk import MESH_CARDS, Card, bulk_mesh, has_elements, real, whole
 from engine.files.readers.includes import Line, deck_lines
 from engine.files.readers.limits import Budget
 from engine.files.readers.numbers import quoted
@@ -26,7 +27,8 @@ _STATEMENT = re.compile(
     r"|C(?:QUAD\d|TRIA\d|HEXA|TETRA|PENTA|BAR|BEAM|ELAS\d))[*,\t ]+\d+[,\t ]"
 )
 _INCLUDE = re.compile(r"(?i)\s*INCLUDE(?=[\s'\"])\s*(['\"]?)(.*)")
-_REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ED]([-+]?\d+)|([-+]\d+))?")
+_SELECTION = re.compile(r"(?i)\s*SPC\s*=\s*(\d{1,16})")
+_NO_MATRICES = "This Nastran file holds no DMIG matrices. Punch them with EXTSEOUT."
 _SQUARE, _SYMMETRIC, _RECTANGULAR = 1, 6, (2, 9)
 _COMPLEX = (3, 4)
 _COMPONENTS = 8
@@ -42,42 +44,60 @@ def has_nastran_remarks(head: list[str]) -> bool:
     return 2 * sum(line.startswith("$") and not line[1:2].isdigit() for line in head) > len(head)
 
 
-def read_dmig(path: Path, budget: Budget) -> list[Variable]:
+def read_nastran(path: Path, budget: Budget) -> list[Variable]:
+    """The DMIG matrices, and the mesh if there are elements."""
     matrices: dict[str, _Entries] = {}
-    for line, fields in _cards(deck_lines(path, budget, _expand)):
-        fields += [""] * 8
-        if fields[0] not in matrices:
-            budget.variable(fields[0])
+    cards: list[Card] = []
+    chosen = None
+    for line, name, fields in _cards(deck_lines(path, budget, _expand)):
+        if selection := _SELECTION.match(line.text):
+            chosen = chosen or int(selection[1])
+        elif name != "DMIG":
+            cards.append((line, name, fields))
+        else:
+            fields += [""] * 8
+            if fields[0] not in matrices:
+                budget.variable(fields[0])
+            try:
+                matrices.setdefault(fields[0], _Entries()).add(fields)
+            except ValueError as error:
+                raise InputError(f"The DMIG entry from {line.place} on: {error}.") from None
+    variables = [entries.variable(name, budget) for name, entries in matrices.items()]
+    if has_elements(cards):
         try:
-            matrices.setdefault(fields[0], _Entries()).add(fields)
-        except ValueError as error:
-            raise InputError(f"The DMIG entry from {line.place} on: {error}.") from None
-    if not matrices:
-        raise InputError("This Nastran file holds no DMIG matrices. Punch them with EXTSEOUT.")
-    return [entries.variable(name, budget) for name, entries in matrices.items()]
+            mesh = bulk_mesh(cards, chosen)
+            problem = "" if matrices else _NO_MATRICES
+            variables.append(Variable(note=str(mesh), mesh=mesh, problem=problem))
+        except InputError as error:
+            variables.append(Variable(note="an unreadable mesh", problem=str(error)))
+    if not variables:
+        raise InputError(_NO_MATRICES)
+    return variables
 
 
-def _cards(lines: Iterator[Line]) -> Iterator[tuple[Line, list[str]]]:
-    """The first line of each DMIG entry, and the data fields of that line and its continuations."""
-    start: Line | None = None
-    fields: list[str] = []
+def _cards(lines: Iterator[Line]) -> Iterator[Card]:
+    """The first line and the name of each entry that matters, and all its data fields."""
+    card: Card | None = None
     for line in lines:
         text = line.text.partition("$")[0].upper().expandtabs(8).rstrip()
         if not text:
             continue
         first, *free = [cell.strip() for cell in text.split(",")] if "," in text else [text[:8]]
-        if first.strip() and not first.startswith(("+", "*")):
-            if start is not None:
-                yield start, fields
-            start, fields = line if first.strip("* ") == "DMIG" else None, []
-        if start is not None:
+        if _SELECTION.match(text):
+            yield line, "", []
+        elif first.strip() and not first.startswith(("+", "*")):
+            if card is not None:
+                yield card
+            name = first.strip("* ")
+            card = (line, name, []) if name == "DMIG" or name in MESH_CARDS else None
+        if card is not None:
             count, width = (4, 16) if "*" in first else (8, 8)
             if len(free) > count + 1:  # a free line may run on without a continuation
                 count *= -(-len(free) // count)
             cells = free or [text[i : i + width].strip() for i in range(8, 72, width)]
-            fields += (cells + [""] * count)[:count]
-    if start is not None:
-        yield start, fields
+            card[2].extend((cells + [""] * count)[:count])
+    if card is not None:
+        yield card
 
 
 def _expand(lines: Iterator[Line]) -> Iterator[tuple[Line, str | None]]:
@@ -105,14 +125,14 @@ class _Entries:
         if fields[1] == "0":
             if self.header is not None:
                 raise ValueError(f"{fields[0]} has a second header; punch one matrix of each name")
-            self.header = [_whole(word or "0") for word in fields[2:8]]
+            self.header = [whole(word or "0") for word in fields[2:8]]
             return
         column = _unknown(fields[1], fields[2])
         for i in range(4, len(fields) - 3, 4):
             if any(fields[i : i + 4]):
                 self.rows.append(_unknown(fields[i], fields[i + 1]))
                 self.columns.append(column)
-                self.parts.extend((_real(fields[i + 2]), _real(fields[i + 3] or "0")))
+                self.parts.extend((real(fields[i + 2]), real(fields[i + 3] or "0")))
 
     def variable(self, name: str, budget: Budget) -> Variable:
         if self.header is None:
@@ -145,19 +165,6 @@ class _Entries:
 
 
 def _unknown(point: str, component: str) -> int:
-    if not _whole(point) or _whole(component or "0") > 6:
+    if not whole(point) or whole(component or "0") > 6:
         raise ValueError(f"{quoted(f'{point} {component}')} is no grid point and component")
     return _COMPONENTS * int(point) + int(component or "0")
-
-
-def _whole(word: str) -> int:
-    if not (word.isascii() and word.isdigit() and len(word) <= 16):
-        raise ValueError(f"{quoted(word)} is not a whole number" if word else "it is truncated")
-    return int(word)
-
-
-def _real(word: str) -> float:
-    """Nastran may leave out the letter of an exponent: 1.5-3."""
-    if not (real := _REAL.fullmatch(word)):
-        raise ValueError(f"{quoted(word)} is not a number" if word else "it is truncated")
-    return float(f"{real[1]}e{real[2] or real[3] or 0}")

@@ -9,7 +9,6 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from engine.model.cases import joint_model
 from engine.errors import InputError
 from engine.linalg.arrays import Array, dense
 from engine.linalg.factorisation import Factors
@@ -17,6 +16,7 @@ from engine.linalg.factorisation.symmetry import is_nearly_symmetric
 from engine.linalg.state_map import Operator, StateMap
 from engine.memory import physical_memory
 from engine.model.cache import kept_with
+from engine.model.cases import joint_model
 from engine.model.labels import labels_of, original, relabel
 from engine.model.spectra import Spectrum
 from engine.model.structures.ritz import RitzSpace
