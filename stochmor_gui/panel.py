@@ -62,6 +62,7 @@ class Panel(QWidget):
         above: Sequence[QWidget],
         picker: QWidget,
         answers: Sequence[QWidget] = (),
+        part: QWidget | None = None,
     ) -> None:
         """Lay the panel out and start observing. Call this at the end of ``__init__``."""
         scrolled, footer = QWidget(), QFrame()
@@ -77,8 +78,14 @@ class Panel(QWidget):
         footer.setLayout(buttons)
         self.sidebar.setLayout(column(self._scroll, footer, spacing=0))
         tabs = row(self.board.tabs, None, picker)
-        layout = column(*above, self.notice, *answers, tabs, spacing=7)
-        layout.addWidget(self.board, 1)
+        layout = column(*above, self.notice, *answers, spacing=7)
+        plots, sides = column(tabs, spacing=7), row()
+        plots.addWidget(self.board, 1)
+        if part is not None:
+            sides.addWidget(part, 1)
+            part.hide()
+        sides.addLayout(plots, 1)
+        layout.addLayout(sides, 1)
         self.setLayout(layout)
         for form in self.forms:
             form.changed.connect(self.edited)

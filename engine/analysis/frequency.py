@@ -16,7 +16,10 @@ from engine.threads import blas_threads_for
 
 
 def frequency_response(model: Model, omega: Any = None) -> FrequencyResponse:
-    """At the angular frequencies ``omega``; by default across the poles and on their peaks."""
+    """At the angular frequencies ``omega``; by default across the poles and on their peaks.
+
+    That of a structure which only spectra drive covers their band.
+    """
     check_is_model(model, "model")
     with blas_threads_for(model):
         small, axis = prepare(model, Needs(most_states=0)), time_base(model)
@@ -24,6 +27,11 @@ def frequency_response(model: Model, omega: Any = None) -> FrequencyResponse:
         if omega is None:
             poles = function.poles if len(function.poles) else np.ones(1)
             omega = 2 * np.pi * axis.hertz(_grid(poles))
+            bands = np.array([spectrum.band for spectrum in model.spectra] or [(0, np.inf)])
+            low, high = np.pi * bands.min(), 4 * np.pi * bands.max()
+            if model.dofs and not model.inputs and high < np.inf:  # an octave past the load's band
+                sweep = np.geomspace(low or high / 1e4, high, 500)
+                omega = np.union1d(omega[(omega > sweep[0]) & (omega < high)], sweep)
             if axis.step:
                 omega = np.union1d(omega, np.linspace(0, np.pi / axis.step, 101)[1:-1])
         omega = real_matrix(omega, "omega").ravel()

@@ -6,6 +6,7 @@ case is that case.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -109,7 +110,7 @@ def _joined(models: list[Model]) -> Model:
         B2=np.hstack([np.asarray(each.B2) for each in models]),
         D2=np.hstack(direct),
         K=scipy.linalg.block_diag(*(each.K for each in models)),
-        spectra=[spectrum for each in models for spectrum in each.spectra],
+        spectra=tuple(spectrum for each in models for spectrum in each.spectra),
         cases=tuple(each.cases[0] for each in models),
     )
 
@@ -119,7 +120,7 @@ def _model_of(plant: Model, case: LoadCase) -> Model:
         [i for i, name in enumerate(names) if base_axis(name) in ("", case.base)]
         for names in (plant.input_names, plant.noise_names)
     )
-    labels = {
+    labels: dict[str, Any] = {
         field: [BASE_INPUT if base_axis(x[i]) else x[i] for i in kept]
         for signal, kept in (("input", inputs), ("noise", noises))
         for field in (f"{signal}_names", f"{signal}_units")
@@ -132,9 +133,9 @@ def _model_of(plant: Model, case: LoadCase) -> Model:
         D=None if plant.D is None else plant.D[:, inputs],
         B2=None if plant.B2 is None else plant.B2[:, noises],
         D2=None if plant.D2 is None else plant.D2[:, noises],
-        N=[plant.N[i] for i in noises if plant.N],
-        K=plant.K[np.ix_(noises, noises)] if noises else None,
-        spectra=[plant.spectra[i] for i in noises if plant.spectra],
+        N=tuple(plant.N[i] for i in noises if plant.N),
+        K=plant.K[np.ix_(noises, noises)],
+        spectra=tuple(plant.spectra[i] for i in noises if plant.spectra),
         cases=(case,),
         **labels,
     )

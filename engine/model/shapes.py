@@ -34,7 +34,7 @@ class Shape:
     def monomials(self, order: int, points: Array, derivative: int | None = None) -> Array:
         """As [point, term]. The order 0 has the constant alone."""
         terms = [p for p in product(range(3), repeat=3) if not any(p) or self.has_term(order, *p)]
-        powers, factors = np.array(terms), 1
+        powers, factors = np.array(terms), np.ones(1)
         if derivative is not None:
             factors = powers[:, derivative]
             powers = np.maximum(powers - np.eye(3, dtype=int)[derivative], 0)

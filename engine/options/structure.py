@@ -11,6 +11,7 @@ SENSOR_TYPES = {
     "relative-acceleration": "Acceleration relative to the base",
     BASE_FORCE: "Force on the base",
 }
+STRESS_UNITS = {"si": "Pa", "mm-t-s": "MPa", "inch-lbf": "psi"}
 UNITS = {"si": "SI (m, kg, Pa)", "mm-t-s": "mm-t-s (MPa)", "inch-lbf": "inch-lbf (psi)"}
 
 # fmt: off
@@ -46,7 +47,8 @@ STRUCTURE = table(
            "The base is shaken in g, which is this much in the model's units, such as 9.80665.",
            unset="not given", symbol="G", noun="value of g", above=0),
     Option("sensors", "positions", "Sensors",
-           "An output at each of these. With a deck, 412:sxx to 412:szx are stresses.", symbol="UNKNOWNS"),
+           "An output at each of these. With a deck, 412:sxx to 412:szx are stresses.",
+           symbol="UNKNOWNS"),
     Option("sensor_type", "text", "Sensors read",
            f"What the sensors read: one or several of {', '.join(SENSOR_TYPES)}.",
            unset="displacement", symbol="KINDS", choices=SENSOR_TYPES),

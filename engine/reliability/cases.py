@@ -26,12 +26,12 @@ def case_by_case(estimate: Callable[P, Risk]) -> Callable[P, Risk]:
             return run(model, rom, **options)
         if rom is not None:
             check_one_case(model)
-        found = []
+        found: list[Risk] = []
         for name, each in case_models(model).items():
             if found and is_cancelled():
                 raise CancelledError  # the cases so far would understate the risk
             case = case_of(each)
-            own = {"lower_limit": case.lower_limit, "upper_limit": case.upper_limit}
+            own: dict[str, Any] = {"lower_limit": case.lower_limit, "upper_limit": case.upper_limit}
             own = {key: x for key, x in (own | {"t_end": case.duration}).items() if x}
             found.append(replace(run(each, rom, **options | own), name=name))
         return _in_any(found) if found[1:] else found[0]
@@ -50,10 +50,10 @@ def _in_any(cases: list[Risk]) -> Risk:
             for key in ("probability", "low", "high")
         }
     totals = ("full_paths", "reduced_paths", "seconds")
+    combined |= {key: sum(getattr(each, key) for each in cases) for key in totals}
     return replace(
         max(cases, key=lambda each: (each.probability, each.high)),
         **combined,
-        **{key: sum(getattr(each, key) for each in cases) for key in totals},
         converged=all(each.converged for each in cases),
         warnings=tuple(dict.fromkeys(notice for each in cases for notice in each.warnings)),
         cases=tuple(cases),

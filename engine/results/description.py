@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import engine
 from engine.options import Table as Options
 from engine.results.charts import Chart
 from engine.results.wording import number, signals
+
+if TYPE_CHECKING:
+    from engine.analysis.vibration.result import Field
 
 Facts = list[tuple[str, str]]
 """Captions with their values. One whose value is empty does not apply."""
@@ -148,7 +151,7 @@ class RunDescription(Description):
         return None if self.run is None else self.run.result
 
     @property
-    def fields(self) -> dict[str, engine.Field]:
+    def fields(self) -> dict[str, Field]:
         """The values at every node: of all load cases together, and then of each by its name."""
         return {}
 
@@ -190,6 +193,10 @@ class RunDescription(Description):
     def chart(self, name: str) -> Chart:
         chart: Chart = getattr(self, name)()
         return chart
+
+    def findings(self) -> Table:
+        """A further table that deserves a place in the window."""
+        return Table([], [])
 
     def sample_paths(self) -> int:
         return 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from engine.results.survival import (
     where,
 )
 from engine.results.wording import listed, number, percent, signals
+
+if TYPE_CHECKING:
+    from engine.analysis.vibration.result import Field
 
 MOST_LOADS = 6
 
@@ -62,7 +65,7 @@ class StationaryDescription(RunDescription):
         return self.result  # type: ignore[no-any-return]
 
     @property
-    def fields(self) -> dict[str, engine.Field]:
+    def fields(self) -> dict[str, Field]:
         return {} if self.result is None else fields_of(self.response)
 
     def headline(self) -> str:
@@ -106,9 +109,9 @@ class StationaryDescription(RunDescription):
             answers = {
                 **{f"RMS, {case.name}": case.rms for case in cases},
                 "Envelope" if cases else "RMS": result.rms,
+                "RMS, reduced": result.rom_rms,
                 "3σ": 3 * result.rms,
                 "Worst case": self._worst_cases() if cases else None,
-                "RMS, reduced": result.rom_rms,
                 "Expected peak": result.expected_peak,
                 "Expected peak, reduced": getattr(result.reduced, "expected_peak", None),
                 "Crossings (Hz)": result.crossing_rate,
@@ -118,6 +121,10 @@ class StationaryDescription(RunDescription):
             Table.of({"Output": self.outputs, **x}) for x in (answers, {"RMS of y − ŷ": error})
         ]
         return [*tables, margin_table(result.margins), spot_table(result.field)]
+
+    def findings(self) -> Table:
+        result = self.response
+        return margin_table(result.margins) if result.margins else spot_table(result.field)
 
     def facts(self) -> Facts:
         result, misfit = self.response, self.response.filter_misfit

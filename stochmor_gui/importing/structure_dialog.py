@@ -13,6 +13,7 @@ from stochmor_gui.importing.dialog import AskingDialog
 from stochmor_gui.importing.spectrum_field import SpectrumField
 from stochmor_gui.importing.structure_fields import StructureFields, naming
 from stochmor_gui.jobs import JobRunner
+from stochmor_gui.part.views import PlacingView
 from stochmor_gui.widgets import Form, Notice, column, label, link, row
 
 if TYPE_CHECKING:
@@ -51,13 +52,19 @@ class StructureDialog(AskingDialog):
         fields.show(structure, {})
         self.load = Form(_LABEL_WIDTH)
         self.spectrum = self.load.add("spectrum", "Spectrum", SpectrumField(jobs, "None yet"))
-        sides = row(spacing=28)
+        sides, self.part = row(spacing=28), PlacingView(jobs, fields)
         for groups in (
             {"Supports": self.support, "Loads and sensors": self.signals},
             {"Random load": self.load, "Damping": self.damping},
         ):
             parts = (w for text, form in groups.items() for w in (label(text, "heading"), form))
-            sides.addLayout(column(*parts, None), 1)
+            sides.addLayout(column(*parts, None), 3)
+        sides.addWidget(self.part, 4)
+        self.part.show_structure(structure)
+        if units := structure.likely_units:
+            self.signals.fields["units"].set_value(units)
+            self.signals.fields["units"].set_hint("These suit the deck's material.")
+            self.signals.changed.emit()
         self.assemble(
             label(title, "heading"),
             self.remarks,
@@ -65,7 +72,9 @@ class StructureDialog(AskingDialog):
             label(naming(structure), "quiet"),
             sides,
         )
-        self.resize(860, 500)
+        self.resize(
+            min(1240 if structure.mesh else 860, self.screen().availableSize().width()), 500
+        )
 
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MILLISECONDS)
         self._pause.timeout.connect(self._start_survey)
@@ -92,7 +101,11 @@ class StructureDialog(AskingDialog):
         choices, structure = self.fields.choices() | self.load.read(), self._structure
         for name, given, what in (
             ("loads", structure.loaded or choices["base"], "the loads are, or shake the base"),
-            ("sensors", structure.observed, "the sensors are"),
+            (
+                "sensors",
+                structure.observed or (structure.mesh and choices["base"]),
+                "the sensors are",
+            ),
         ):
             if not (given or choices[name]):
                 self.show_error(engine.InputError(f"Name the unknowns where {what}.", name))
@@ -128,6 +141,7 @@ class StructureDialog(AskingDialog):
     def _stop_survey(self) -> None:
         self._pause.stop()
         self._jobs.drop("survey")
+        self.part.clear()
 
     def _show_survey(self, survey: Survey) -> None:
         self.survey.set_text(str(survey), "info" if survey.rigid_is_clear else "warning")

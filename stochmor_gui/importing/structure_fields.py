@@ -5,18 +5,50 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from PySide6.QtWidgets import QCheckBox
+
 from engine.options import STRUCTURE
-from stochmor_gui.widgets import ChoiceField, Form, NumberField
+from engine.options.structure import SENSOR_TYPES
+from stochmor_gui.widgets import ChoiceField, Form, NumberField, TextField, row
+from stochmor_gui.widgets.fields import as_text
 
 if TYPE_CHECKING:
     from engine.model.structures.structure import Structure
 
 _RAYLEIGH = ("first", "second")
-_KINDS = {"rayleigh": "Rayleigh", "modal_damping": "Modal"}
+_KINDS = {"rayleigh": "Rayleigh", "modal_damping": "Modal", "damping_table": "Modal, by a table"}
 _DAMPING = "Rayleigh damping has the ratio at two frequencies, and modal damping in every mode."
 _SUPPORT = ("supports", "drop_rigid_modes", "rigid_modes", "mesh")
 _SETS_SHOWN = 10
 _USUAL_RATIO = 0.02
+_READINGS: dict[str | None, str] = {
+    None: "Displacement",
+    **{kind: title for kind, title in SENSOR_TYPES.items() if kind != "displacement"},
+    "acceleration,displacement": "Acceleration and displacement",
+    "acceleration,base-force": "Acceleration and base force",
+    "acceleration,displacement,base-force": "Acceleration, displacement, base force",
+}
+
+
+class AxesField(TextField):
+    """A box to tick for each axis, over the text that they fill in."""
+
+    def __init__(self) -> None:
+        super().__init__(parse=lambda text: text or None)
+        self.boxes = {axis: QCheckBox(axis.upper()) for axis in "xyz"}
+        self._layout.insertLayout(0, row(*self.boxes.values(), None))
+        for axis, box in self.boxes.items():
+            box.setAccessibleName(f"Shake along {axis.upper()}")
+            box.clicked.connect(self._ticked)
+        self.editor.textChanged.connect(self._follow)
+
+    def _ticked(self) -> None:
+        self.editor.setText(",".join(axis for axis, box in self.boxes.items() if box.isChecked()))
+        self._edited()
+
+    def _follow(self, text: str) -> None:
+        for axis, box in self.boxes.items():
+            box.setChecked(axis in text.lower().replace(",", " ").split())
 
 
 class StructureFields:
@@ -33,9 +65,14 @@ class StructureFields:
             add(name, f"Frequency {number} (Hz)", NumberField(above=0))
             for number, name in enumerate(_RAYLEIGH, start=1)
         ]
+        self.base, self.reading = AxesField(), ChoiceField(_READINGS)
+        own = {"base": self.base, "sensor_type": self.reading}
         for name, option in STRUCTURE.items():
-            if name not in _KINDS:
-                places = {**dict.fromkeys(_SUPPORT, self.support), "max_frequency": self.damping}
+            if name in own:
+                self.signals.add(name, option.label, own[name], option.help)
+            elif name not in ("rayleigh", "modal_damping"):
+                places = dict.fromkeys(_SUPPORT, self.support)
+                places |= dict.fromkeys(("max_frequency", "damping_table"), self.damping)
                 places.get(name, self.signals).add_option(option)
         for form in self.forms:
             form.changed.connect(self._show_relevant)
@@ -43,8 +80,10 @@ class StructureFields:
     def show(self, structure: Structure, choices: Mapping[str, Any]) -> None:
         own = {None: "As in the files"} if structure.damped else {}
         self.kind.set_choices({**own, **_KINDS})
+        reading = as_text(choices.get("sensor_type")).replace(" ", "") or None
+        self.reading.set_choices({**_READINGS, reading: _READINGS.get(reading, reading or "")})
         for form in self.forms:
-            form.show_values(choices)
+            form.show_values({**choices, "sensor_type": reading})
         *frequencies, ratio = choices.get("rayleigh") or (choices.get("modal_damping"),)
         kind = next((name for name in _KINDS if choices.get(name)), None)
         self.damping.set_values(
@@ -61,9 +100,10 @@ class StructureFields:
         for name, text in {
             "loads": "as in the files" if structure.loaded else f"such as {last}",
             "sensors": "as in the files" if structure.observed else f"such as {last}",
-            "base": f"none, or such as {direction}",
+            "base": f"or such as {direction}",
         }.items():
-            self.signals.set_placeholder(name, text)
+            is_clicked = structure.mesh and name != "base" and text.startswith("such")
+            self.signals.set_placeholder(name, "click on the part" if is_clicked else text)
         self._show_relevant()
 
     def choices(self) -> dict[str, Any]:
@@ -72,25 +112,27 @@ class StructureFields:
         kind, ratio = values.pop("kind"), values.pop("ratio", None)
         rayleigh = [*(values.pop(name, None) for name in _RAYLEIGH), ratio]
         values["drop_rigid_modes"] = values.get("drop_rigid_modes") or None
-        damping = {kind: rayleigh if kind == "rayleigh" else ratio} if kind else {}
+        damping = {k: x for k, x in (("rayleigh", rayleigh), ("modal_damping", ratio)) if k == kind}
         return dict.fromkeys(STRUCTURE) | values | damping
 
     def show_error(self, error: Exception) -> bool:
         field = getattr(error, "field", None)
         if field == "rigid_modes":
             self.support.set_shown(field, True)
-        if field in _KINDS:
+        if field in _KINDS and self.kind.value() != "damping_table":
             return self.damping.show_error(error, "ratio" if self.kind.value() else "kind")
         return any(form.show_error(error) for form in self.forms)
 
     def _show_relevant(self) -> None:
         kind, entered = self.kind.value(), self.support.entered() | self.signals.entered()
-        self.damping.set_shown("ratio", kind is not None)
+        self.damping.set_shown("ratio", kind in ("rayleigh", "modal_damping"))
+        self.damping.set_shown("damping_table", kind == "damping_table")
         for name in _RAYLEIGH:
             self.damping.set_shown(name, kind == "rayleigh")
         if "max_frequency" in self.damping.fields:
-            self.damping.set_shown("max_frequency", kind == "modal_damping")
-        self.signals.set_shown("gravity", bool(entered["base"].strip()))
+            self.damping.set_shown("max_frequency", kind in ("modal_damping", "damping_table"))
+        needs_g = entered["base"].strip() and (entered["gravity"] or not entered["units"])
+        self.signals.set_shown("gravity", bool(needs_g))
         self.support.set_shown(
             "rigid_modes", bool(entered["drop_rigid_modes"] or entered["rigid_modes"])
         )

@@ -11,14 +11,15 @@ from PySide6.QtWidgets import QLayout, QPlainTextEdit, QPushButton, QSizePolicy,
 
 import engine
 from engine.options import LOADING, NOISE, STRUCTURE
-from engine.results import mode_table
+from engine.results import mode_table, scenes
 from engine.results.charts import FULL, Chart, Series
 from stochmor_gui.analyst import Analyst
 from stochmor_gui.document import Document
-from stochmor_gui.jobs import JobRunner
+from stochmor_gui.jobs import MODEL_LANE, JobRunner
 from stochmor_gui.model_panel import figures
 from stochmor_gui.model_panel.overview import Overview
 from stochmor_gui.panel import Panel
+from stochmor_gui.part.views import PlacingView
 from stochmor_gui.plots.board import Board
 from stochmor_gui.plots.picker import ChannelPicker
 from stochmor_gui.plots.spectra import ResponsePicker, hertz
@@ -87,7 +88,11 @@ class ModelPanel(Panel):
         self.open_button = QPushButton("Open another model…")
         self.open_button.clicked.connect(self.open_requested)
         controls: list[QWidget | QLayout] = [heading, self.recipe, notes, self.open_button]
-        self.assemble(controls, [self.overview], pickers, [self.remarks, self.modes])
+        self.part = PlacingView(jobs, self.recipe.structure.fields)
+        self._drawn: object = None
+        self.assemble(controls, [self.overview], pickers, [self.remarks, self.modes], self.part)
+        self.modes.selectionModel().selectionChanged.connect(self._show_part)
+        self.part.placed.connect(self.modes.clearSelection)
 
         self.recipe.refused.connect(self._scroll.ensureWidgetVisible)
         self.remarks.remedy_chosen.connect(self.remedy_chosen)
@@ -105,8 +110,28 @@ class ModelPanel(Panel):
     def run(self) -> None:
         if self.recipe.unapplied:
             self.recipe.apply()
+        elif self._is_shaken:
+            self.analysis_requested.emit("stationary")
         else:
             self.advance.emit()
+
+    @property
+    def _is_shaken(self) -> bool:
+        """Whether the model is a part under a spectrum, of which one wants the RMS first."""
+        model = self.document.model
+        return bool(model and model.dofs and model.spectra)
+
+    def _show_part(self) -> None:
+        """The mode whose row is chosen, or else the part as it is mounted."""
+        if (facts := self.recipe.facts) is None:
+            return
+        model, rows = facts.model, self.modes.selectionModel().selectedRows()
+        self.part.show_structure(facts.structure)
+        if rows and (facts.structure is None or facts.structure.mesh):
+            mode = rows[0].row()
+            self.part.draw(lambda: scenes.mode_scene(model, mode), MODEL_LANE)
+        elif facts.structure is None:
+            self.part.draw(lambda: scenes.model_scene(model))
 
     def has_options(self, options: Mapping[str, Any]) -> bool:
         return options.keys() <= {*LOADING, *STRUCTURE, *NOISE}
@@ -159,7 +184,11 @@ class ModelPanel(Panel):
             self.notice.set_text("The check was cancelled.", "warning")
         self.check_button.setVisible(bool(self._analyst.missing))
         stationary = project.model.B2 is not None and (analysis is None or analysis.stable)
-        self.rms_button.setVisible(stationary and "analysis" not in problems and not self.obstacle)
+        offered = stationary and "analysis" not in problems and not self._is_shaken
+        self.rms_button.setVisible(offered and not self.obstacle)
+        if self.recipe.facts is not self._drawn:
+            self._drawn = self.recipe.facts
+            self._show_part()
         remarks = self.recipe.facts.remarks if self.recipe.facts else ()
         self.remarks.set_text("\n".join(remarks), "warning", remarks)
         modes = project.modes
@@ -168,7 +197,8 @@ class ModelPanel(Panel):
     def _show_button(self) -> None:
         """While edits wait, the button applies them."""
         waiting = self.recipe.unapplied
-        self.run_button.button.setText("Apply the changes" if waiting else self._goal[0])
+        goal = "Find the RMS" if self._is_shaken else self._goal[0]
+        self.run_button.button.setText("Apply the changes" if waiting else goal)
         if self.jobs.running(BUILD_JOB):
             self.run_button.set_blocked("The model is being built.")
         elif waiting:

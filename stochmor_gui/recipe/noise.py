@@ -11,11 +11,12 @@ from stochmor_gui.importing import FILE_FILTER
 from stochmor_gui.importing.spectrum_field import SpectrumField
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.panel import LABEL_WIDTH
+from stochmor_gui.recipe.cases_dialog import CasesDialog
 from stochmor_gui.recipe.covariance_dialog import CovarianceDialog
 from stochmor_gui.recipe.fluctuation import FluctuationEditor
 from stochmor_gui.recipe.input_list import InputList
 from stochmor_gui.recipe.part import BUILD_JOB, Facts, Part
-from stochmor_gui.widgets import Form, Notice, TextField, column, label, link, row
+from stochmor_gui.widgets import ChoiceField, Form, Notice, TextField, column, label, link, row
 from stochmor_gui.widgets.fields import parse_entry
 from stochmor_gui.widgets.files import ask_files
 
@@ -48,6 +49,11 @@ class NoisePart(Part):
             "covariance", "Intensity", TextField(parse=self._parse_intensities), _INTENSITY
         )
         self.correlation_time = self.form.add_option(NOISE["correlation_time"])
+        self.case = self.form.add("only_case", "Load case", ChoiceField({None: ""}))
+        self._cases: Any = None
+        self.cases_dialog: CasesDialog | None = None
+        self.cases_button = link("Load cases…")
+        self.cases_button.clicked.connect(self._edit_cases)
         self.fluctuation = FluctuationEditor(jobs, self._other_options)
         self.covariance_button, self.load_button = link("Correlations…"), link("Load N₁, N₂…")
         self.load_button.setToolTip("Add multiplicative noise from files that hold its matrices")
@@ -59,6 +65,7 @@ class NoisePart(Part):
                 self._inputs_caption,
                 self.inputs,
                 self.form,
+                row(self.cases_button, None),
                 self.fluctuation,
                 buttons,
                 self.refusal,
@@ -80,7 +87,13 @@ class NoisePart(Part):
         self._jobs.drop(JOB)
         if self.covariance_dialog is not None:
             self.covariance_dialog.accept()
-        plant, model, choices = facts.plant, facts.model, facts.choices
+        plant, model, choices = facts.plant, facts.loaded, facts.choices
+        if self.cases_dialog is not None:
+            self.cases_dialog.accept()
+        cases = choices.get("cases")
+        self._cases = cases if cases is None or isinstance(cases, list | tuple) else [cases]
+        self.case.set_choices({None: "All, in turn", **{name: name for name in facts.cases}})
+        self.form.set_shown("only_case", len(facts.cases) > 1)
         self._plant = plant
         # A spectrum alone takes the last inputs: the base, or all of them.
         ticked = choices.get("noise_inputs") or range(model.inputs + 1, plant.inputs + 1)
@@ -106,12 +119,13 @@ class NoisePart(Part):
         colour = {name: values.get(name) for name in ("spectrum", "correlation_time")}
         if (times := colour["correlation_time"]) and len(times) == 1:
             colour["correlation_time"] = times[0]
-        return self._other_options() | self.fluctuation.choices() | colour
+        cases = {"cases": self._cases, "only_case": values.get("only_case")}
+        return self._other_options() | self.fluctuation.choices() | colour | cases
 
     def show_error(self, error: Exception) -> bool:
         field = getattr(error, "field", None)
-        if self.covariance_dialog is not None:
-            self.covariance_dialog.show_error(error)
+        if dialog := self.covariance_dialog or self.cases_dialog:
+            dialog.show_error(error)
         elif not (
             super().show_error(error)
             or (field == "K" and self.form.show_error(error, "covariance"))
@@ -215,7 +229,8 @@ class NoisePart(Part):
         self.form.set_shown("spectrum", additive)
         self.form.set_shown("covariance", count > 0)
         self.form.set_shown("correlation_time", additive and not self.spectrum.value())
-        self.form.setVisible(count > 0)
+        self.form.setVisible(count > 0 or "only_case" in self.form.shown_fields)
+        self.cases_button.setVisible(additive)
         self.covariance_button.setVisible(1 < count <= _MOST_IN_A_TABLE)
         self.load_button.setVisible(not self._matrix_count)
         self.unload_button.setVisible(self._matrix_count > 0)
@@ -226,6 +241,28 @@ class NoisePart(Part):
         self._files, self._matrix_count = files, count
         self._entries = {k: v for k, v in self._entries.items() if "file" not in k[0] + k[1]}
         self._count_channels()
+
+    def _edit_cases(self) -> None:
+        before = self._cases
+
+        def submit(cases: list[str]) -> None:
+            self._cases = cases or None
+            self.case.set_value(None)
+            self.edited()
+            self.submitted.emit()
+            if not self._jobs.running(BUILD_JOB):
+                dialog.accept()
+
+        def closed(accepted: int) -> None:
+            self.cases_dialog = None
+            if not accepted:
+                self._cases = before
+                self.edited()
+
+        self.cases_dialog = dialog = CasesDialog(self, before or [])
+        dialog.submitted.connect(submit)
+        dialog.finished.connect(closed)
+        dialog.open()
 
     def _edit_covariance(self) -> None:
         channels, before = self._channels(), (self._entries, self._intensities)

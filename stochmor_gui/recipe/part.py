@@ -31,6 +31,10 @@ class Facts:
     """The model before any noise is added."""
     structure: Structure | None
     remarks: Sequence[str]
+    loaded: engine.Model
+    """The model before it is divided into named load cases."""
+    cases: Sequence[str]
+    """The names of all its load cases, of which the model may have only one."""
 
 
 def gather(model: engine.Model, recipe: Recipe) -> Facts:
@@ -38,7 +42,10 @@ def gather(model: engine.Model, recipe: Recipe) -> Facts:
     source, choices, structure = made.source, made.choices, None
     if isinstance(source, engine.ModelFiles):
         structure = source.structure(choices.get("map"), choices.get("mesh"))
-    return Facts(recipe, model, choices, source, made.plant, structure, made.notices)
+    whole = made.edited(only_case=None).build()[0] if "only_case" in choices else model
+    loaded = made.edited(cases=None, only_case=None).build()[0] if "cases" in choices else whole
+    cases = [case.name for case in whole.cases]
+    return Facts(recipe, model, choices, source, made.plant, structure, made.notices, loaded, cases)
 
 
 class Part(QWidget):

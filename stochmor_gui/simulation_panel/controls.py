@@ -8,6 +8,7 @@ from typing import Any
 
 import engine
 from engine.options import NOISE_PARAMETERS, SIMULATION, Option
+from engine.options.stationary import VERDICT
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -41,6 +42,8 @@ class SimulationControls:
         self.aim, self.limits, self.drive, self.noise, self.grid, self.machines = self.forms = [
             Form(LABEL_WIDTH) for _ in range(6)
         ]
+        self.forms.append(strength := Form(LABEL_WIDTH))
+        self.strength = strength
         titles = {kind: analysis.title for kind, analysis in ANALYSES.items()}
         self.mode = self.aim.add("mode", "Find", ChoiceField(titles))
         self.models = self.aim.add(
@@ -68,11 +71,16 @@ class SimulationControls:
             name = _field_name(kind, option)
             if name not in LIMITS and not any(name in form.fields for form in self.forms):
                 form = self.machines if name in SIMULATION else self.grid
+                form = self.strength if name in VERDICT else form
                 form.add_option(replace(option, name=name), True if name == "peaks" else None)
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))
 
     def adopt(self, model: engine.Model) -> None:
         self.limited.set_choices({None: "Any", **dict(enumerate(model.output_names))})
+
+    def show_stress_unit(self, unit: str) -> None:
+        for name in ("yield_strength", "ultimate_strength"):
+            self.strength.set_caption(name, engine.with_unit(VERDICT[name].label, unit))
 
     def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
         measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}
@@ -101,7 +109,7 @@ class SimulationControls:
         for form in self.forms:
             for name in form.fields:
                 form.set_shown(name, shown[name])
-            if form not in (self.limits, self.machines):  # which their sections fold
+            if form not in (self.limits, self.machines, self.strength):  # which their sections fold
                 form.setVisible(bool(form.shown_fields))
 
     def locate(self, error: engine.StochMORError) -> None:

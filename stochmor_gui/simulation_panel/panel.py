@@ -12,11 +12,13 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 import engine
+from engine.options.structure import STRESS_UNITS
 from engine.results import ANALYSES, Chart, RunDescription, describe
 from engine.results.time_grid import NO_INPUT, input_preview
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
 from stochmor_gui.panel import Panel
+from stochmor_gui.part.views import FieldView
 from stochmor_gui.plots.board import Board
 from stochmor_gui.plots.picker import ChannelPicker
 from stochmor_gui.simulation_panel.controls import (
@@ -82,12 +84,16 @@ class SimulationPanel(Panel):
         self.answers = AnswerTable("Answers", 4.5)
         self.follow_up_button = self.notice.add_button("")
         self.delete_button = self.notice.add_button("Delete this run")
+        self.details = AnswerTable("Margins and hot spots", 3.5)
+        self.strength = Section("Strength", controls.strength)
         self.limits = Section("Limits", controls.limits)
         self.machines = Section("Advanced", controls.machines, expanded=False)
         course = QWidget()
         course.setLayout(column(controls.drive, self.preview, controls.noise, controls.grid))
         side = [controls.aim, self.limits, Section("Load and time", course), self.machines]
-        self.assemble(side, [], self.channels, [self.answers])
+        side.insert(2, self.strength)
+        self.part = FieldView(jobs)
+        self.assemble(side, [], self.channels, [self.answers, self.details], self.part)
 
         self.channels.changed.connect(lambda: self.board.start_over())
         self.channels.changed.connect(self.show_state)
@@ -156,6 +162,7 @@ class SimulationPanel(Panel):
         """A limit means nothing once its output has another unit, or is another quantity."""
         assert self.document.project is not None
         chosen = {k: x for step in self.document.project.recipe for k, x in step.options.items()}
+        self.controls.show_stress_unit(STRESS_UNITS.get(chosen.get("units", ""), ""))
         quantity = chosen.get("sensor_type") or "displacement"
         before, self._measure = self._measure, (quantity, *model.output_units)
         # Giving a unit to an output that had none only says what its numbers meant all along.
@@ -209,6 +216,10 @@ class SimulationPanel(Panel):
         return ""
 
     def _show_outcome(self, found: RunDescription) -> None:
+        self.part.show_fields(found.fields, found.own_model)
+        self.details.set_table(*(found.findings() if found.run else ([], [])))
+        meshed = bool(self.document.model and self.document.model.dofs)
+        self.strength.setVisible(meshed and bool(self.controls.strength.shown_fields))
         say, run, self._follow_up = self.notice.set_text, found.run, ""
         if self.show_failure():
             pass

@@ -76,6 +76,9 @@ class Form(QWidget):
         """Put back what the fields held when they were added."""
         self.set_values(self._initial)
 
+    def set_caption(self, name: str, caption: str) -> None:
+        self._layout.labelForField(self.fields[name]).setProperty("text", caption)
+
     def set_shown(self, name: str, shown: bool) -> None:
         if shown != self._layout.isRowVisible(self.fields[name]):
             self._layout.setRowVisible(self.fields[name], shown)

@@ -14,6 +14,7 @@ from engine.linalg.arrays import Array
 from engine.model.cache import kept_with
 from engine.model.covariance import noise_factor
 from engine.model.labels import original
+from engine.model.mesh import Mesh
 from engine.model.noise import additive_channels
 from engine.model.spectra.units import times_seconds
 from engine.model.structures.nodal import STRESS_SOURCES, Nodal
@@ -31,6 +32,7 @@ FIELD_NEEDS = Needs(1e-3, decaying=True, most_states=0, field=True)
 
 _UNSEEN = 1e-12  # of the largest eigenvalue of the scaled covariance
 _COLUMNS, _NODES = 12, 5000  # that are worked on at once
+_FRAMES_IN_A_CYCLE = 16
 _PROMISED = 1e-2
 
 
@@ -59,6 +61,25 @@ def has_field(model: Model) -> bool:
 def nodal_response(model: Model) -> NodalResponse:
     """For a model that ``has_field``, under its additive noise."""
     return kept_with(original(model), "field", lambda: _response(original(model)))
+
+
+def random_path(model: Model, count: int = 600) -> tuple[Mesh, Array, Array, float]:
+    """The mesh, its motions as [node, axis, motion], their amplitudes in each frame, and the step.
+
+    The path is a Gaussian one of the model as it was reduced for its field.
+    """
+    model = original(model)
+    origin, prepared = origin_of(model), prepare(model, FIELD_NEEDS)
+    assert origin is not None
+    basis, hertz, Z = _samples(prepared.model)
+    nodal = Nodal.of(origin.plant)
+    u = nodal.displacements(_motions(prepared, basis, origin, model)[0])
+    gram = np.tensordot(*[np.nan_to_num(u)] * 2, ((0, 1), (0, 1)))
+    powers = np.sum(Z.conj() * np.tensordot(gram, Z, 1), axis=(0, 2)).real
+    step = 1 / (_FRAMES_IN_A_CYCLE * np.sqrt(np.average(hertz**2, weights=powers + 1e-300)))
+    draws = np.random.default_rng(0).standard_normal((*Z.shape[1:], 2)).view(complex)[..., 0]
+    waves = np.exp(2j * np.pi * step * np.outer(np.arange(count), hertz))
+    return nodal.mesh, u, (waves @ np.sum(Z * draws, axis=2).T).real, float(step)
 
 
 def _response(model: Model) -> NodalResponse:

@@ -51,7 +51,7 @@ class _Region:
         lame, shear = _lame(self.material)
         stress = shear * np.stack([slopes[i, :, j] + slopes[j, :, i] for i, j in _PAIRS], axis=1)
         stress[:, :3] += lame * (slopes[0, :, 0] + slopes[1, :, 1] + slopes[2, :, 2])[:, None]
-        return stress
+        return np.asarray(stress)
 
 
 class StressRecovery:

@@ -102,7 +102,7 @@ class StagedStructure:
         )
         if bases or direct is not None or self.units.force:
             given, read = signals.signal_units(structure, len(bases), self.sensors, self.units)
-            cases = [LoadCase(axis, axis) for axis in axes if axes[1:] and all(axes)]
+            cases = tuple(LoadCase(axis, axis) for axis in axes if axes[1:] and all(axes))
             model = replace(model, D=direct, input_units=given, output_units=read, cases=cases)
         if massless and massless.seen:
             model = massless.joined_to(model, damping.beta)

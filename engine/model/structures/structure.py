@@ -12,6 +12,7 @@ from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix
 from engine.model.mesh import Mesh
 from engine.model.structures.modal_results import ModalResults, ModalUnknowns
+from engine.model.structures.units import likely_units
 from engine.model.structures.unknowns import Unknowns
 from engine.model.system import _columns, _square
 
@@ -75,6 +76,10 @@ class Structure:
         if self.results is not None:
             return ModalUnknowns(self.unknowns, (), self.mesh, results=self.results)
         return Unknowns(self.unknowns, self.labels, self.mesh)
+
+    @property
+    def likely_units(self) -> str | None:
+        return likely_units(self.mesh)
 
     @property
     def damped(self) -> bool:

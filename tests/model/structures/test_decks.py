@@ -215,8 +215,8 @@ def test_a_base_along_several_axes_is_one_diagonal_shake_and_says_so():
     with pytest.warns(UserWarning, match=r"diagonal direction \(1, 1, 1\)"):
         model = engine.load_model(SHELL, rayleigh=(5, 9, 0.1), base="*:1,*:2,*:3", sensors="9:*")
     assert_allclose(static_gain(model), sum(single), rtol=1e-6)
-    with pytest.raises(engine.InputError, match="separate tests"):
-        load(SHELL, base="x,y,z", sensors="9:*")
+    with pytest.raises(engine.InputError, match="load cases x, y, z"):
+        engine.simulate(load(SHELL, base="x,y,z", sensors="9:*")[0])
     assert load(SHELL, base="End:z", sensors="9:*")[1] == ["partial-base"]
 
 

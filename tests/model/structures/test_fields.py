@@ -18,13 +18,19 @@ def modal_results(folder):
     return read_contents(folder).named("K")
 
 
-@pytest.mark.parametrize(
-    "kind", ["C3D4", "C3D10", "C3D6", "C3D15", "C3D8", "C3D8I", "C3D20", "C3D20R"]
-)
+@pytest.mark.parametrize("kind", ["C3D4", "C3D10", "C3D15", "C3D8", "C3D8I", "C3D20", "C3D20R"])
 def test_stresses_are_those_of_calculix(tmp_path, kind):
     found = modal_results(solved(tmp_path, arm(kind, 6), 2))
     ours, theirs = StressRecovery(found.mesh).stresses(found.results.shapes), found.results.stresses
     assert np.abs(ours - theirs).max() < 1e-2 * np.abs(theirs).max()
+
+
+def test_a_wedge_has_the_stress_of_its_bending(tmp_path):
+    """CalculiX 2.20 gives the middle corner of each triangle the other Gauss point's stress."""
+    mesh = modal_results(solved(tmp_path, arm("C3D6", 2), 1)).mesh
+    x, _, z = mesh.points.T
+    stress = StressRecovery(mesh).stresses(np.column_stack([x * z, 0 * x, 0 * x])[:, :, None])
+    assert_allclose(stress[:, 0, 0], 7e10 * 0.67 / (1.33 * 0.34) * z, atol=1)
 
 
 @pytest.mark.parametrize("damping", [{"modal_damping": 0.02}, {"rayleigh": (100, 1500, 0.02)}])

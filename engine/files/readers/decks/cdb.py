@@ -150,7 +150,7 @@ class _Archive:
 def _shape(family: str, nodes: list[int]) -> list[int]:
     """The distinct nodes of an element that may be collapsed, or lack some on its edges."""
     count = len(nodes)
-    corners, middles = list(range(count)), []
+    corners, middles = list(range(count)), list[int]()
     if family == "solid" and count in (8, 20):
         flat, pointed = nodes[2] == nodes[3], len(set(nodes[4:8])) == 1
         corners, middles = {

@@ -1,0 +1,95 @@
+"""From a CalculiX folder to contours, by clicks alone."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QTableWidgetItem
+
+from stochmor_gui.importing.structure_dialog import StructureDialog
+from stochmor_gui.recipe.cases_dialog import CasesDialog
+
+BRACKET = Path(__file__).parents[2] / "resources" / "samples" / "bracket"
+CORNER = [62, 0, 58]
+
+
+def drawn(user, view, title):
+    user.wait(lambda: view.canvas.scene and title in view.canvas.scene.title)
+    user.wait(lambda: view.canvas.settled and user.window.settled)
+    return view.canvas.scene
+
+
+def shake(user, source=BRACKET / "bracket.frd", look=lambda dialog: None):
+    """Three axes under GEVS, with a sensor on the payload's corner."""
+    user.open_files(source)
+    dialog = user.dialog(StructureDialog)
+    mesh = drawn(user, dialog.part, "Mesh").mesh
+    for box in dialog.fields.base.boxes.values():
+        user.click(box)
+    user.choose(dialog.spectrum.presets, "GEVS")
+    drawn(user, dialog.part, "Mesh")
+    [node] = mesh.nodes[(mesh.points == CORNER).all(axis=1)]
+    user.click(dialog.part.canvas, dialog.part.canvas.position(node).toPoint())
+    look(dialog)
+    user.click(dialog.ok_button)
+    user.wait(lambda: user.document.model is not None)
+    user.settle()
+    return node
+
+
+def test_three_axes_of_contours_in_twelve_clicks(user):
+    node = shake(user)
+    user.press("Find the RMS")
+    scene = drawn(user, user.simulation.part, "RMS von Mises stress, All cases")
+    assert user.clicks <= 12
+    result = user.document.latest("stationary").result
+    assert (scene.unit, scene.levels[-1]) == ("MPa", result.hot_spots[0].rms_von_mises)
+    assert [row["Output"] for row in user.answers()] == [
+        f"acceleration at {node}:{axis} (g)" for axis in "123"
+    ]
+    assert {"RMS, x", "RMS, y", "RMS, z", "Envelope", "3σ"} <= user.answers()[0].keys()
+    assert list(user.series("psd")) == ["x", "y", "z"]
+
+    view = user.simulation.part
+    user.choose(view.quantity.editor, "RMS acceleration Z")
+    user.choose(view.case.editor, "z")
+    scene = drawn(user, view, "RMS acceleration Z, z")
+    at = scene.mesh.nodes.searchsorted(node)
+    assert scene.values[at] == pytest.approx(result.cases[2].rms[2], rel=1e-3)
+    QTest.mouseMove(view.canvas, view.canvas.position(node).toPoint())
+    user.wait(lambda: view.canvas.reading.startswith(f"Node {node}: "))
+    assert view.canvas.renderer or not view.canvas.still.isNull()
+    user.choose(view.quantity.editor, "A random path")
+    scene = drawn(user, view, "A random path in the case z")
+    path = scene.frames @ scene.shapes[at, 2]
+    assert 0.5 < path.std() / result.cases[2].field.rms_displacement[at, 2] < 2
+
+
+def test_modes_sets_and_cases_in_the_model_panel(user):
+    shake(user)
+    panel = user.model
+    assert len(drawn(user, panel.part, "Mesh").markers["Supports"]) == 18
+    QTest.mouseClick(panel.modes.viewport(), Qt.MouseButton.LeftButton)
+    scene = drawn(user, panel.part, "Mode ")
+    assert np.abs(scene.at_frame(6) - scene.points).max() > 0.03
+
+    user.choose(panel.part.kind.editor, "a stress sensor, zz")
+    next(x for x in panel.part.sets.menu().actions() if x.text() == "PROBE").trigger()
+    user.press("Load cases")
+    dialog = user.dialog(CasesDialog)
+    for place, text in enumerate(["qual", "z", "3"]):
+        dialog.table.setItem(0, place, QTableWidgetItem(text))
+    user.click(dialog.ok_button)
+    user.wait(lambda: user.document.model.cases[0].name == "qual")
+    user.settle()
+    model = user.document.model
+    assert (model.output_units[-1], model.K.item()) == ("MPa", pytest.approx(10**0.3))
+    assert not panel.recipe.unapplied
+
+
+def test_the_shaker_example_shows_its_part(user):
+    user.open_example("shaker", size=1000)
+    scene = drawn(user, user.model.part, "Mesh")
+    assert (scene.shaken, len(scene.markers["Sensors"])) == (("z",), 3)
