@@ -5,7 +5,7 @@ import numpy as np
 from engine.monitor import checkpoint
 from engine.results.charts import Values
 from engine.results.drawing import svg
-from engine.results.scene import BANDS, EDGE, PLAIN, Camera, Scene, annotations, picked, projected
+from engine.results.scene import BANDS, EDGE, PLAIN, Camera, Scene, overlay, picked, projected
 
 AMBIENT = 0.68
 """The brightness of a face that is seen from its side."""
@@ -42,7 +42,7 @@ def picture(scene: Scene, width: int = 640, height: int = 340) -> bytes:
         2 * width,
         2 * height,
     )
-    return svg(annotations(scene, camera, scene.points, (width, height)), width, height, image)
+    return svg(overlay(scene, camera, scene.points, (width, height)), width, height, image)
 
 
 def _shows_peak(scene: Scene, camera: Camera) -> bool:
@@ -99,7 +99,7 @@ def _filled(corners: Values, width: int, height: int) -> tuple[Values, Values, V
         )
 
     top, middle, bottom = top[owner], middle[owner], bottom[owner]
-    upper = (y < middle[:, 1])[:, None]
+    upper: Values = (y < middle[:, 1])[:, None]
     a, b = (
         crossing(top, bottom),
         crossing(np.where(upper, top, middle), np.where(upper, middle, bottom)),

@@ -172,7 +172,7 @@ def picked(scene: Scene, at: Values, x: float, y: float) -> int | None:
     return int(near[np.argmin(distances)]) if distances.min() <= reach else None
 
 
-def annotations(scene: Scene, camera: Camera, points: Values, size: tuple[int, int]) -> list[Mark]:
+def overlay(scene: Scene, camera: Camera, points: Values, size: tuple[int, int]) -> list[Mark]:
     """All that is drawn over the part: its markers, its maximum, the legend and the axes."""
     width, height = size
     matrix, marks = camera.matrix(scene, *size), [text(scene.title, 8, 12)]
@@ -209,7 +209,8 @@ def _triad(scene: Scene, camera: Camera, origin: Values) -> Iterator[Mark]:
         shaken = name in scene.shaken
         ends = origin + 26 * np.outer([-0.8 * shaken, 1], direction)
         yield Mark("line", ends, colour, 3.5 if shaken else 1.5)
-        yield text(name.upper(), *(origin + 35 * direction), "middle", colour)
+        x, y = origin + 35 * direction
+        yield text(name.upper(), x, y, "middle", colour)
     if scene.shaken:
         along = ", ".join(scene.shaken).upper()
         yield text(f"Base shaken along {along}", origin[0] + 46, origin[1] + 28)

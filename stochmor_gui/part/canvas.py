@@ -22,7 +22,7 @@ from PySide6.QtWidgets import QWidget
 from engine.results.charts import Values
 from engine.results.drawing import INK, Mark, text
 from engine.results.picture import pixels, shows_edges
-from engine.results.scene import Camera, Scene, annotations, picked, projected
+from engine.results.scene import Camera, Scene, overlay, picked, projected
 from stochmor_gui import theme
 from stochmor_gui.jobs import JobRunner
 
@@ -40,7 +40,7 @@ def _has_opengl() -> bool:
     context = QOpenGLContext()
     if QGuiApplication.platformName() == "offscreen" or not context.create():
         return False
-    return not context.isOpenGLES() and context.format().version() >= (2, 1)  # type: ignore[operator]
+    return not context.isOpenGLES() and context.format().version() >= (2, 1)
 
 
 class _Layer(QWidget):
@@ -108,7 +108,7 @@ class PartCanvas(QWidget):
         # A still picture shows a motion a quarter of a swing after its start.
         points = scene.at_frame(self.frame if self.renderer else 6)
         self._at = at = projected(points, self.camera.matrix(scene, *size))
-        self._marks = annotations(scene, self.camera, points, size)
+        self._marks = overlay(scene, self.camera, points, size)
         if self.renderer is None:
             self._jobs.start(
                 self._job, "", lambda: pixels(scene, at, *size), self._keep, lane="part", quiet=True
@@ -190,8 +190,9 @@ class PartCanvas(QWidget):
         self._look(replace(self.camera, zoom=zoom, shift=(x, y)))
 
     def resizeEvent(self, event: object) -> None:
-        for child in filter(None, (self._layer, self.renderer)):
-            child.resize(self.size())
+        self._layer.resize(self.size())
+        if self.renderer is not None:
+            self.renderer.resize(self.size())
         self._pause.start()
 
     def showEvent(self, event: object) -> None:

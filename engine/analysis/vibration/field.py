@@ -74,7 +74,7 @@ def random_path(model: Model, count: int = 600) -> tuple[Mesh, Array, Array, flo
     basis, hertz, Z = _samples(prepared.model)
     nodal = Nodal.of(origin.plant)
     u = nodal.displacements(_motions(prepared, basis, origin, model)[0])
-    gram = np.tensordot(*[np.nan_to_num(u)] * 2, ((0, 1), (0, 1)))
+    gram = _covariance(np.nan_to_num(u).T)
     powers = np.sum(Z.conj() * np.tensordot(gram, Z, 1), axis=(0, 2)).real
     step = 1 / (_FRAMES_IN_A_CYCLE * np.sqrt(np.average(hertz**2, weights=powers + 1e-300)))
     draws = np.random.default_rng(0).standard_normal((*Z.shape[1:], 2)).view(complex)[..., 0]
