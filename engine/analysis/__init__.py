@@ -5,11 +5,12 @@ from engine.analysis.measure import measure_error
 from engine.analysis.modal import Modes, modes
 from engine.analysis.results import Analysis, Errors, FrequencyResponse
 from engine.analysis.summary import analyse
-from engine.analysis.vibration import Response, Stationary, stationary
+from engine.analysis.vibration import Field, Response, Stationary, stationary
 
 __all__ = [
     "Analysis",
     "Errors",
+    "Field",
     "FrequencyResponse",
     "Modes",
     "Response",

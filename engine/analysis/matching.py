@@ -7,6 +7,7 @@ from engine.equations.systems.inputs import InputLayout
 from engine.equations.time_base import time_base
 from engine.errors import InputError
 from engine.linalg.resolvent import sampled
+from engine.model.cases import check_one_case
 from engine.model.covariance import same_covariance
 from engine.model.system import Model, check_is_model
 from engine.preparation.pipeline import Needs, Preparation, prepare
@@ -18,6 +19,7 @@ _SAME = 1e-7  # kept parts that differ by less were equal before rounding
 def check_fit(model: Model, rom: Model, field: str) -> None:
     check_is_model(model, "model")
     check_is_model(rom, field)
+    check_one_case(model)
     for what in ("inputs", "outputs", "noises"):
         ours, theirs = getattr(model, what), getattr(rom, what)
         if ours != theirs:

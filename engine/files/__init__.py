@@ -31,6 +31,7 @@ from engine.files.recipe import (
 )
 from engine.files.signal import read_signal
 from engine.files.spectrum import read_spectrum
+from engine.files.writers.field import save_field
 from engine.files.writers.model import save_model
 from engine.files.writers.report import Figure, report_html, save_report
 from engine.files.writers.script import save_script
@@ -76,6 +77,7 @@ __all__ = [
     "report_html",
     "save_bytes",
     "save_csv",
+    "save_field",
     "save_model",
     "save_project",
     "save_report",

@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.analysis.matching import check_fit
 from engine.errors import InputError
+from engine.model.cases import check_one_case
 from engine.model.system import Model, check_is_model
 from engine.options import REDUCTION, checked
 
@@ -25,6 +26,7 @@ class Options:
     def checked(cls, model: Model, **given: Any) -> "Options":
         options = cls(**checked(REDUCTION, **given))
         check_is_model(model, "model")
+        check_one_case(model)
         if options.noise_method is not None and not options.two_step:
             raise InputError("A noise method needs a two-step reduction.", "noise_method")
         if options.two_step and (model.B2 is None or not (model.inputs or model.x0 is not None)):

@@ -1,5 +1,7 @@
 """Draws a scene without OpenGL, for a report and for a window that has none."""
 
+from typing import Any
+
 import numpy as np
 
 from engine.monitor import checkpoint
@@ -93,7 +95,7 @@ def _filled(corners: Values, width: int, height: int) -> tuple[Values, Values, V
     top, middle, bottom = np.take_along_axis(corners, order, 1).swapaxes(0, 1)
     y, owner = _spans(top[:, 1], bottom[:, 1], height)
 
-    def crossing(a: Values, b: Values) -> Values:
+    def crossing(a: Any, b: Any) -> Values:
         return np.asarray(
             a + (b - a) * ((y - a[:, 1]) / np.maximum(b[:, 1] - a[:, 1], 1e-9))[:, None]
         )

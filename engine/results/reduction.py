@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 import engine
 from engine.options.reduction import METHODS
 from engine.results.description import Description, Facts, Table
@@ -156,6 +158,11 @@ def mode_table(modes: engine.Modes, model: engine.Model, most_outputs: int = 4) 
         f"Share in {name}": [f"{100 * share:.1f} %" for share in modes.share[:, k]]
         for k, name in enumerate(model.output_names[:most_outputs])
     }
+    masses = {}
+    for i, axis in enumerate("XYZ" if modes.mass and modes.effective_mass is not None else ""):
+        own = 100 * np.asarray(modes.effective_mass)[:, i] / modes.mass
+        masses[f"Mass {axis} (%)"] = [f"{x:.1f}" for x in own]
+        masses[f"Σ {axis}"] = [f"{x:.1f}" for x in own.cumsum()]
     return Table.of(
         {
             "Mode": range(1, len(modes.frequency) + 1),
@@ -163,6 +170,7 @@ def mode_table(modes: engine.Modes, model: engine.Model, most_outputs: int = 4) 
                 number(f, 6) for f in modes.frequency
             ],
             "Damping (%)": [number(100 * ratio, 3) for ratio in modes.damping],
+            **masses,
             **shares,
         }
     )

@@ -76,7 +76,9 @@ def spot_table(field: Field | None) -> Table:
             "Damage": damage,
             "Life (s)": damage and [field.duration / x if x else float("inf") for x in damage],
             "Worst case": [spot.case for spot in spots] if spots[0].case else None,
-            "Remark": ["likely singular" * spot.singular for spot in spots],
+            "Remark": ["likely singular" * x.singular for x in spots]
+            if any(x.singular for x in spots)
+            else None,
         }
     )
 

@@ -9,7 +9,7 @@ from engine.cli.flags import add_flags, given
 from engine.cli.model_flags import add_model_arguments, open_model
 from engine.cli.output import Outcome, as_text
 from engine.cli.saving import add_save_project, entry_for, save_project, table_path
-from engine.files.writers.field import check_field_path, save_field
+from engine.files.writers.field import check_field_path
 from engine.options import NOISE_PARAMETERS
 from engine.results import ANALYSES
 
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> Outcome:
         if not description.fields:
             lacks = getattr(result, "field_notices", ()) or ["It needs a structure with its deck."]
             raise engine.InputError(f"This run has no field to save. {lacks[0]}", "field")
-        save_field(next(iter(description.fields.values())), args.field)
+        engine.save_field(next(iter(description.fields.values())), args.field)
         warnings += result.field_notices
     if args.save_project:
         entries = tuple(entry_for(model, rom, name) for rom, name in zip(roms, names, strict=True))

@@ -27,6 +27,11 @@ def run(args: argparse.Namespace) -> Outcome:
         "kept_states": analysis.kept_states,
     }
     rows += [(key.replace("_", " ").capitalize(), x) for key, x in extras.items() if x is not None]
+    if mass := modes and modes.mass:
+        rows.append((engine.with_unit("Mass", modes.mass_unit), mass))
+    cases = [case.name for case in model.cases]
+    rows += [("Load cases", ", ".join(cases))] if cases else []
+    data |= {"mass": mass, "cases": cases}
     spectra = [s.summary_at(model.K[i, i]) for i, s in enumerate(model.spectra)]
     rows += zip(model.noise_names, spectra, strict=False)
     parts = [

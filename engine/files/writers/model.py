@@ -18,6 +18,7 @@ from engine.files.atomic import PathLike, atomic_file, atomic_folder, check_dest
 from engine.files.importing.time_base import looks_discrete
 from engine.files.kinds import check_kind
 from engine.linalg.arrays import Matrix
+from engine.model.cases import check_one_case
 from engine.model.spectra import Spectrum
 from engine.model.system import Model
 
@@ -33,6 +34,7 @@ def save_model(model: Model, path: PathLike) -> None:
     Matrix Market file for each matrix. If saving fails, what was at ``path`` stays as it was.
     """
     check_kind(model, Model, "model")
+    check_one_case(model)
     writers = {".mat": _write_mat, ".npz": _write_npz, ".mtx": _write_matrix_market}
     writers[model_format(path)](model, path)
 

@@ -91,3 +91,15 @@ def test_a_risk_is_that_of_failing_in_any_case():
 def test_a_faulty_case_is_refused(cases, cause):
     with pytest.raises(engine.InputError, match=cause):
         arm(base="y,z", cases=cases)
+
+
+def test_a_job_for_one_case_refuses_several(tmp_path):
+    model = arm(base="x,z")
+    for job in (
+        lambda: engine.reduce(model, 2),
+        lambda: engine.simulate(model),
+        lambda: engine.save_model(model, tmp_path / "arm.mat"),
+    ):
+        with pytest.raises(engine.InputError, match="--only-case") as refusal:
+            job()
+    assert engine.reduce(engine.add_noise(model, **refusal.value.remedy.options), 2).stable

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 import engine
 from engine.files.importing.contents import read_contents
-from engine.files.writers.field import save_field
 from engine.model.structures.stress import COMPONENTS, VON_MISES, StressRecovery
 from tests.model.structures.calculix import arm, exported, needs_ccx, solved
 
@@ -115,8 +114,8 @@ def test_hot_spots_margins_and_files(tmp_path):
     assert result.passes
     assert not engine.stationary(model, ultimate_strength=2.9 * worst.rms_von_mises).passes
     assert not engine.stationary(model, exclude="foot").hot_spots[0].singular
-    save_field(result.field, tmp_path / "field.vtu")
-    save_field(result.field, tmp_path / "field.csv")
+    engine.save_field(result.field, tmp_path / "field.vtu")
+    engine.save_field(result.field, tmp_path / "field.csv")
     table = np.genfromtxt(tmp_path / "field.csv", delimiter=",", names=True, encoding="utf-8-sig")
     assert_allclose(table["rms_von_mises"], result.field.rms_von_mises)
     grid = pytest.importorskip("meshio").read(tmp_path / "field.vtu")
