@@ -12,7 +12,7 @@ from engine.options.option import Option, Table, ambiguity, checked
 from engine.options.reduction import REDUCTION
 from engine.options.risk import RISK
 from engine.options.simulation import NOISE_PARAMETERS, SIMULATION
-from engine.options.stationary import STATIONARY
+from engine.options.stationary import STATIONARY, VERDICT
 from engine.options.structure import STRUCTURE
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "SIMULATION",
     "STATIONARY",
     "STRUCTURE",
+    "VERDICT",
     "Option",
     "Table",
     "ambiguity",

@@ -7,8 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import engine
-from engine.options import NOISE_PARAMETERS, SIMULATION, Option
-from engine.options.stationary import VERDICT
+from engine.options import NOISE_PARAMETERS, SIMULATION, VERDICT, Option
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -80,7 +79,7 @@ class SimulationControls:
 
     def show_stress_unit(self, unit: str) -> None:
         for name in ("yield_strength", "ultimate_strength"):
-            self.strength.set_caption(name, engine.with_unit(VERDICT[name].label, unit))
+            self.strength.set_caption(name, VERDICT[name].label + f" ({unit})" * bool(unit))
 
     def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
         measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}
