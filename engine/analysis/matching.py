@@ -12,6 +12,7 @@ from engine.model.covariance import same_covariance
 from engine.model.system import Model, check_is_model
 from engine.preparation.pipeline import Needs, Preparation, prepare
 from engine.preparation.shaping.joining import join_load
+from engine.preparation.steady_state import settling
 
 _SAME = 1e-7  # kept parts that differ by less were equal before rounding
 
@@ -40,7 +41,8 @@ def matched(full: Preparation, rom: Model) -> Model:
     rom = prepare(rom, Needs(weights=full.needs.weights)).model
     if full.kept is not None:
         rom = _without(full.kept.model, rom)
-    return join_load(rom, full.load)
+    rom = join_load(rom, full.load)
+    return settling(rom) if full.needs.settling else rom
 
 
 def _without(kept: Model, rom: Model) -> Model:

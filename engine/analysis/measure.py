@@ -24,6 +24,7 @@ from engine.preparation.compression.first_order.projections import Level, unsett
 from engine.preparation.pipeline import (
     DEFAULT_TOLERANCE,
     GRAMIANS,
+    Needs,
     Preparation,
     prepare,
     shared_filter,
@@ -60,14 +61,19 @@ def measure_error(
     with blas_threads_for(model):
         if horizon is not None:
             return errors_over_horizon(model, rom, horizon, weights)
-        load = shared_filter(model, [rom])
-        full = prepare(model, replace(GRAMIANS, load=load, weights=weights, route=route))
+        needs = replace(GRAMIANS, load=shared_filter(model, [rom]), weights=weights, route=route)
+        return resolved(model, rom, needs)[1]
+
+
+def resolved(model: Model, rom: Model, needs: Needs) -> tuple[Preparation, Errors]:
+    """A preparation that is fine enough to measure ``rom`` on, and the errors found there."""
+    full = prepare(model, needs)
+    errors = _measured_if_stable(full, matched(full, rom))
+    wanted = COMPRESSION_SHARE * errors.error / (errors.norm or 1)
+    if wanted < min(full.error, DEFAULT_TOLERANCE):
+        full = full.refined(wanted)
         errors = _measured_if_stable(full, matched(full, rom))
-        wanted = COMPRESSION_SHARE * errors.error / (errors.norm or 1)
-        if wanted < min(full.error, DEFAULT_TOLERANCE):
-            full = full.refined(wanted)
-            errors = _measured_if_stable(full, matched(full, rom))
-        return errors
+    return full, errors
 
 
 def _measured_if_stable(full: Preparation, rom: Model) -> Errors:

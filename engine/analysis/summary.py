@@ -10,6 +10,8 @@ from engine.equations.solvers.stability import (
     UnstableError,
     digits_apart_from_one,
 )
+from engine.equations.systems.balancing import BalancedTruncation
+from engine.equations.systems.full import StandardSystem
 from engine.equations.time_base import time_base
 from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.arrays import Array
@@ -77,11 +79,18 @@ def _stable(found: Preparation) -> Analysis:
         )
         return Analysis(True, verdict, 0.0, radius, accuracy, spectrum, np.zeros(0))
     report("Computing the Hankel singular values")
-    values = system.balanced_truncation().values
+    values = _hankel_values(found.model, system)
     values = values[values > _LEAST_VALUE * values[0]]
     return Analysis(
         True, Notice(verdict, "stable"), system.norm(), radius, accuracy, spectrum, values
     )
+
+
+def _hankel_values(model: Model, system: StandardSystem) -> Array:
+    Q = time_base(model).own_observability(system.A, system.observability())
+    if Q is system.observability():
+        return system.balanced_truncation().values
+    return BalancedTruncation(system.controllability(), Q, system.G, system.projected).values
 
 
 def _unstable(regular: Preparation, needs: Needs, failure: UnstableError) -> Analysis:

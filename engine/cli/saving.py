@@ -32,7 +32,7 @@ def add_output(parser: argparse.ArgumentParser, what: str, *, required: bool) ->
 def add_save_project(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save-project",
-        type=_checked(partial(_check_path, "project", ".stochmor")),
+        type=file_path("project", ".stochmor"),
         metavar="FILE.stochmor",
         help="also save a project that the app opens",
     )
@@ -107,14 +107,20 @@ def _finishing() -> AbstractContextManager[None]:
     return monitor.uninterrupted() if monitor.is_cancelled() else nullcontext()
 
 
+def file_path(what: str, *suffixes: str) -> Callable[[str], Path]:
+    """The type of a flag that names a file to write."""
+    return _checked(partial(_check_path, what, suffixes))
+
+
 def table_path(text: str) -> Path:
-    return _checked(partial(_check_path, "table", ".csv"))(text)
+    return file_path("table", ".csv")(text)
 
 
-def _check_path(what: str, suffix: str, text: str) -> None:
+def _check_path(what: str, suffixes: tuple[str, ...], text: str) -> None:
     # Without this, a slip of the hand would overwrite the model file that follows the flag.
-    if Path(text).suffix.lower() != suffix:
-        raise engine.InputError(f"The name of a {what} ends in {suffix}, and {text} does not.")
+    if Path(text).suffix.lower() not in suffixes:
+        ends = " or ".join(suffixes)
+        raise engine.InputError(f"The name of a {what} ends in {ends}, and {text} does not.")
     check_destination(text)
 
 

@@ -21,6 +21,7 @@ from engine.monitor import checkpoint
 _SHORT = 0.25  # ‖A‖ h, for which a Taylor series of _TERMS terms reaches round-off
 _TERMS = 14
 _MOST_DIRECT = 900  # unknowns, up to which one LU is quicker than GMRES in every step
+_FIXED_STEPS = 96
 _DAMPED_STEPS = 2  # Rannacher's start: backward Euler removes what Crank–Nicolson cannot damp
 
 
@@ -50,6 +51,18 @@ class Propagator:
                 chain.append(2 * chain[-1] + chain[-1] @ chain[-1])
             self._growths = {halvings: chain[:halvings]}
         return self._growths[halvings]
+
+
+def cross_gramian(
+    one: ReducedSystem, other: ReducedSystem, horizon: float, step: float | None
+) -> Array:
+    """That of the sources of two systems, on a fixed grid. ``step`` is a discrete model's."""
+    pair, F = (Propagator(one, horizon), Propagator(other, horizon)), one.G @ other.G.T
+    if step:
+        return by_recursion(*pair, F, int(horizon / step + 1e-9))
+    if len(one.N):
+        return by_crank_nicolson(*pair, F, _FIXED_STEPS)
+    return by_doubling(*pair, F, max(each.halvings() for each in pair))
 
 
 def by_doubling(one: Propagator, other: Propagator, F: Array, halvings: int) -> Array:

@@ -45,7 +45,7 @@ class Grid:
 
     @cached_property
     def weights(self) -> Array:
-        weights = np.outer(np.diff(self.edges) / 2, legendre.leggauss(3)[1]).ravel()
+        weights = gauss_rule(self.edges, 3)[1].ravel()
         return np.asarray(weights / (1 + (np.pi * self.axis.step * self.nu) ** 2))
 
     def cumulative(self, values: Array) -> Array:
@@ -103,6 +103,12 @@ class Interpolant:
             basis = legendre.legvander(2 * (nu[some] - left) / (right - left) - 1, _SAMPLES - 1)
             values = np.einsum("nk,nkm->nm", basis, self._coefficients[k])
             yield some, values.reshape(-1, *self._shape)
+
+
+def gauss_rule(edges: Array, count: int) -> tuple[Array, Array]:
+    """The nodes and weights of ``count`` points on each panel, as [panel, point]."""
+    weights = np.outer(np.diff(edges) / 2, legendre.leggauss(count)[1])
+    return _nodes(edges[:-1], edges[1:], count), weights
 
 
 def panel_edges(poles: Array, features: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.equations.systems.reduced import ReducedSystem
-from engine.linalg.arrays import Array, dense
+from engine.linalg.arrays import Array, Matrix, dense
 from engine.linalg.resolvent import SystemMatrices
 from engine.linalg.state_map import StateMap
 from engine.model.system import Model, mass
@@ -60,6 +60,10 @@ class TimeBase:
     def own(self, system: ReducedSystem) -> tuple[ReducedSystem, StateMap]:
         """The system with E = I in this kind of time, and the map that scales its equations."""
         return system, StateMap()
+
+    def own_observability(self, A: Matrix, Q: Array) -> Array:
+        """The model's own observability Gramian, from the A and the Q of its standard form."""
+        return Q
 
     def point(self, s: Array | complex) -> Array:
         """The pole or point of the model for one of the one problem."""
@@ -138,6 +142,10 @@ class DiscreteTime(TimeBase):
         R = np.linalg.inv(identity - system.A)
         G, N = _ROOT_2 * R @ system.G, _ROOT_2 * R @ system.N
         return ReducedSystem(2 * R - identity, G, system.C, N), StateMap.of(identity, 2 * R.T)
+
+    def own_observability(self, A: Matrix, Q: Array) -> Array:
+        half = Q - A.T @ Q
+        return np.asarray((half.T - A.T @ half.T) / 2)
 
     def point(self, s: Array | complex) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):

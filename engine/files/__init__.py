@@ -31,6 +31,7 @@ from engine.files.recipe import (
 )
 from engine.files.signal import read_signal
 from engine.files.spectrum import read_spectrum
+from engine.files.writers.bases import save_bases
 from engine.files.writers.field import save_field
 from engine.files.writers.model import save_model
 from engine.files.writers.report import Figure, report_html, save_report
@@ -75,6 +76,7 @@ __all__ = [
     "read_spectrum",
     "recipe_of",
     "report_html",
+    "save_bases",
     "save_bytes",
     "save_csv",
     "save_field",

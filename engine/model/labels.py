@@ -87,5 +87,9 @@ def is_base(name: str) -> bool:
     return name == BASE_INPUT or bool(base_axis(name))
 
 
+def band_text(band: tuple[float, float]) -> str:
+    return f"{band[0]:.6g} to {band[1]:.6g} Hz"
+
+
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name

@@ -31,9 +31,10 @@ class Model:
 
     With a ``sample_time`` the model is E x₊ = A x + B1 u + B2 w + Σ N_i x w_i, where K is the
     covariance of one step's noise w; -1 says that the step is not known. A ``horizon`` T marks a
-    reduced model that is good on [0, T] only. ``spectra`` has the density of each channel of the
-    additive noise, and is empty for plain white noise. ``D2`` feeds noise
-    of finite variance through to y. Each signal has a name, and a unit that may be empty.
+    reduced model that is good on [0, T] only, and a ``band`` one that is good between two
+    frequencies only, in Hz. ``spectra`` has the density of each channel of the additive noise, and
+    is empty for plain white noise. ``D2`` feeds noise of finite variance through to y. Each
+    signal has a name, and a unit that may be empty.
 
     A model that was reduced under spectra has their filter among its states, and takes white
     noise. Its ``load_filter`` records that filter, so that the full model can get the same load.
@@ -66,6 +67,7 @@ class Model:
     noise_units: tuple[str, ...]
     load_filter: LoadFilter | None
     cases: tuple[LoadCase, ...]
+    band: tuple[float, float] | None
 
     def __init__(
         self,
@@ -95,6 +97,7 @@ class Model:
         noise_units: Sequence[str] = (),
         load_filter: LoadFilter | None = None,
         cases: Sequence[LoadCase] = (),
+        band: Sequence[float] | None = None,
     ) -> None:
         A = _square(A, "A")
         n = A.shape[0]
@@ -155,6 +158,7 @@ class Model:
             noise_units=checked_labels(noise_units, q, "noise_units"),
             load_filter=load_filter if load_filter and len(load_filter.D) == q else None,
             cases=tuple(cases),
+            band=checked_band(band),
         )
 
     @property
@@ -201,6 +205,17 @@ def check_is_model(value: object, field: str) -> None:
     if not isinstance(value, Model):
         hint = "pass its .model" if hasattr(value, "model") else "load_model reads one from a file"
         raise InputError(f"{field} must be a Model, not a {type(value).__name__}: {hint}.", field)
+
+
+def checked_band(band: Any) -> tuple[float, float] | None:
+    if band is None:
+        return None
+    ends = real_matrix(band, "band").ravel()
+    if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
+        raise InputError(
+            "A band is two frequencies in Hz, the lower one first, such as 10,200.", "band"
+        )
+    return float(ends[0]), float(ends[1])
 
 
 def _square(value: Any, name: str, n: int | None = None) -> Matrix:

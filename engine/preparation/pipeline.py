@@ -30,6 +30,7 @@ from engine.preparation.stages import (
     needs_projection,
     split_off,
 )
+from engine.preparation.steady_state import settling
 from engine.preparation.surrogate import Surrogate
 
 DEFAULT_TOLERANCE = 1e-3
@@ -53,6 +54,8 @@ class Needs:
     horizon: float | None = None
     """With a T, the model is small and has the plant's response over [0, T], stable or not."""
     weights: Weights = dataclasses.field(default_factory=Weights)
+    settling: bool = False
+    """Whether the decaying part of the step response stands for the inputs' impulse response."""
     route: str = "auto"
     """One of ``ROUTES``: the method for a large model."""
     field: bool = False
@@ -74,6 +77,8 @@ class Preparation(Surrogate):
     unloaded: Model | None = None
     """``model`` before the load's filter was joined to it."""
     load: LoadFilter | None = None
+    impulsive: Model | None = None
+    """``model`` before its inputs were changed for a step."""
     discount: float = 0.0
     """For a horizon T, a rate that makes the model stable, within about 1 / T of the least one."""
     horizon_error: float = 0.0
@@ -136,6 +141,8 @@ def prepare(plant: Model, needs: Needs | None = None) -> Preparation:
     if loaded:
         found = _loaded(found, needs.load or load_filter(plant))
         found = found if needs.decaying else _small(found, tolerance, needs.most_states)
+    if needs.settling:
+        found = replace(found, model=settling(found.model), impulsive=found.model)
     return found
 
 

@@ -1,6 +1,6 @@
 """``reduce`` and ``sweep``."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from engine.errors import CancelledError, InputError, NoResultError, Notice
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
 from engine.options import REDUCTION
+from engine.reduction.band import band_reductions
 from engine.reduction.horizon import horizon_reductions
 from engine.reduction.pipeline import reductions
 from engine.reduction.request import Aim, Options, check_order
@@ -35,6 +36,8 @@ def reduce(
     horizon: float | None = None,
     each_output: bool = False,
     route: str = "auto",
+    match_dc_gain: bool = False,
+    band: Sequence[float] | None = None,
 ) -> Reduction:
     """Reduce ``model`` to ``order`` states, or to the fewest that meet a tolerance.
 
@@ -45,7 +48,9 @@ def reduce(
     has a factor for each output, and ``start`` is a reduced model to begin from. With a
     ``horizon`` T the error over [0, T] is minimised. With ``each_output`` all outputs count alike,
     and a relative tolerance holds for each, under the inputs and under the noise apart.
-    ``route`` names the method for a large sparse model: ``direct`` or ``krylov``.
+    ``route`` names the method for a large sparse model: ``direct`` or ``krylov``. With
+    ``match_dc_gain`` the steady state is exact, and the error is that of the step response. With a
+    ``band`` of two frequencies in Hz, it is the error between them.
 
     Raises ``InputError`` for an unusable model or setting, and ``NoResultError`` if the result
     is unstable or the tolerance is out of reach.
@@ -59,6 +64,8 @@ def reduce(
         convergence_tolerance=convergence_tolerance,
         max_iterations=max_iterations,
         route=route,
+        match_dc_gain=match_dc_gain,
+        band=band,
     )
     aim = Aim.checked(
         model,
@@ -94,6 +101,8 @@ def sweep(
     max_iterations: int = 200,
     horizon: float | None = None,
     route: str = "auto",
+    match_dc_gain: bool = False,
+    band: Sequence[float] | None = None,
 ) -> list[Reduction]:
     """One reduction for each of ``orders``, from the lowest up; see ``reduce`` for the settings.
 
@@ -109,6 +118,8 @@ def sweep(
         convergence_tolerance=convergence_tolerance,
         max_iterations=max_iterations,
         route=route,
+        match_dc_gain=match_dc_gain,
+        band=band,
     )
     weights = Weights.checked(model, weight, output_weights)
     if not isinstance(orders, Iterable):
@@ -138,5 +149,12 @@ def _reductions(
 ) -> Iterator[Reduction]:
     horizon = REDUCTION["horizon"].check(horizon)
     if horizon is None:
-        return reductions(model, weights, options, aims)
-    return horizon_reductions(model, weights, options, aims, horizon)
+        results = (band_reductions if options.band else reductions)(model, weights, options, aims)
+    elif options.band or options.match_dc_gain:
+        what = "A band describes" if options.band else "The steady state belongs to"
+        raise InputError(
+            f"{what} a response over all time, so it cannot be combined with a horizon.", "horizon"
+        )
+    else:
+        results = horizon_reductions(model, weights, options, aims, horizon)
+    return (result.made_from(model) for result in results)

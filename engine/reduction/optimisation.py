@@ -8,7 +8,7 @@ import numpy as np
 from engine.analysis.matching import matched
 from engine.analysis.measure import measure
 from engine.analysis.results import Errors
-from engine.equations.systems.distance import output_distances
+from engine.equations.systems.distance import distance, output_distances
 from engine.equations.systems.reduced import ReducedSystem
 from engine.equations.systems.weights import Weights
 from engine.errors import InputError, NoResultError, Remedy
@@ -20,6 +20,7 @@ from engine.reduction.algorithms import algorithm_2, algorithm_3
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.order import Target, smallest_order
 from engine.reduction.request import Aim, Options
+from engine.reduction.steady_state import common_scale
 from engine.reduction.subsystem import Subsystem
 
 
@@ -41,7 +42,9 @@ class Optimisation:
 
     def __init__(self, full: Preparation, options: Options, hardest: Aim) -> None:
         self._full, self._options = full, options
-        self._equaliser = _equaliser(full) if hardest.each_output else Weights()
+        self._equaliser = Weights() if options.two_step else common_scale(full)
+        if hardest.each_output:
+            self._equaliser = _equaliser(full)
         self._model = self._equaliser.applied(full.model)
         self._realisation = realisation = realise(self._model, full.route)
         noise = realisation.columns.noise
@@ -49,7 +52,10 @@ class Optimisation:
         parts = [("control", slice(noise.start), options), ("noise", noise, own)]
         if not options.two_step:
             parts = [("all", slice(noise.stop), options)]
-        self._subsystems = {part[0]: Subsystem(realisation, *part) for part in parts}
+        self._subsystems = {
+            part[0]: Subsystem(realisation, *part, full.needs.settling and part[0] != "noise")
+            for part in parts
+        }
         self._below: dict[str, list[Candidate]] = {name: [] for name in self._subsystems}
         full.realisation().dc_gain()  # now, so that a cancelled run can still report it
         self.expected_error = min(self._resolve(one, hardest) for one in self._subsystems.values())
@@ -124,6 +130,12 @@ class Optimisation:
         misfit = max(self._full.filter_misfit, default=0) * (subsystem.name != "control")
         if aim.each_output:
             asked, judge = aim.relative_tolerance or 0, partial(_worst_output, subsystem, groups)
+        elif self._equaliser:
+            judge = partial(_unscaled_error, subsystem, groups, self._equaliser.noise)
+            norms = np.array([system.part(group).norm() for group in groups])
+            norms[-1] /= self._equaliser.noise
+            asked = aim.tolerance or (aim.relative_tolerance or 0) * float(np.linalg.norm(norms))
+            misfit *= norms[-1]
         else:
             misfit *= system.part(groups[-1]).norm()
             judge = partial(_total_error, subsystem)
@@ -163,6 +175,18 @@ def _equaliser(full: Preparation) -> Weights:
 def _total_error(subsystem: Subsystem, candidate: Candidate) -> float:
     system = subsystem.system
     return float(np.hypot(candidate.error, system.relative_margin() * system.norm()))
+
+
+@uninterrupted()
+def _unscaled_error(
+    subsystem: Subsystem, groups: list[slice], factor: float, candidate: Candidate
+) -> float:
+    """The total error, once the ``factor`` on the additive noise is taken off."""
+    if not candidate.stable:
+        return np.inf
+    rom, system = candidate.rom, subsystem.system
+    *rest, noise = (distance(system.part(g), rom.with_inputs(rom.G[:, g])) for g in groups)
+    return float(np.linalg.norm([*rest, noise / factor]))
 
 
 @uninterrupted()

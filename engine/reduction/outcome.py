@@ -20,6 +20,7 @@ from engine.reduction.result import Reduction
 from engine.reduction.subsystem import Subsystem
 
 _FAR_MISS = 2.0  # the factor over a tolerance from which a result is of no use
+_NOTABLE_GAIN_ERROR, _WELL_ABOVE = 0.01, 5.0  # of the gain, and times the relative error
 _NO_GAIN = 1e-9  # of the Hankel singular values: a smaller gain is zero, as for a velocity
 
 
@@ -47,13 +48,16 @@ def outcome(
             control_error_by_output=equalised.control_error_by_output,
             noise_error_by_output=equalised.noise_error_by_output,
         )
-    gain_error, relative_gain_error = _gain_errors(full, optimum)
+    gain_error = relative_gain_error = None
+    if not options.match_dc_gain:
+        gain_error, relative_gain_error = _gain_errors(full, optimum)
     residuals = tuple(map(float, np.max([one.residuals for one in found], axis=0)))
     warnings = [*full.notices, *(note for one in found for note in one.warnings)]
     for subsystem, candidate in zip(optimum.subsystems, found, strict=True):
         warnings += _convergence_warnings(subsystem, candidate, stable)
     if stable:
         warnings += _accuracy_warnings(optimum, errors) + _missed_tolerances(optimum, errors)
+        warnings += _gain_warnings(relative_gain_error or 0, errors)
     if rom.states > full.plant.states and not full.plant.spectra:
         warnings.append(
             Notice("Both parts together have more states than the full model.", "no-gain")
@@ -141,14 +145,28 @@ def _convergence_warnings(subsystem: Subsystem, found: Candidate, stable: bool) 
     return [Notice(text, "truncation-not-optimal" if method == "bt" else "not-converged", optimal)]
 
 
+def _gain_warnings(share: float, errors: Errors) -> list[Notice]:
+    if share < max(_NOTABLE_GAIN_ERROR, _WELL_ABOVE * errors.error / errors.norm):
+        return []
+    text = (
+        f"Under constant inputs this model settles {100 * share:.3g} % away from the full one, "
+        "since the error that was minimised stresses fast changes."
+    )
+    return [Notice(text, "gain-error", Remedy("Match the steady state", {"match_dc_gain": True}))]
+
+
+def estimate_warnings(errors: Errors) -> list[Notice]:
+    if errors.accuracy is None or errors.accuracy <= 5 * WANTED_ACCURACY:
+        return []
+    text = (
+        "This model compresses badly, so the error and the bound are only estimates, to "
+        f"within about {100 * errors.accuracy:.0f} %."
+    )
+    return [Notice(text, "error-estimated")]
+
+
 def _accuracy_warnings(optimum: Optimum, errors: Errors) -> list[Notice]:
-    warnings = []
-    if errors.accuracy is not None and errors.accuracy > 5 * WANTED_ACCURACY:
-        text = (
-            "This model compresses badly, so the error and the bound are only estimates, to "
-            f"within about {100 * errors.accuracy:.0f} %."
-        )
-        warnings.append(Notice(text, "error-estimated"))
+    warnings = estimate_warnings(errors)
     margin = max(one.system.relative_margin() for one in optimum.subsystems)
     if errors.error_is_bound:
         text = (

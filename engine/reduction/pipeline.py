@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from engine.analysis.measure import COMPRESSION_SHARE, measure
 from engine.equations.systems.weights import Weights
+from engine.linalg.arrays import nonzeros
 from engine.model.system import Model
 from engine.preparation.pipeline import GRAMIANS, prepare
 from engine.preparation.surrogate import Surrogate
@@ -13,6 +14,7 @@ from engine.reduction.optimisation import Optimisation
 from engine.reduction.outcome import failed_errors, faint_warnings, outcome
 from engine.reduction.request import Aim, Options
 from engine.reduction.result import Reduction
+from engine.reduction.steady_state import with_exact_gain, with_gain_figures
 
 _MOST_REFINEMENTS = 2  # of a surrogate; a finer one may show a smaller error, which asks for more
 
@@ -22,7 +24,10 @@ def reductions(
 ) -> Iterator[Reduction]:
     """One reduction for each of ``aims``, of which the last is the most demanding."""
     clock = time.perf_counter()
-    full = prepare(plant, replace(GRAMIANS, weights=weights, route=options.route))
+    # Under multiplicative noise a step's decaying part is no impulse response of the same kind.
+    settling = options.match_dc_gain and not any(map(nonzeros, plant.N))
+    needs = replace(GRAMIANS, weights=weights, route=options.route, settling=settling)
+    full = prepare(plant, needs)
     optimisation = Optimisation(full, options, aims[-1])
     for _ in range(_MOST_REFINEMENTS):
         wanted = COMPRESSION_SHARE * optimisation.expected_error
@@ -32,11 +37,16 @@ def reductions(
         optimisation = Optimisation(full, options, aims[-1])
     for aim in aims:
         optimum = optimisation.run(aim)
-        rom = weights.inverse().applied(full.with_kept(Surrogate(optimum.model)).model)
+        small, shift = optimum.model, None
+        if options.match_dc_gain and optimum.stable:
+            small, shift = with_exact_gain(full, small)
+        rom = weights.inverse().applied(full.with_kept(Surrogate(small)).model)
         errors = failed_errors(full)
         if optimum.stable:
             errors = measure(full, optimum.model, optimisation.tolerance)
         result = outcome(full, options, optimum, rom, errors)
+        if shift is not None:
+            result = with_gain_figures(result, full, small, shift)
         if aim.each_output and optimum.stable:
             faint = faint_warnings(full.model, full.route, optimum.equalised_errors or errors)
             result = replace(result, warnings=result.warnings + faint)

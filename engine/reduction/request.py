@@ -1,12 +1,14 @@
 """What a caller asks of a reduction, checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.analysis.matching import check_fit
+from engine.equations.time_base import time_base
 from engine.errors import InputError
+from engine.linalg.arrays import nonzeros
 from engine.model.cases import check_one_case
-from engine.model.system import Model, check_is_model
+from engine.model.system import Model, check_is_model, checked_band
 from engine.options import REDUCTION, checked
 
 
@@ -21,12 +23,19 @@ class Options:
     convergence_tolerance: float
     max_iterations: int
     route: str = "auto"
+    match_dc_gain: bool = False
+    band: tuple[float, float] | None = None
 
     @classmethod
     def checked(cls, model: Model, **given: Any) -> "Options":
         options = cls(**checked(REDUCTION, **given))
+        options = replace(options, band=checked_band(options.band))
         check_is_model(model, "model")
         check_one_case(model)
+        if options.match_dc_gain and not model.inputs:
+            raise InputError("The model has no inputs, so it has no gain.", "match_dc_gain")
+        if options.band is not None:
+            _check_band(model, options)
         if options.noise_method is not None and not options.two_step:
             raise InputError("A noise method needs a two-step reduction.", "noise_method")
         if options.two_step and (model.B2 is None or not (model.inputs or model.x0 is not None)):
@@ -74,6 +83,12 @@ class Aim:
                 "Outputs differ in their units, so a tolerance for each must be a relative one.",
                 "each_output",
             )
+        if aim.each_output and options.band is not None:
+            raise InputError(
+                "Over a band only the total error is minimised. Use output weights to make the "
+                "outputs count alike.",
+                "each_output",
+            )
         check_order(model, aim.order, "order")
         check_order(model, aim.noise_order, "noise_order")
         return aim
@@ -81,6 +96,24 @@ class Aim:
     @property
     def field(self) -> str:
         return "tolerance" if self.relative_tolerance is None else "relative_tolerance"
+
+
+def _check_band(model: Model, options: Options) -> None:
+    assert options.band is not None
+    nyquist = time_base(model).nyquist
+    causes = {
+        "Multiplicative noise carries every frequency into every other, so no band stands alone. "
+        "Leave out the band.": any(map(nonzeros, model.N)),
+        "A band and the steady state are two aims, and each has its own error. Choose one.": (
+            options.match_dc_gain
+        ),
+        "A band is fitted with all sources together, by the method optimal. Reduce in one step, "
+        "with that method.": options.two_step or options.method != "optimal",
+        f"The band lies above half the sampling rate, {nyquist:g} Hz.": options.band[0] >= nyquist,
+    }
+    for cause, holds in causes.items():
+        if holds:
+            raise InputError(cause, "band")
 
 
 def check_order(model: Model, order: int | None, field: str) -> None:

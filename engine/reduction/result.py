@@ -1,11 +1,16 @@
 """What a reduction returns, and what it reports while it runs."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
+from functools import cached_property
 
+from engine.analysis.control import peak_error, step_error
+from engine.errors import InputError, NoResultError
 from engine.immutable import ReadOnly
 from engine.linalg.arrays import Array
+from engine.model.labels import band_text
 from engine.model.system import Model
 
 
@@ -78,6 +83,36 @@ class Reduction:
     """Under a spectrum: the share by which the load's filter moves the RMS of each output."""
     measured_on: str = ""
     """The model on which the errors were measured, in words."""
+    match_dc_gain: bool = False
+    """Whether the steady state is exact. Without multiplicative noise, the norm and the errors
+    under the inputs are then those of the step response's decaying part, and bound it by ‖u′‖."""
+    added_feedthrough: float = 0.0
+    """Under multiplicative noise: the norm of what D has gained to match the steady state."""
+
+    def made_from(self, plant: Model) -> "Reduction":
+        """Notes the full model, for the errors that are computed only when they are read."""
+        vars(self)["_plant"] = plant
+        return self
+
+    @cached_property
+    def step_error(self) -> float | None:
+        """That of ``engine.step_error``; ``None`` where it does not exist, or after reloading."""
+        return self._judged(step_error)
+
+    @cached_property
+    def peak_error(self) -> float | None:
+        """The same for the value of ``engine.peak_error``."""
+        return self._judged(lambda plant, rom: peak_error(plant, rom).value)
+
+    def _judged(self, judge: Callable[[Model, Model], float]) -> float | None:
+        with suppress(InputError, NoResultError):
+            return judge(vars(self)["_plant"], self.model) if "_plant" in vars(self) else None
+        return None
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """The two frequencies in Hz, if the norm, the errors and the bound hold only there."""
+        return self.model.band
 
     @property
     def worst_output_error(self) -> float | None:
@@ -130,9 +165,12 @@ class Reduction:
         if self.error == float("inf"):
             return f"The error of this model of order {self.order} could not be measured."
         size = " + ".join(map(str, self.orders))
-        norm = "‖W⁻¹u‖" if self.weighted else "‖u‖"
+        settling = self.match_dc_gain and not self.added_feedthrough
+        norm = f"‖{'W⁻¹' * self.weighted}u{'′' * settling}‖"
         control, noise = (number(_rounded_up(x)) for x in (self.control_error, self.noise_error))
         terms = [f"{control} × {norm}"] if self.control_error else []
+        if self.added_feedthrough:
+            terms.append(f"{number(_rounded_up(self.added_feedthrough))} × |u(t)|")
         terms += [noise] if self.noise_error else []
         output = "weighted output" if self.weighted else "output"
         if terms:
@@ -142,6 +180,10 @@ class Reduction:
             claim = f"the free response has the L² error {number(self.initial_error)}"
         if self.horizon is not None:
             claim = f"up to t = {self.horizon:g} only, {claim}"
+        if self.band is not None:
+            claim = f"under sources from {band_text(self.band)} only, {claim}"
+        if self.match_dc_gain:
+            claim = f"the steady state is exact, and {'for u(0) = 0 ' * settling}{claim}"
         under = "under " if self.below_floor or self.error_is_bound else ""
         share = f"{under}{percent(self.relative_error)}"
         basis = "" if self.accuracy is None else ", estimated on a compressed model"

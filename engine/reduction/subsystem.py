@@ -18,20 +18,17 @@ from engine.reduction.optimiser.plain import as_it_is, irka
 from engine.reduction.optimiser.search import TRUNCATION, Search
 from engine.reduction.optimiser.trace import Trace
 from engine.reduction.request import Options
+from engine.reduction.steady_state import singular_perturbation
 
 _GIVEN = "the given start"
 
 
 class Subsystem:
     def __init__(
-        self, realisation: Realisation, name: str, columns: slice, options: Options
+        self, realisation: Realisation, name: str, columns: slice, options: Options, settling: bool
     ) -> None:
-        self.name, self.columns, self.options, self._realisation = (
-            name,
-            columns,
-            options,
-            realisation,
-        )
+        self.name, self.columns, self.options = name, columns, options
+        self._realisation, self._settling = realisation, settling
         self.tolerance = realisation.first_tolerance
         self._use(realisation.system())
 
@@ -120,7 +117,11 @@ class Subsystem:
     ) -> Candidate | None:
         if self.options.method == "optimal":
             given = [] if start is None else [(_GIVEN, start)]
-            return self._search.best(order, [fit for fit in below if fit.rom.order < order], given)
+            lower, rivals = [fit for fit in below if fit.rom.order < order], []
+            if self._settling:
+                with uninterrupted():
+                    rivals = [("singular perturbation", singular_perturbation(self.system, order))]
+            return self._search.best(order, lower, given, rivals)
         trace = Trace(self.name, TRUNCATION if start is None else _GIVEN)
         rom = start or self.system.balanced_truncation().at(order)
         if self.options.method == "irka":

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import engine
+from engine.model.labels import band_text
 from engine.options.reduction import METHODS
 from engine.results.description import Description, Facts, Table
 from engine.results.wording import number, percent
@@ -17,7 +18,7 @@ _KEYS = (
     *("order", "orders", "norm", "error", "relative_error", "initial_error", "control_error"),
     *("noise_error", "gain_error", "below_floor", "accuracy", "stable", "converged", "cancelled"),
     *("iterations", "optimality_residual", "seconds", "kept_states", "horizon", "error_is_bound"),
-    *("measured_on", "filter_misfit_by_output"),
+    *("measured_on", "filter_misfit_by_output", "band", "match_dc_gain"),
 )
 _CONDITIONS = ("(a) outputs", "(b) projection", "(c) noise terms", "(d) inputs")
 
@@ -40,6 +41,10 @@ def headline(model: engine.Model, reduction: engine.Reduction) -> str:
         # The errors by output are those under the inputs and the noise, and leave out that of x0.
         claim = f"{within} from rest; {claim}" if reduction.initial_error else within
     limit = "" if reduction.horizon is None else f" up to t = {reduction.horizon:g}"
+    if reduction.band is not None:
+        limit = f" from {band_text(reduction.band)} only"
+    if reduction.match_dc_gain:
+        limit = f"{' after a step' * (not reduction.added_feedthrough)}; the steady state is exact"
     return f"{size}; {claim}{limit}"
 
 
@@ -72,9 +77,9 @@ class ReductionDescription(Description):
         return [self.result.worded(lambda x: number(x, 3), percent)]
 
     def doubts(self) -> list[str]:
-        # That truncation has not converged is no news after the summary.
-        repeated = "truncation-not-optimal"
-        return [w for w in self.result.warnings if getattr(w, "code", "") != repeated]
+        # The summary has said these already.
+        repeated = "truncation-not-optimal", "band-only"
+        return [w for w in self.result.warnings if getattr(w, "code", "") not in repeated]
 
     def passed(self) -> bool:
         r = self.result
@@ -87,7 +92,8 @@ class ReductionDescription(Description):
         if r.noise_method is not None:
             name += ", two-step" if r.noise_method == r.method else f" + {METHODS[r.noise_method]}"
         name += "" if r.horizon is None else f", to t = {number(r.horizon)}"
-        return name + ", weighted" * r.weighted
+        name += "" if r.band is None else f", {band_text(r.band)}"
+        return name + ", steady state" * r.match_dc_gain + ", weighted" * r.weighted
 
     def row(self) -> dict[str, str]:
         """The cells of this model's row in a list of reduced models."""
@@ -134,7 +140,7 @@ class ReductionDescription(Description):
             "Optimality residual": worst,
             **{f"Residual {c}": x for c, x in zip(_CONDITIONS, r.residuals, strict=False)},
         }
-        check = "passed" if r.converged else "not made" if math.isnan(worst) else "not passed"
+        check = "not made" if math.isnan(worst) else "passed" if r.converged else "not passed"
         return [
             *self.row().items(),
             ("Norm", number(r.norm)),

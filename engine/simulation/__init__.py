@@ -5,6 +5,7 @@ from engine.simulation.excitation.inputs import Signal, preview_input
 from engine.simulation.excitation.noise import NOISES, NoiseParameter, NoiseType
 from engine.simulation.monte_carlo import simulate
 from engine.simulation.study import Comparison, Exceedance, Outputs, Quantiles, Study
+from engine.simulation.unit_step import StepResponse, step_response
 
 __all__ = [
     "NOISES",
@@ -15,9 +16,11 @@ __all__ = [
     "Outputs",
     "Quantiles",
     "Signal",
+    "StepResponse",
     "Study",
     "default_grid",
     "fitting_grid",
     "preview_input",
     "simulate",
+    "step_response",
 ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array
+from engine.model.labels import band_text
 from engine.model.spectra.filter import LoadFilter
 from engine.model.system import Model
 from engine.options import SIMULATION
@@ -76,7 +77,7 @@ def start_doubts(model: Model, stationary: bool | None) -> list[Notice]:
         return []
     text = (
         "This reduced model starts from rest. If it was made under a spectrum, whose load has "
-        "always acted, start it stationary (--stationary)."
+        "always acted, start it stationary."
     )
     return [Notice(text, "starts-at-rest", Remedy("Start stationary", {"stationary": True}))]
 
@@ -141,6 +142,9 @@ def _doubts(problem: SimulationProblem, load: LoadFilter | None) -> list[Notice]
             "here, so its paths do not follow. Reduce the model again, or compare it by itself."
         )
         notices.append(Notice(text, "other-filter"))
+    for band in {model.band for model in problem.given if model.band}:
+        text = f"A reduced model holds from {band_text(band)} only, and may be far off elsewhere."
+        notices.append(Notice(text, "band-only"))
     if passed := [model.horizon for model in problem.given if problem.is_past(model.horizon)]:
         horizon = min(filter(None, passed))
         text = (

@@ -24,6 +24,7 @@ def run(args: argparse.Namespace) -> Outcome:
     extras = {
         "sample_time": model.sample_time,
         "horizon": model.horizon,
+        "band": model.band,
         "kept_states": analysis.kept_states,
     }
     rows += [(key.replace("_", " ").capitalize(), x) for key, x in extras.items() if x is not None]
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> Outcome:
         *([] if modes is None else [table(*mode_table(modes, model))]),
     ]
     data |= {"accuracy": analysis.accuracy, "spectral_radius": analysis.spectral_radius}
+    data["hankel_singular_values"] = analysis.hankel_singular_values
     data |= extras | labels_of(model) | {"spectra": spectra, "modes": modes and asdict(modes)}
     return Outcome(data, "\n\n".join(parts))
 

@@ -72,9 +72,10 @@ class InputLayout:
         """``model`` with E = I, in its own kind of time."""
         return _explicit(model.A, model.E, self.inputs(model), model.C, self.channels(model))
 
-    def reduced_system(self, rom: Model) -> ReducedSystem:
+    def reduced_system(self, rom: Model, equilibrated: bool = True) -> ReducedSystem:
         """``rom`` in the form of the one problem."""
-        return _explicit(*self.terms(rom)).equilibrated()
+        system = _explicit(*self.terms(rom))
+        return system.equilibrated() if equilibrated else system
 
     def reduced_model(self, rom: ReducedSystem, fom: Model) -> Model:
         """The inverse of that: ``rom`` with the inputs, outputs, noise and time of ``fom``."""

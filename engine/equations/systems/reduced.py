@@ -12,6 +12,7 @@ from engine.equations.solvers.noise_terms import NoiseTerms
 from engine.linalg.arrays import Array
 from engine.linalg.lapack import balancing_scale, schur, schur_poles
 from engine.linalg.resolvent import SystemMatrices
+from engine.linalg.transfer import Transfer
 
 _LARGEST_DIRECT = 28  # beyond this order GMRES is quicker than an LU of size r (r + 1) / 2
 _LARGEST_UNBLOCKED = 48  # up to this order one call of LAPACK beats the recursive solver
@@ -50,6 +51,14 @@ class ReducedSystem:
 
     def with_inputs(self, G: Array) -> "ReducedSystem":
         return ReducedSystem(self.A, G, self.C, self.N)
+
+    def transposed(self) -> "ReducedSystem":
+        return ReducedSystem(self.A.T, self.C.T, self.G.T, self.N.mT)
+
+    def transfer(self, s: Array) -> Array:
+        """C (s − A)⁻¹ G as [point, output, column]."""
+        T, U = self.schur
+        return Transfer(T, U.T @ self.G, self.C @ U)(s)
 
     def with_channels(self, count: int) -> "ReducedSystem":
         """With ``count`` noise terms that are zero, if it has none."""

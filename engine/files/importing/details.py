@@ -14,6 +14,7 @@ from engine.files.readers.variable import Variable
 from engine.linalg.arrays import Matrix, dense
 from engine.model.spectra import Spectrum
 from engine.model.spectra.filter import LoadFilter
+from engine.model.system import checked_band
 
 LABELS = tuple(
     f"{side}_{kind}" for side in ("input", "output", "noise") for kind in ("names", "units")
@@ -56,6 +57,8 @@ def details(contents: Contents, roles: dict[str, Variable], X: dict[str, Matrix]
         if key == "stochmor" and variable.text:
             with suppress(ValueError, TypeError, RecursionError):
                 found |= json.loads(variable.text[0])
+        elif key == "band" and not variable.text and np.prod(variable.shape) == 2:
+            found.setdefault(key, dense(variable.matrix).real.ravel().tolist())
         elif key in LABELS:
             found.setdefault(key, variable.text)
         else:
@@ -79,6 +82,9 @@ def details(contents: Contents, roles: dict[str, Variable], X: dict[str, Matrix]
     for key in ("default_t_end", "horizon") if ours else ("default_t_end",):
         if isinstance(found.get(key), int | float) and 0 < found[key] < 1e300:
             kept[key] = found[key]
+    if ours and isinstance(found.get("band"), list):
+        with suppress(InputError):
+            kept["band"] = checked_band(found["band"])
     if isinstance(found.get("spectra"), str) and found["spectra"].startswith("[{"):
         kept["spectra"] = _spectra(found["spectra"])
     if isinstance(found.get("load_filter"), str) and found["load_filter"].startswith("{"):

@@ -85,6 +85,8 @@ def _details(model: Model, names_as: Callable[[tuple[str, ...]], Any]) -> dict[s
     for field in ("input_units", "output_units", "noise_units"):
         if any(units := getattr(model, field)):
             details[field] = names_as(units)
+    if model.band:
+        details["band"] = list(model.band)
     if model.spectra:
         details["spectra"] = json.dumps([_plain(spectrum) for spectrum in model.spectra])
     if load := model.load_filter:

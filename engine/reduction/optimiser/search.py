@@ -49,10 +49,19 @@ class Search:
         self._effort = _EFFORTS[options.effort]
         self._surrogates: dict[int, tuple[StandardSystem, Starts]] = {}
 
+    @property
+    def rank(self) -> int:
+        """The highest order that round-off leaves."""
+        return self._system.balanced_truncation().rank
+
     def best(
-        self, order: int, below: Sequence[Candidate], given: Iterable[Start]
+        self,
+        order: int,
+        below: Sequence[Candidate],
+        given: Iterable[Start],
+        rivals: Sequence[Start] = (),
     ) -> Candidate | None:
-        """No worse than balanced truncation or the last of ``below``, even if cancelled.
+        """No worse than truncation, ``rivals`` or the last of ``below``, even if cancelled.
 
         ``None`` if no start is stable and minimal at this order.
         """
@@ -62,20 +71,21 @@ class Search:
             race = self._race(order)
             starts = self._surrogate(order)[1]
             grown = [(f"order {fit.rom.order}", starts.grown_to(fit.rom, order)) for fit in below]
-            race.run([*given, *self._fresh(starts, order), *grown])
+            race.run([*given, *rivals, *self._fresh(starts, order), *grown])
             self._exchange(race, order)
             self._finish(race, finished)
         except CancelledError:
             if race and race.leader and not finished:
                 finished += self._begin(race.leader.iterate.rom, race.leader.trace.continued())
 
-        truncation = self._system.balanced_truncation().at(order)
-        self._challenge(finished, truncation, TRUNCATION)
+        bars = {TRUNCATION: self._system.balanced_truncation().at(order), **dict(rivals)}
+        for name, rival in bars.items():
+            self._challenge(finished, rival, name)
         if below and not any(d.iterate.error <= below[-1].error for d in finished):
             with uninterrupted():
                 rom = self._surrogate(order)[1].grown_to(below[-1].rom, order, step=1)
             self._challenge(finished, rom, f"order {below[-1].rom.order}")
-        bar = min([d.iterate.error for d in finished if d.trace.start == TRUNCATION] + [np.inf])
+        bar = min([d.iterate.error for d in finished if d.trace.start in bars] + [np.inf])
         best = min((d for d in finished if d.iterate.error <= bar), key=rank, default=None)
         if best is None or (below and best.iterate.error > below[-1].error):
             return below[-1] if below else None
