@@ -21,6 +21,7 @@ __all__ = [
     "Analysis",
     "CancelledError",
     "Errors",
+    "Fatigue",
     "Field",
     "Figure",
     "FrequencyResponse",
@@ -54,6 +55,7 @@ __all__ = [
     "add_noise",
     "analyse",
     "example",
+    "fatigue",
     "fluctuation_limit",
     "frequency_response",
     "load_model",
@@ -80,10 +82,11 @@ __all__ = [
     "sweep",
 ]
 
-_LAYERS = ("model", "analysis", "reduction", "simulation", "reliability", "files")
+_LAYERS = ("model", "analysis", "reduction", "simulation", "reliability", "durability", "files")
 
 if TYPE_CHECKING:
     from engine.analysis import *  # noqa: F403
+    from engine.durability import *  # noqa: F403
     from engine.files import *  # noqa: F403
     from engine.model import *  # noqa: F403
     from engine.reduction import *  # noqa: F403

@@ -22,7 +22,7 @@ VERDICT = table(
            unset="none", symbol="SETS"),
 )
 STATIONARY = table(
-    Option("duration", "number", "Duration",
+    Option("duration", "number", "Duration (s)",
            "How long the load acts. Gives the expected peak over that time.",
            unset="no peak", symbol="T", above=0),
     RISK["lower_limit"],

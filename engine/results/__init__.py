@@ -12,6 +12,7 @@ from typing import Any
 import engine
 from engine.results.charts import Axis, Chart, Series
 from engine.results.description import Description, RunDescription, Table
+from engine.results.fatigue import FatigueDescription
 from engine.results.reduction import ReductionDescription, mode_table
 from engine.results.risk import RiskDescription
 from engine.results.stationary import StationaryDescription
@@ -20,7 +21,8 @@ from engine.results.time_grid import input_preview
 from engine.results.wording import number
 
 ANALYSES: Mapping[str, type[RunDescription]] = {
-    each.kind: each for each in (StudyDescription, StationaryDescription, RiskDescription)
+    each.kind: each
+    for each in (StudyDescription, StationaryDescription, RiskDescription, FatigueDescription)
 }
 
 __all__ = [

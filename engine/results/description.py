@@ -108,6 +108,8 @@ class RunDescription(Description):
     """The help for each method that gives ``Columns`` to save, or else ``None``."""
     has_fields: ClassVar[bool] = False
     """Whether a model with a mesh gets values at every node."""
+    printed: ClassVar[tuple[str, ...]] = ()
+    """The charts that a report shows, if not all."""
     reported: ClassVar[int] = 1
     """How many of its latest runs stand on the first page of a report."""
     scripted: ClassVar[tuple[str, str]]
@@ -193,6 +195,17 @@ class RunDescription(Description):
     def chart(self, name: str) -> Chart:
         chart: Chart = getattr(self, name)()
         return chart
+
+    def basis(self) -> RunDescription | None:
+        """That of a result which this one rests on and holds, for a report to show too."""
+        return None
+
+    def checks(self) -> Table:
+        """The margins of safety, if anything was demanded."""
+        return Table([], [])
+
+    def assumptions(self) -> list[str]:
+        return []
 
     def findings(self) -> Table:
         """A further table that deserves a place in the window."""

@@ -18,12 +18,12 @@ _SHARPNESS = 2  # a program that makes pixels of an SVG file takes their number 
 
 
 class Mark(NamedTuple):
-    kind: Literal["line", "dot", "ring", "box", "text"]
+    kind: Literal["line", "dashes", "area", "dot", "ring", "box", "text"]
     at: Values
     """Rows of x and y: a line's points, the centres of dots, two corners, or a text's anchor."""
     colour: str = INK
     size: float = 1.0
-    """A line's width, or a dot's radius."""
+    """A line's width, an area's opacity, or a dot's radius."""
     text: str = ""
     anchor: Literal["start", "middle", "end"] = "start"
 
@@ -65,8 +65,12 @@ def svg(marks: Iterable[Mark], width: int, height: int, behind: Values | None = 
 def _element(mark: Mark) -> str:
     colour, at = _PAPER_INK if mark.colour == INK else mark.colour, np.round(mark.at, 1).tolist()
     stroke = f'fill="none" stroke="{colour}" stroke-width='
-    if mark.kind == "line":
-        return f'<polyline points="{" ".join(f"{x},{y}" for x, y in at)}" {stroke}"{mark.size}"/>'
+    points = " ".join(f"{x},{y}" for x, y in at)
+    if mark.kind == "area":
+        return f'<polygon points="{points}" fill="{colour}" fill-opacity="{mark.size}"/>'
+    if mark.kind in ("line", "dashes"):
+        dashes = ' stroke-dasharray="5 4"' * (mark.kind == "dashes")
+        return f'<polyline points="{points}" {stroke}"{mark.size}"{dashes}/>'
     if mark.kind == "box":
         (x, y), (right, bottom) = at
         return f'<path d="M{x} {y}H{right}V{bottom}H{x}z" fill="{colour}"/>'

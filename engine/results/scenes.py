@@ -107,6 +107,8 @@ def quantities(field: Field) -> dict[str, tuple[Values, str]]:
     from engine.model.structures.stress import COMPONENTS
 
     found = {DAMAGE: (field.damage, ""), VON_MISES: (field.rms_von_mises, field.stress_unit)}
+    if field.damage is not None and np.isfinite(field.damage).sum() <= len(field.hot_spots):
+        del found[DAMAGE]  # cycles were counted at the hot spots alone
     motions = {
         DISPLACEMENT: (field.rms_displacement, field.displacement_unit),
         ACCELERATION: (field.rms_acceleration, field.acceleration_unit),

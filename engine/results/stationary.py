@@ -26,6 +26,16 @@ if TYPE_CHECKING:
     from engine.analysis.vibration.result import Field
 
 MOST_LOADS = 6
+_ASSUMPTIONS = {
+    "model": "The model is linear, and its response is stationary.",
+    "cases": "The load cases act one after another, and never together.",
+    "field": "On a shaken base, displacements are relative to it, and accelerations are absolute.",
+    "stress": "Stresses are those of the vibration alone, averaged at the nodes. At a support or a "
+    "sharp corner they grow as the mesh is refined.",
+    "margins": "A margin of safety is what is allowed, over the value times its factor, less 1. A "
+    "peak is taken as a multiple of the RMS. That is a convention: a long test has higher peaks, "
+    "and the von Mises stress is not Gaussian.",
+}
 
 
 def _density(unit: str) -> Axis:
@@ -56,6 +66,7 @@ class StationaryDescription(RunDescription):
     help_page = "random-vibration"
     options = STATIONARY
     pages = {"Spectra": ("load", "cumulative", "psd")}
+    printed = ("psd",)
     has_fields = True
     rom_help = "a reduced model to compare"
     scripted = ("responses", 'f"RMS: {result.rms}, with the units {result.output_units}"')
@@ -121,6 +132,19 @@ class StationaryDescription(RunDescription):
             Table.of({"Output": self.outputs, **x}) for x in (answers, {"RMS of y − ŷ": error})
         ]
         return [*tables, margin_table(result.margins), spot_table(result.field)]
+
+    def checks(self) -> Table:
+        return margin_table(self.response.margins)
+
+    def assumptions(self) -> list[str]:
+        result = self.response
+        topics: dict[str, object] = {
+            "cases": result.cases,
+            "field": result.field,
+            "stress": result.hot_spots,
+        }
+        topics |= {"margins": result.margins, "model": True}
+        return [text for topic, text in _ASSUMPTIONS.items() if topics[topic]]
 
     def findings(self) -> Table:
         result = self.response

@@ -66,6 +66,10 @@ def setting(value: Any) -> str:
         return f"({settings(value)})"
     if isinstance(value, list | tuple | range):
         return f"[{listed([setting(item) for item in value])}]"
+    if value is None:
+        return "none"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
     if hasattr(value, "__dataclass_fields__"):  # a model, a signal or a spectrum
         return getattr(value, "name", "") or f"a given {type(value).__name__.lower()}"
     return str(value)

@@ -190,14 +190,10 @@ class MainWindow(QMainWindow):
         self.start_page.set_recent(self.storage.recent())
 
     def _report_figures(self) -> list[Chart]:
-        """The answers first, and nothing stale."""
-        boards = [panel.board for panel in reversed(self.workspace.panels)]
-        figures: dict[str, Chart] = {}
-        for figure in (plot.describe() for board in boards for plot in board.plots.values()):
-            if not figure.blank and figure.note != "stale":
-                # Of two with one title, the later panel's has the reduced models too.
-                figures.setdefault(figure.title, figure)
-        return list(figures.values())
+        """The plots of the reduction, if there is one. The report draws all others itself."""
+        plots = self.workspace.reduction.board.plots.values() if self.document.ticked else ()
+        figures = (plot.describe() for plot in plots)
+        return [figure for figure in figures if not figure.blank and figure.note != "stale"]
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

@@ -8,6 +8,7 @@ from typing import Any
 
 import engine
 from engine.options import NOISE_PARAMETERS, SIMULATION, VERDICT, Option
+from engine.options.fatigue import MATERIAL
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -70,7 +71,7 @@ class SimulationControls:
             name = _field_name(kind, option)
             if name not in LIMITS and not any(name in form.fields for form in self.forms):
                 form = self.machines if name in SIMULATION else self.grid
-                form = self.strength if name in VERDICT else form
+                form = self.strength if name in VERDICT else self.aim if name in MATERIAL else form
                 form.add_option(replace(option, name=name), True if name == "peaks" else None)
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))
 
@@ -80,6 +81,9 @@ class SimulationControls:
     def show_stress_unit(self, unit: str) -> None:
         for name in ("yield_strength", "ultimate_strength"):
             self.strength.set_caption(name, VERDICT[name].label + f" ({unit})" * bool(unit))
+        self.aim.fields["sn_curve"].set_hint(
+            f"Cycles and amplitude{f' in {unit}' * bool(unit)}, or a file."
+        )
 
     def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
         measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}

@@ -91,7 +91,7 @@ class SimulationPanel(Panel):
         course = QWidget()
         course.setLayout(column(controls.drive, self.preview, controls.noise, controls.grid))
         side = [controls.aim, self.limits, Section("Load and time", course), self.machines]
-        side.insert(2, self.strength)
+        side.insert(3, self.strength)
         self.part = FieldView(jobs)
         self.assemble(side, [], self.channels, [self.answers, self.details], self.part)
 

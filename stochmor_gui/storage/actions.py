@@ -193,7 +193,13 @@ class Storage(QObject):
 
         if (project := self._document.project) is not None:
             self.message.emit("Drawing the report…")
-            proceed(report.draw(project, self._figures(), path))
+            figures = self._figures()
+            self._jobs.start(
+                f"report {path}",
+                "Drawing the report",
+                lambda: report.text_for(project, path),
+                lambda html: proceed(report.draw(project, html, figures, path)),
+            )
 
     def export_script(self) -> None:
         caution = ""

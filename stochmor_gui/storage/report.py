@@ -16,12 +16,17 @@ KINDS = {".pdf": "PDF document", ".html": "Web page"}
 Drawing = Generator[None, None, Callable[[], None]]
 
 
-def draw(project: engine.Project, figures: Sequence[Chart], path: Path) -> Drawing:
+def text_for(project: engine.Project, path: Path) -> str:
+    """What a PDF is set from. It is work for a job, as it has the pictures of the part."""
+    return engine.report_html(project) if path.suffix.lower() == ".pdf" else ""
+
+
+def draw(project: engine.Project, html: str, figures: Sequence[Chart], path: Path) -> Drawing:
     """The work for the main thread, a step at a time. It returns that of writing the file."""
-    if path.suffix.lower() == ".pdf":
+    if html:
         buffer = QBuffer()
         buffer.open(QBuffer.OpenModeFlag.WriteOnly)
-        yield from print_report(buffer, project.model.name, engine.report_html(project), figures)
+        yield from print_report(buffer, project.model.name, html, figures)
         content = bytes(buffer.data().data())
         return lambda: engine.save_bytes(path, content)
     drawn = []

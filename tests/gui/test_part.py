@@ -93,3 +93,16 @@ def test_the_shaker_example_shows_its_part(user):
     user.open_example("shaker", size=1000)
     scene = drawn(user, user.model.part, "Mesh")
     assert (scene.shaken, len(scene.markers["Sensors"])) == (("z",), 3)
+
+
+def test_a_verdict_and_its_report_in_twenty_clicks(user, tmp_path):
+    shake(user)
+    user.step(3)
+    user.run(mode="Fatigue life", sn_curve="1e3 300; 1e7 71", duration=120, yield_strength=240)
+    drawn(user, user.simulation.part, "Damage, All cases")
+    assert [row[-1] for row in user.simulation.details.rows] == ["passes"] * 4
+    user.press("Report")
+    user.name_files(tmp_path / "bracket.pdf")
+    user.wait((tmp_path / "bracket.pdf").exists)
+    assert user.clicks <= 20
+    assert (tmp_path / "bracket.pdf").read_bytes().count(b"/Subtype /Image") >= 10

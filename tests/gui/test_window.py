@@ -241,7 +241,7 @@ def test_plots_and_the_report_are_exported_from_the_menu(reduced, tmp_path):
     user.menu("File", "Export", "Report")
     user.name_files(tmp_path / "report.html")
     user.settle()
-    plots = len(user.model.board.plots) + len(user.reduction.board.plots) - 1  # one response
+    plots = len(user.reduction.board.plots)
     assert (tmp_path / "report.html").read_text("utf-8").count("<img") == plots
 
 

@@ -105,7 +105,9 @@ def output_moments(model: Model) -> Array:
     """The spectral ``MOMENTS`` of each output of one case, as [moment, output]."""
     full = _analysed(model, shared_filter(model, []) if model.N else None)
     f, powers = full.density.grid.hertz[:, None], full.density.powers
-    return np.asarray((f**MOMENTS).T @ (powers * (f <= _crossing_limit(full))))
+    moments = (f**MOMENTS).T @ (powers * (f <= (limit := _crossing_limit(full))))
+    moments[2:, np.isinf(full.density.crossing_rate(limit))] = np.inf
+    return np.asarray(moments)
 
 
 def _judged(model: Model, result: Stationary, given: Mapping[str, Any]) -> Stationary:

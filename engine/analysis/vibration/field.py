@@ -19,7 +19,7 @@ from engine.model.noise import additive_channels
 from engine.model.spectra.units import times_seconds
 from engine.model.structures.nodal import STRESS_SOURCES, Nodal
 from engine.model.structures.origin import Origin, origin_of
-from engine.model.structures.stress import VON_MISES
+from engine.model.structures.stress import DISTORTION
 from engine.model.structures.units import unknown_gravity
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
@@ -179,13 +179,11 @@ def _stresses(nodal: Nodal, Q: Array, covariances: list[Array]) -> tuple[Array, 
     for first in range(0, Q.shape[1], _COLUMNS):
         checkpoint()
         shapes[:, :, first : first + _COLUMNS] = nodal.stresses(Q[:, first : first + _COLUMNS])
-    values, vectors = np.linalg.eigh(VON_MISES)
-    deviator = (vectors[:, 1:] * np.sqrt(values[1:])).T
     components, moments = [], []
     for block in np.split(shapes, range(_NODES, len(shapes), _NODES)):
         checkpoint()
         components.append(np.sqrt(_squares(block, covariances[0])))
-        distortion = deviator @ block
+        distortion = DISTORTION @ block
         moments.append([_squares(distortion, each).sum(axis=1) for each in covariances])
     return np.concatenate(components), np.concatenate(moments, axis=1)
 

@@ -21,6 +21,8 @@ import scipy.sparse as sp
 from engine.analysis import Modes
 from engine.analysis.results import Analysis, FrequencyResponse
 from engine.analysis.vibration.result import Field, HotSpot, Margin, Response, Stationary
+from engine.durability.curve import SNCurve
+from engine.durability.result import Fatigue
 from engine.errors import Notice, Remedy
 from engine.files.importing.contents import Contents
 from engine.files.project.migrations import UNCODED
@@ -74,6 +76,8 @@ RECORDS: Mapping[str, type] = {
     "stationary": Stationary,
     "response": Response,
     "field": Field,
+    "fatigue": Fatigue,
+    "sn_curve": SNCurve,
     "hot_spot": HotSpot,
     "margin": Margin,
     "load_case": LoadCase,

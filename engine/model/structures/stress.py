@@ -19,6 +19,8 @@ from engine.monitor import checkpoint
 COMPONENTS = ("sxx", "syy", "szz", "sxy", "syz", "szx")
 VON_MISES = np.diag([1.5, 1.5, 1.5, 3, 3, 3]) - np.pad(np.full((3, 3), 0.5), (0, 3))
 """The Q for which σᵀQσ is the square of the von Mises stress."""
+DISTORTION = (np.linalg.eigh(VON_MISES)[1] * np.sqrt([0, 1.5, 1.5, 3, 3, 3])).T[1:]
+"""The five combinations of the stresses whose squares add up to that."""
 
 _PAIRS = np.array([(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (2, 0)])
 # The Gauss points of each type, and the order of the polynomial that is fitted to them.

@@ -10,7 +10,9 @@ from engine.files.kinds import check_kind
 from engine.files.project.value import Project
 from engine.files.writers.report.details import details
 from engine.files.writers.report.first_page import first_page
-from engine.files.writers.report.markup import document, image, tag
+from engine.files.writers.report.markup import document, facts, image, tag
+
+_BLANK = "_" * 40
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ def report_html(project: Project, figures: Iterable[Figure] = ()) -> str:
     parts = [
         tag("h1", title),
         tag("p", f"{date.today().isoformat()}, StochMOR {engine.__version__}", "aside"),
+        facts([("Prepared by", _BLANK), ("Checked by", _BLANK)]),
         tag("p", project.notes, "notes") if project.notes else "",
         *first_page(project),
         tag("h1", "Details", "page"),

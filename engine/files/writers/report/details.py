@@ -5,11 +5,16 @@ from typing import Any
 
 from engine.files.project.value import GIVEN, Project, ReducedEntry, Run, Step, calls_of
 from engine.files.writers.report.markup import answer, facts, table, tag, text
+from engine.files.writers.report.pictures import charts, contours, loads
 from engine.model.system import Model
+from engine.options import without_flags
 from engine.results import Description, ReductionDescription, describe, mode_table
 from engine.results.wording import listed, setting, settings, signals
 
 _STALE = "The model has changed since this was computed, so it does not hold for the model above."
+_MASSES = (
+    "Each mode's effective mass along an axis is given as a share of it, with the running sum Σ."
+)
 _BOUND = (
     "The errors are mean-square L² norms of the difference in the impulse responses: E0 from the "
     "initial state, E1 from the inputs and E2 from additive noise. Starting from rest, "
@@ -24,20 +29,32 @@ _WEIGHTS = (
 
 
 def details(project: Project) -> Iterator[str]:
-    yield from _model(project)
+    model, assumed = project.model, list[str]()
+    yield from loads(model)
     if project.modes is not None:
-        yield tag("h2", "Modes")
-        yield table(*mode_table(project.modes, project.model))
-    yield from _reductions(project.reduced, project.model)
+        yield tag("h2", "Mass and modes" if project.modes.mass else "Modes")
+        if mass := project.modes.mass:
+            whole = f"{text(mass)} {project.modes.mass_unit}".strip()
+            yield tag("p", f"The mass is {whole}. {_MASSES}")
+        yield table(*mode_table(project.modes, model, 0 if mass else 4))
     for run in project.runs:
-        description = describe(run, project.model)
-        yield tag("h2", description.title)
-        yield from _result(run, description)
+        found = describe(run, model)
+        for description in filter(None, (found, None if run.stale else found.basis())):
+            yield tag("h2", description.title)
+            yield from _result(run, description, own=description is found)
+            if not run.stale:
+                yield from (*contours(description), *charts(description))
+                assumed += description.assumptions()
+    yield from _reductions(project.reduced, model)
+    yield from _model(project)
+    if assumed:
+        yield tag("h2", "Assumptions")
+        yield from (tag("p", sentence) for sentence in dict.fromkeys(assumed))
 
 
 def _model(project: Project) -> Iterator[str]:
     model, analysis = project.model, project.analysis
-    yield tag("h2", "The model")
+    yield tag("h2", "How the model was made")
     yield tag("p", _equation(model), "equation")
     rows: list[tuple[str, Any]] = [
         ("States", model.states),
@@ -82,14 +99,15 @@ def _reductions(entries: Sequence[ReducedEntry], model: Model) -> Iterator[str]:
             yield from _result(entry, description)
 
 
-def _result(entry: ReducedEntry | Run, description: Description) -> Iterator[str]:
-    for warning in [*[_STALE] * entry.stale, *description.doubts()]:
-        yield tag("p", warning, "warning")
+def _result(entry: ReducedEntry | Run, description: Description, own: bool = True) -> Iterator[str]:
+    """A description that is not the entry's ``own`` shares its warnings and its settings."""
+    for warning in [*[_STALE] * entry.stale, *description.doubts()] * own:
+        yield tag("p", without_flags(warning), "warning")
     yield from answer(description)
     yield from (table(*each) for each in description.tables()[1:] if each.rows)
     made = [("Load case", entry.case), ("Settings", settings(entry.options))]
     made += _steps(entry.recipe) if entry.stale else []
-    yield facts([("Accuracy", description.accuracy()), *description.facts(), *made])
+    yield facts([("Accuracy", description.accuracy()), *description.facts(), *made * own])
 
 
 def _steps(recipe: tuple[Step, ...]) -> list[tuple[str, str]]:

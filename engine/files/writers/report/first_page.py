@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from engine.files.project.value import Project, Step, calls_of
-from engine.files.writers.report.markup import answer, facts, tag, text
+from engine.files.writers.report.markup import answer, facts, table, tag, text
+from engine.files.writers.report.pictures import case_table, part
 from engine.model.labels import with_unit
 from engine.model.system import Model
 from engine.options import STRUCTURE
@@ -28,6 +29,8 @@ def first_page(project: Project) -> Iterator[str]:
         for kind, analysis in ANALYSES.items()
         for run in [run for run in current if run.kind == kind][-analysis.reported :]
     ]
+    bases = [basis for run in runs if (basis := run.basis())]
+    runs += [basis for basis in bases if all(run.kind != basis.kind for run in runs)]
     used = {name for run in runs for name in run.reduced}
     reduced = {
         entry.name: ReductionDescription(entry.reduction, model)
@@ -35,10 +38,16 @@ def first_page(project: Project) -> Iterator[str]:
         if not entry.stale and (entry.ticked or entry.name in used)
     }
     stale = len(current) < len(project.runs) or any(entry.stale for entry in project.reduced)
+    checked = [run for run in runs if run.checks().rows]
+    for i, run in enumerate(x for x in checked if not any(x is basis for basis in bases)):
+        yield from [tag("h2", "Verdict")] * (i == 0)
+        yield from (tag("p", run.headline(), "headline"), table(*run.checks()))
     yield tag("h2", "Model")
     yield facts(_model(project))
+    yield from part(model)
     yield tag("h2", "Load")
     yield facts(_load(model, runs))
+    yield table(*cases) if (cases := case_table(model)).rows else ""
     yield tag("h2", "Answers")
     answers = [x for run in runs for x in (tag("h3", run.title), *answer(run, _MOST_ROWS))]
     yield from answers or [tag("p", "No response has been computed for this model.")]
@@ -65,13 +74,15 @@ def _model(project: Project) -> Iterator[tuple[str, Any]]:
         yield "Source", _source(step)
         for name, value in step.options.items():
             if name in STRUCTURE and name not in ("loads", "sensors", "sensor_type"):
-                yield STRUCTURE[name].label, "yes" if value is True else setting(value)
+                shown = STRUCTURE[name].choices.get(str(value)) or setting(value).strip("[]")
+                yield STRUCTURE[name].label, "yes" if value is True else shown
     unknowns = f", from {model.dofs:,} degrees of freedom" if model.dofs else ""
     yield "Size", f"{model.states:,} state{'s' * (model.states != 1)}{unknowns}"
     if model.sample_time is not None:
         yield "Sample time", model.sample_time if model.sample_time > 0 else "not given"
     if project.modes is not None:
         yield "Lowest modes", ", ".join(map(text, project.modes.frequency[:5])) + " Hz"
+        yield with_unit("Mass", project.modes.mass_unit), project.modes.mass or ""
     yield "Outputs", listed(signals(model.output_names, model.output_units), _MOST_ROWS)
 
 
@@ -89,8 +100,11 @@ def _load(model: Model, runs: list[RunDescription]) -> Iterator[tuple[str, Any]]
     yield "Inputs", listed(signals(model.input_names, model.input_units), _MOST_ROWS)
     for drive in dict.fromkeys(filter(None, (dict(run.facts()).get("Input") for run in runs))):
         yield "Simulated with", f"u(t) = {drive}"
+    channels: dict[str, list[str]] = {}
     for i in range(min(model.noises, _MOST_ROWS)):
-        yield with_unit(model.noise_names[i], model.noise_units[i]), _channel(model, i)
+        name = with_unit(model.noise_names[i], model.noise_units[i])
+        channels.setdefault(_channel(model, i), []).append(name)
+    yield from ((listed(names), load) for load, names in channels.items())
     if model.noises > _MOST_ROWS:
         yield "Further noise", f"{model.noises - _MOST_ROWS:,} more channels"
     if np.any(np.diag(np.diag(model.K)) != model.K):

@@ -1,0 +1,141 @@
+"""The damage of a small model's stationary paths, which are counted as they are made."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import joblib
+import numpy as np
+import scipy.linalg
+
+from engine.durability.curve import SNCurve
+from engine.durability.rainflow import Counter
+from engine.errors import NoResultError
+from engine.linalg.arrays import Array, dense
+from engine.model.system import Model, mass
+from engine.monitor import is_cancelled, report
+from engine.simulation.excitation.noise import Noise
+
+POINTS_IN_A_CYCLE = 24
+_GROUPS, _PATHS, _BLOCK = 2, 256, 512  # paths in a group, and steps in a block
+_LEAST_CYCLES = 400  # in a path that stands for a longer one, so that its two ends matter little
+_DECAYS, _LONGEST_START = 3, 20_000  # decay times, and steps, that are run before counting
+_MOST_WORK = 4e10  # in products; about a minute
+_NORMAL_QUANTILE = 1.965
+
+
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """The damage of each output in the whole duration."""
+
+    damage: Array
+    half_width: Array
+    """That of the 95 % interval."""
+    cycles: float
+    """About how many were counted for each output."""
+    converged: bool
+
+
+class Stepper:
+    """Half a step of drift, the noise of the whole step as one kick, and another half."""
+
+    def __init__(self, model: Model, noise: Noise, step: float) -> None:
+        assert model.B2 is not None
+        E = dense(mass(model))
+        A, self.G = (np.linalg.solve(E, dense(X)) for X in (model.A, model.B2 @ noise.L))
+        terms = np.reshape([np.linalg.solve(E, dense(N)) for N in model.N], (-1, *A.shape))
+        self.N = np.tensordot(noise.L.T, terms, 1) if model.N else terms
+        self.noise, self.step, self.continuous = noise, step, model.sample_time is None
+        self.half = scipy.linalg.expm(A * step / 2) if self.continuous else np.eye(len(A))
+        self.P = self.half @ self.half if self.continuous else A
+        self.C = model.C @ self.half
+        self.D = None if model.D2 is None or self.continuous else model.D2 @ noise.L
+        self.span = step if self.continuous else 1.0
+        self.decay_steps = -1 / np.log(max(np.abs(np.linalg.eigvals(self.P)).max(), 1e-9))
+
+    def additive_variance(self) -> Array:
+        """That of each output of this scheme, without the multiplicative noise."""
+        P = scipy.linalg.solve_discrete_lyapunov(self.P, self.span * self.G @ self.G.T)
+        direct = 0 if self.D is None else np.sum(self.D**2, axis=1)
+        return np.asarray(np.sum(self.C @ P * self.C, axis=1) + direct)
+
+    def advance(self, x: Array, rng: np.random.Generator, steps: int) -> tuple[Array, Array]:
+        """The state after these steps, and the outputs as [output and path, time]."""
+        draws = self.noise.draw(rng, steps, np.array([self.span]), 1, x.shape[1])
+        noise, Y = np.sqrt(self.span) * draws[:, 0, 0], np.empty((steps, len(self.C), x.shape[1]))
+        for z, y in zip(noise, Y, strict=True):
+            if not self.continuous:
+                y[:] = self.C @ x + (0 if self.D is None else self.D @ z)
+                x = self.P @ x + self._kick(x, z)
+                continue
+            x = self.P @ x
+            x += self._kick(x, z)
+            np.matmul(self.C, x, out=y)
+        return x, Y.reshape(steps, -1).T
+
+    def _kick(self, x: Array, z: Array) -> Array:
+        if not len(self.N):
+            return np.asarray(self.G * z if len(z) == 1 else self.G @ z)
+        directions = self.N @ x + self.G.T[:, :, None]
+        kick = np.einsum("knp,kp->np", directions, z)
+        if self.continuous and self.noise.kind == "wiener":  # Milstein's term
+            twice = np.einsum("knp,kp->np", self.N @ kick, z)
+            kick += (twice - self.step * np.sum(self.N @ directions, axis=0)) / 2
+        return np.asarray(kick)
+
+
+class _Group:
+    """Paths with a generator of their own, so that no result depends on the number of threads."""
+
+    def __init__(self, stepper: Stepper, spread: Array, seed: np.random.SeedSequence) -> None:
+        self.stepper, self.rng = stepper, np.random.default_rng(seed)
+        self.x = spread @ self.rng.standard_normal((spread.shape[1], _PATHS))
+        # That start has the right covariance, and takes the right law as it decays.
+        for _ in range(int(min(_DECAYS * stepper.decay_steps, _LONGEST_START)) // _BLOCK + 1):
+            self.x, self.latest = stepper.advance(self.x, self.rng, _BLOCK)
+
+    def restart(self, weigh: Callable[[Array], Array]) -> None:
+        self.counter = Counter(self.latest[:, -1], weigh, self.stepper.continuous)
+
+    def run(self, steps: int) -> Array:
+        """The damage since the restart, as [output, path]."""
+        self.x, self.latest = self.stepper.advance(self.x, self.rng, steps)
+        if not np.isfinite(self.x).all():
+            raise NoResultError("The paths overflow, so the damage has no bound.")
+        self.counter.add(self.latest)
+        return self.counter.totals().reshape(-1, _PATHS)
+
+
+def counted_damage(
+    stepper: Stepper,
+    spread: Array,
+    curve: SNCurve,
+    duration: float,
+    accuracy: float,
+    seeds: np.random.SeedSequence,
+    jobs: int,
+) -> Counted:
+    """Paths grow until the worst output is within ``accuracy``, or start anew at the duration."""
+    groups = [_Group(stepper, spread, seed) for seed in seeds.spawn(_GROUPS)]
+    whole, n = max(round(duration / stepper.step), 1), len(stepper.P)
+    work = _GROUPS * _PATHS * (n * n * (1 + 3 * len(stepper.N)) + 60 * len(stepper.C) + 60)
+    finished, steps, length = 0.0, 0, 0
+    with joblib.Parallel(min(jobs, _GROUPS), backend="threading") as parallel:
+        while True:
+            for group in groups if not length else ():
+                group.restart(curve.damage)
+            block = min(_BLOCK, whole - length)
+            steps, length = steps + block, (length + block) % whole
+            totals = finished + np.hstack(parallel(joblib.delayed(g.run)(block) for g in groups))
+            finished = finished if length else totals
+            damages = totals * duration / (steps * stepper.step)
+            damage = damages.mean(axis=1)
+            half = _NORMAL_QUANTILE * damages.std(axis=1, ddof=1) / np.sqrt(damages.shape[1])
+            worst = np.argmax(damage)
+            reached = half[worst] / damage[worst] if damage[worst] else np.inf
+            is_long = steps >= min(whole, _LEAST_CYCLES * POINTS_IN_A_CYCLE)
+            converged = bool(is_long and reached <= accuracy)
+            if converged or is_cancelled() or (is_long and steps * work > _MOST_WORK):
+                return Counted(
+                    damage, half, steps * damages.shape[1] / POINTS_IN_A_CYCLE, converged
+                )
+            report("Counting cycles", min((accuracy / reached) ** 2, 1) if reached else None)
