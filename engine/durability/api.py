@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import joblib
@@ -130,7 +131,7 @@ def fatigue(
                 warnings += [*notices, *([] if found.converged else [_UNSETTLED])]
             places[i] = _Places({**places[i].damage, RAINFLOW: counted}, variance, T, cycles)
 
-    parts = zip(places, response.cases or [response], fields or [None] * len(cases), strict=True)
+    parts = zip_longest(places, response.cases or [response], fields)
     each_case = [judge.result(*part) for part in parts]
     result = each_case[0]
     if each_case[1:]:
@@ -259,7 +260,7 @@ class _Judge:
             return np.arange(first)
         spots = peaks(self.field.mesh, self._at_nodes(damage))
         own = [first + int(np.argmax(self.positions == spot)) for spot in spots]
-        return np.array([*range(first), *(own or [np.nanargmax(damage)])])
+        return np.array([*range(first), *(own or [int(np.nanargmax(damage))])])
 
     def result(self, places: _Places, response: Stationary, field: Field | None) -> Fatigue:
         damage = places.damage[self.method]

@@ -138,8 +138,8 @@ def _curve(rows: list[list[float]], keys: dict[str, float], unit: str) -> SNCurv
             rows.append([100 * knee, S * 100 ** (-1 / keys["slope2"])])
         else:
             endurance = max(endurance, S)
-    N, S = (tuple(column) for column in np.transpose(rows).tolist())
-    return SNCurve(N, S, float(endurance), unit)
+    lives, amplitudes = map(tuple, np.transpose(rows).tolist())
+    return SNCurve(lives, amplitudes, float(endurance), unit)
 
 
 def _text_in(path: Any) -> str:

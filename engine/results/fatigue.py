@@ -178,7 +178,7 @@ class FatigueDescription(RunDescription):
             rms = [spot.rms_von_mises for spot in result.field.hot_spots] if result.field else []
             rms = rms or ([] if result.node else [result.response.rms.max()])
             for peak in 3 * result.stress_concentration * np.array(rms[:1]):
-                series.append(level("3σ at the worst place", N, peak, "error"))
+                series.append(level("3σ at the worst", N, peak, "error"))
         y = Axis(engine.with_unit("Stress amplitude", unit), "log")
         empty = "Computing…" if self.waiting else "Find the life to see the S-N curve."
         return Chart("S-N curve", Axis("Cycles to failure", "log"), y, series, empty, self.note)

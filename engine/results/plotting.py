@@ -40,18 +40,23 @@ def chart_svg(chart: Chart) -> bytes:
         x, y = chart.x.place(each.x), chart.y.place(each.y)
         if each.upper is not None:
             x, y = np.append(x, x[::-1]), np.append(y, chart.y.place(each.upper)[::-1])
-        points = at(x, y)[np.isfinite(y) & (x >= xs[0]) & (x <= xs[1])]
-        marks += _drawn(each, points)
+        seen = np.isfinite(y) & (x >= xs[0]) & (x <= xs[1])
+        if each.upper is not None:
+            marks += _drawn(each, at(x, y)[seen])
+            continue
+        shown = np.flatnonzero(seen & (y >= ys[0]) & (y <= ys[1]))
+        for run in np.split(shown, np.flatnonzero(np.diff(shown) > 1) + 1):
+            marks += _drawn(each, at(x[run], y[run]))
     keys = [each for each in chart.series if each.in_legend][:_MOST_KEYS]
     for row, each in enumerate(keys):
-        x, y = across[1] + 10, _TOP + 6 + 16 * row
+        left, top = across[1] + 10, _TOP + 6 + 16 * row
         corners = (
             [[0, -3], [14, -3], [14, 3], [0, 3]] if each.upper is not None else [[0, 0], [14, 0]]
         )
         label = (
             each.label if len(each.label) <= _LONGEST_KEY else f"{each.label[: _LONGEST_KEY - 1]}…"
         )
-        marks += [*_drawn(each, np.add(corners, (x, y))), text(label, x + 20, y)]
+        marks += [*_drawn(each, np.add(corners, (left, top))), text(label, left + 20, top)]
     return svg(marks, _WIDTH, _HEIGHT)
 
 

@@ -64,10 +64,11 @@ def setting(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, Mapping):
         return f"({settings(value)})"
+    if isinstance(value, list | tuple) and any(item is None for item in value):
+        given = [(k, item) for k, item in enumerate(value, 1) if item is not None]
+        return " and ".join(f"{setting(item)} for output {k}" for k, item in given) or "none"
     if isinstance(value, list | tuple | range):
         return f"[{listed([setting(item) for item in value])}]"
-    if value is None:
-        return "none"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if hasattr(value, "__dataclass_fields__"):  # a model, a signal or a spectrum

@@ -8,7 +8,7 @@ from engine.files.writers.report.markup import answer, facts, table, tag, text
 from engine.files.writers.report.pictures import charts, contours, loads
 from engine.model.system import Model
 from engine.options import without_flags
-from engine.results import Description, ReductionDescription, describe, mode_table
+from engine.results import Description, ReductionDescription, RunDescription, describe, mode_table
 from engine.results.wording import listed, setting, settings, signals
 
 _STALE = "The model has changed since this was computed, so it does not hold for the model above."
@@ -100,11 +100,14 @@ def _reductions(entries: Sequence[ReducedEntry], model: Model) -> Iterator[str]:
 
 
 def _result(entry: ReducedEntry | Run, description: Description, own: bool = True) -> Iterator[str]:
-    """A description that is not the entry's ``own`` shares its warnings and its settings."""
+    """A description that is not the entry's ``own`` shares its warnings, margins and settings."""
     for warning in [*[_STALE] * entry.stale, *description.doubts()] * own:
         yield tag("p", without_flags(warning), "warning")
     yield from answer(description)
-    yield from (table(*each) for each in description.tables()[1:] if each.rows)
+    checks = description.checks() if isinstance(description, RunDescription) else None
+    yield from (
+        table(*each) for each in description.tables()[1:] if each.rows and (own or each != checks)
+    )
     made = [("Load case", entry.case), ("Settings", settings(entry.options))]
     made += _steps(entry.recipe) if entry.stale else []
     yield facts([("Accuracy", description.accuracy()), *description.facts(), *made * own])

@@ -30,7 +30,7 @@ def part(model: Model) -> Iterator[str]:
 def case_table(model: Model) -> Table:
     cases = model.cases
     columns = {
-        "Axis": [case.base.upper() for case in cases],
+        "Axis": [case.base.upper() * (case.base != case.name) for case in cases],
         "Spectrum": [(x.spectrum.name or "its own") if x.spectrum else "" for x in cases],
         "Level (dB)": [number(case.level) if case.level else "" for case in cases],
         "Duration (s)": [number(x.duration) if x.duration else "" for x in cases],
