@@ -16,10 +16,12 @@ from engine.monitor import is_cancelled, report
 from engine.simulation.excitation.noise import Noise
 
 POINTS_IN_A_CYCLE = 24
-_GROUPS, _PATHS, _BLOCK = 2, 256, 512  # paths in a group, and steps in a block
+_GROUPS, _PATHS, _BLOCK = 2, 256, 512  # paths in a group, and the least steps in a block
+_SAMPLES = 2048  # of all outputs in a block of one path
 _LEAST_CYCLES = 400  # in a path that stands for a longer one, so that its two ends matter little
 _DECAYS, _LONGEST_START = 3, 20_000  # decay times, and steps, that are run before counting
-_MOST_WORK = 4e10  # in products; about a minute
+_ROUND, _MOST_WORK = 4e8, 1e11  # in products: between two looks at the interval, and in all
+_LONGEST_ROUND = 5000
 _NORMAL_QUANTILE = 1.965
 
 
@@ -98,10 +100,12 @@ class _Group:
 
     def run(self, steps: int) -> Array:
         """The damage since the restart, as [output, path]."""
-        self.x, self.latest = self.stepper.advance(self.x, self.rng, steps)
-        if not np.isfinite(self.x).all():
-            raise NoResultError("The paths overflow, so the damage has no bound.")
-        self.counter.add(self.latest)
+        block = max(_BLOCK, _SAMPLES // len(self.stepper.C))
+        for done in range(0, steps, block):
+            self.x, self.latest = self.stepper.advance(self.x, self.rng, min(block, steps - done))
+            if not np.isfinite(self.x).all():
+                raise NoResultError("The paths overflow, so the damage has no bound.")
+            self.counter.add(self.latest)
         return self.counter.totals().reshape(-1, _PATHS)
 
 
@@ -123,7 +127,7 @@ def counted_damage(
         while True:
             for group in groups if not length else ():
                 group.restart(curve.damage)
-            block = min(_BLOCK, whole - length)
+            block = min(max(_BLOCK, int(_ROUND / work)), _LONGEST_ROUND, whole - length)
             steps, length = steps + block, (length + block) % whole
             totals = finished + np.hstack(parallel(joblib.delayed(g.run)(block) for g in groups))
             finished = finished if length else totals

@@ -10,29 +10,33 @@ import numpy as np
 
 from engine.linalg.arrays import Array
 
+_WORTH_A_PASS = 0.04  # cycles for each point; fewer wait for the next block
 
-def closed_cycles(points: Array) -> tuple[Array, Array, Array]:
+
+def closed_cycles(points: Array, least: float = 0.0) -> tuple[Array, Array, Array]:
     """Of turning points: each cycle's range, the index of its start, and the indices that remain.
 
-    A NaN parts one signal from the next.
+    A NaN parts one signal from the next. It stops early once a pass finds no more than ``least``
+    cycles for each point.
     """
     index, ranges, starts = np.arange(len(points)), [np.zeros(0)], [np.zeros(0, int)]
     while True:
         spans = np.abs(np.diff(points))
         inner = (spans[1:-1] <= spans[:-2]) & (spans[1:-1] <= spans[2:])
         # Two neighbours share a point, and can both be inner only if they are equal.
-        shared = np.flatnonzero(inner[1:] & inner[:-1]) + 1
-        inner[shared[shared % 2 == 1]] = False
-        shared = shared[shared % 2 == 0]
-        inner[shared[inner[shared - 1]]] = False
         found = np.flatnonzero(inner) + 1
-        if not len(found):
+        if (shared := np.diff(found) == 1).any():
+            found = found[
+                ~((np.append(shared, False) | np.append(False, shared)) & (found % 2 == 1))
+            ]
+        if len(found) <= least * len(points):
             return np.concatenate(ranges), np.concatenate(starts), index
         ranges.append(spans[found])
         starts.append(index[found])
         kept = np.ones(len(points), bool)
         kept[found] = kept[found + 1] = False
-        points, index = points[kept], index[kept]
+        left = np.flatnonzero(kept)
+        points, index = points[left], index[left]
 
 
 class Counter:
@@ -49,16 +53,12 @@ class Counter:
 
     def add(self, samples: Array) -> None:
         """The next samples, as [signal, time]."""
-        y = np.concatenate([self._last, samples], axis=1)
-        rising = y[:, 1:] > y[:, :-1]
-        owners, times = np.nonzero(rising[:, 1:] != rising[:, :-1])
-        at = owners * y.shape[1] + times + 1
-        points = y.ravel()[at]
-        if self._smooth:
-            before, after = y.ravel()[at - 1], y.ravel()[at + 1]
-            points = points - (after - before) ** 2 / (8 * (before - 2 * points + after))
-        self._last = y[:, -2:].copy()
-        closed, self._points, self._owners = self._merged(points, owners)
+        joint = np.concatenate([self._last, samples[:, :2]], axis=1)
+        (early, first), (late, second) = map(self._turning_points, (joint, samples))
+        self._last = np.concatenate([self._last, samples[:, -2:]], axis=1)[:, -2:]
+        places = np.searchsorted(second, first)
+        points, owners = np.insert(late, places, early), np.insert(second, places, first)
+        closed, self._points, self._owners = self._merged(points, owners, _WORTH_A_PASS)
         self._closed += closed
 
     def totals(self) -> Array:
@@ -67,13 +67,29 @@ class Counter:
         spans = np.nan_to_num(np.abs(np.diff(points)))
         return np.asarray(self._closed + closed + self._summed(spans, owners[:-1]) / 2)
 
-    def _merged(self, points: Array, owners: Array) -> tuple[Array, Array, Array]:
+    def _turning_points(self, y: Array) -> tuple[Array, Array]:
+        """Those among the inner samples, and the signal of each."""
+        flat = y.ravel()
+        rising = flat[1:] > flat[:-1]
+        turns = np.zeros(y.shape, bool)
+        np.not_equal(rising[1:], rising[:-1], out=turns.ravel()[1:-1])
+        turns[:, 0] = turns[:, -1] = False
+        at = np.flatnonzero(turns)
+        points = flat[at]
+        if self._smooth:
+            before, after = flat[at - 1], flat[at + 1]
+            points = points - (after - before) ** 2 / (8 * (before - 2 * points + after))
+        return points, at // y.shape[1]
+
+    def _merged(
+        self, points: Array, owners: Array, least: float = 0.0
+    ) -> tuple[Array, Array, Array]:
         places = np.searchsorted(owners, self._owners)
         points, owners = (
             np.insert(points, places, self._points),
             np.insert(owners, places, self._owners),
         )
-        ranges, starts, left = closed_cycles(points)
+        ranges, starts, left = closed_cycles(points, least)
         return self._summed(ranges, owners[starts]), points[left], owners[left]
 
     def _summed(self, ranges: Array, owners: Array) -> Array:

@@ -28,7 +28,9 @@ def shape_text(X: Matrix) -> str:
 
 def real_matrix(value: object, name: str, *, keep_sparse: bool = False) -> Matrix:
     """A read-only copy of ``value`` in double precision, with at most two dimensions."""
-    X: Matrix
+    X: Matrix = value
+    if keep_sparse and getattr(X, "is_checked", False) and not X.data.flags.writeable:
+        return X  # so that the variants of a large model share its matrices
     if sp.issparse(value):
         X = sp.csr_array(value, copy=True)
         X.sum_duplicates()
@@ -37,6 +39,7 @@ def real_matrix(value: object, name: str, *, keep_sparse: bool = False) -> Matri
         if keep_sparse and np.isfinite(X.data).all():
             for part in (X.data, X.indices, X.indptr):
                 part.flags.writeable = False
+            X.is_checked = True
             return X
         if keep_sparse:
             entries = X.tocoo()

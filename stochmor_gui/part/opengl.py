@@ -66,6 +66,7 @@ class Renderer(gl.GLViewWidget):  # type: ignore[misc]
         self._edges = _Lines(mode="lines", color=outline, glOptions="translucent")
         self._lines = _Lines(mode="lines", width=3, glOptions="opaque")
         for item in (self._faces, self._edges, self._lines):
+            item.hide()
             self.addItem(item)
 
     def show_scene(self, scene: Scene, at: Values, edges: bool) -> None:

@@ -161,3 +161,15 @@ def test_the_hot_spots_of_a_part_are_counted():
 def test_what_cannot_be_judged_is_refused(model, options, cause):
     with pytest.raises(engine.InputError, match=cause):
         engine.fatigue(model(), **{"sn_curve": CURVE, "duration": 1} | options)
+
+
+@pytest.mark.parametrize(
+    ("method", "life"),
+    [("dirlik", 717046.578), ("tovo-benasciutti", 731976.584), ("narrow-band", 379562.816)],
+)
+def test_two_resonances_have_the_life_that_flife_gives(method, life):
+    """The lives are those of FLife 2.3."""
+    f = np.linspace(0, 400, 40001)
+    density = 5 / (1 + ((f - 40) / 3) ** 2) + 1 / (1 + ((f - 260) / 8) ** 2)
+    moments = np.array([[np.trapezoid(f**j * density, f)] for j in (0, 1, 2, 4)])
+    assert_allclose(1 / damage_rate(method, moments, read_curve("1e15 1 slope=6")), life, 1e-6)

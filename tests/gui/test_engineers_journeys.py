@@ -96,7 +96,8 @@ def test_an_exported_solid_on_a_shaker_to_its_rms_and_a_report_in_ten_clicks(use
     user.settle()
     report = (tmp_path / "post.pdf").read_bytes()
     assert report.startswith(b"%PDF")
-    assert report.count(b"/Type /Page\n") >= 4  # the answers, the details, and two of plots
+    assert report.count(b"/Type /Page\n") >= 2
+    assert report.count(b"/Subtype /Image") >= 2  # the spectra of the load and of the response
     assert user.clicks <= 10
 
 

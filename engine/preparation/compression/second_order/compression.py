@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 import scipy.sparse as sp
@@ -79,15 +80,17 @@ def compress_structure(model: Model, tolerance: float, field: bool = False) -> S
         B2, labels = np.asarray(small.model.B2)[:, joint[1]], labels_of(model)
         return kept_with(
             model,
-            ("case of", small),
+            ("case of", small.model, small.error),
             lambda: replace(small, model=replace(small.model, B2=B2, **own, **labels)),
         )
-    compression = kept_with(model, ("compression", field), lambda: _Compression(model, field))
+    compression = kept_with(model, "compression", lambda: _Compression(model))
+    if field and not compression.used[0]:
+        compression = kept_with(model, "loads' compression", lambda: _Compression(model, True))
     while not compression.lock.acquire(timeout=0.05):
         checkpoint()
     try:
         with single_threaded_blas():
-            return compression.surrogate(model, max(tolerance, _FLOOR))
+            return compression.surrogate(model, max(tolerance, _FLOOR), field)
     finally:
         compression.lock.release()
 
@@ -96,35 +99,38 @@ def compress_structure(model: Model, tolerance: float, field: bool = False) -> S
 class _Level:
     """``loads`` and ``sensors`` are scaled to responses of norm 1, and joined by the noise's.
 
-    ``move`` is the distance from the level before, and ``error`` the estimated error.
+    ``move`` is the distance from the level before, and ``error`` the estimated error: in the
+    outputs, or in the whole field.
     """
 
     projection: ModalProjection
     loads: Loads
     sensors: Loads
     move: float
+    field_move: float = np.inf
     error: float = np.inf
+    field_error: float = np.inf
     surrogate: Surrogate | None = None
 
 
 class _Compression:
     """Holds no reference to its model, which would keep both alive."""
 
-    def __init__(self, model: Model, field: bool) -> None:
+    def __init__(self, model: Model, from_loads: bool = False) -> None:
         form = second_order(model)
         assert form is not None
-        self.form, self.field, self.lock = form, field, threading.Lock()
+        self.form, self.lock = form, threading.Lock()
         pencil, k = form.pencil, form.pencil.unknowns
         groups = sources(model, form) or {"any": np.sqrt(pencil.M.diagonal())[:, None]}
         self.group = np.repeat(np.arange(len(groups)), [F.shape[1] for F in groups.values()])
         if model.cases[1:]:  # each is resolved by itself
             self.group = np.arange(len(self.group))
         self.loads = Loads.steady(pencil.balanced(np.hstack(list(groups.values()))))
-        read = self.loads if field else sensors(model, k)
+        read = sensors(model, k)
         self.sensors = Loads(pencil.balanced(read.F), pencil.balanced(read.G))
-        self.excitation = _excitation(model, groups, read.count, field)
+        self.excitation = _excitation(model, groups, read.count)
         widest = max(_WIDEST_START, min(self.loads.count, read.count))
-        self.used = self.loads.count <= widest, read.count <= widest and not field
+        self.used = from_loads or self.loads.count <= widest, read.count <= widest
         self.x0 = None if model.x0 is None else model.x0[: 2 * k].reshape(2, k).T
         self.variances = model.K.diagonal()
         halves = slice(k), slice(k, 2 * k)
@@ -138,26 +144,30 @@ class _Compression:
         self.fastest = 10 * max((rates[0] / np.sqrt(mass)).max(), (rates[1] / mass).max())
         self.levels: list[_Level] = []
 
-    def surrogate(self, model: Model, tolerance: float) -> Surrogate:
+    def surrogate(self, model: Model, tolerance: float, field: bool) -> Surrogate:
+        error = attrgetter("field_error" if field else "error")
         factors = lru_cache(2)(self.form.pencil.factors)
         if not self.levels:
             self.levels.append(self._level(self._first_space(factors(0.0)), None))
-        while not self._is_largest() and not any(level.error <= tolerance for level in self.levels):
+        while not self._is_largest(field) and not any(
+            error(level) <= tolerance for level in self.levels
+        ):
             last = self.levels[-1]
-            done = np.log(min(last.error, 1)) / np.log(tolerance) if tolerance < 1 else None
+            done = np.log(min(error(last), 1)) / np.log(tolerance) if tolerance < 1 else None
             report(f"Compressing the structure: {last.projection.space.size} vectors", done)
             self.levels.append(self._after(last, factors))
-        reached = max(tolerance, min(level.error for level in self.levels))
-        level = next(level for level in self.levels if level.error <= reached)
+        reached = max(tolerance, min(error(level) for level in self.levels))
+        level = next(level for level in self.levels if error(level) <= reached)
         if level.surrogate is None:
             small = _projected_model(model, self.form, level.projection)
             back = _state_map(self.form, level.projection)
             level.surrogate = Surrogate(small, max(level.error, _FLOOR), map=back)
-        return level.surrogate
+        return replace(level.surrogate, error=level.field_error) if field else level.surrogate
 
-    def _is_largest(self) -> bool:
-        last, best = self.levels[-1].projection, min(level.move for level in self.levels)
-        if best < _CONVERGED_MOVE and self.levels[-1].move > _RELAPSE * best:
+    def _is_largest(self, field: bool) -> bool:
+        moves = [level.field_move if field else level.move for level in self.levels]
+        last, best = self.levels[-1].projection, min(moves)
+        if best < _CONVERGED_MOVE and moves[-1] > _RELAPSE * best:
             return True  # round-off has taken over, as it does early with a singular mass
         if 8 * last.space.size * self.form.pencil.unknowns > _MEMORY_SHARE * physical_memory():
             return True
@@ -175,11 +185,10 @@ class _Compression:
         slow = any(new.move > _SLOW * old.move for old, new in pairwise(self.levels))
         space = grown(sides, self.used, weights, factors, may_shift=slow)
         if space.size == projection.space.size:  # the residuals are round-off
-            return replace(last, error=_FLOOR, surrogate=None)
+            return replace(last, error=_FLOOR, field_error=_FLOOR, surrogate=None)
         level = self._level(space, projection)
-        # The move shows the error of the space before. Where moves fall fast, this one is better.
-        rate = level.move / last.move if 0 < last.move < np.inf else 1
-        return replace(level, error=level.move * min(1, max(_CAUTION * rate, 1 / _CAUTION)))
+        in_field = _estimate(level.field_move, last.field_move)
+        return replace(level, error=_estimate(level.move, last.move), field_error=in_field)
 
     def _first_space(self, factors: Factors) -> RitzSpace:
         report("Compressing the structure", 0)
@@ -213,8 +222,6 @@ class _Compression:
             squares + _WEAK**2 * collocated_energies(new, ends, s, weights) + _TINY
         ) @ in_group
         move = float(np.sqrt(np.max(moves @ in_group / squares)))
-        if self.field and last is not None:
-            move = field_move(new, last, self.loads, s, weights, self.excitation.has_band())
         by_group = squares.sum(axis=0) ** -0.5
         loads = self.loads.mixed(np.diag(by_group[self.group]))
         read = self.sensors.mixed(np.diag((squares @ by_group**2) ** -0.5))
@@ -224,7 +231,11 @@ class _Compression:
                 moves = energies(new, last, pair, s, rule)[1]
                 move = max(move, float(np.sqrt(moves.sum() / read.count)))
             loads, read = loads.beside(pushed), read.beside(seen)
-        return _Level(new, loads, read, np.inf if last is None else move)
+        if last is None:
+            return _Level(new, loads, read, np.inf)
+        in_band = self.excitation.has_band()
+        spread = field_move(new, last, self.loads, s, weights, in_band) if self.used[0] else np.inf
+        return _Level(new, loads, read, move, spread)
 
     def _noise_loads(
         self,
@@ -257,14 +268,20 @@ class _Compression:
         return Loads.steady(F), Loads(Gq, Gv)
 
 
-def _excitation(model: Model, groups: dict[str, Array], sensors: int, field: bool) -> Excitation:
+def _estimate(move: float, before: float) -> float:
+    """A move shows the error of the space before. Where moves fall fast, this one is better."""
+    rate = move / before if 0 < before < np.inf else 1
+    return move * min(1, max(_CAUTION * rate, 1 / _CAUTION))
+
+
+def _excitation(model: Model, groups: dict[str, Array], sensors: int) -> Excitation:
     names = [name for name, F in groups.items() for _ in F.T]
     spectra: list[Spectrum | None] = [None] * len(names)
     direct = np.zeros((sensors, len(names)))
     if "noise" in groups and model.spectra:
         noise = slice(first := names.index("noise"), first + model.noises)
         spectra[noise] = model.spectra
-        if model.D2 is not None and not field:
+        if model.D2 is not None:
             direct[: model.outputs, noise] = model.D2 * np.sqrt(model.K.diagonal())
     return Excitation(tuple(spectra), direct)
 

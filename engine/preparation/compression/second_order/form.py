@@ -9,6 +9,7 @@ from engine.linalg.arrays import Array, Matrix, dense, nonzeros
 from engine.linalg.factorisation.symmetry import is_nearly_symmetric, symmetrised
 from engine.linalg.sparsity import stiffness
 from engine.model.cache import kept_with
+from engine.model.cases import joint_model
 from engine.model.labels import original
 from engine.model.structures.ritz import Pencil
 from engine.model.system import Model
@@ -54,6 +55,7 @@ class SecondOrder:
 
 
 def second_order(model: Model) -> SecondOrder | None:
+    model = joint[0] if (joint := joint_model(model)) else model
     return kept_with(original(model), "second order", lambda: SecondOrder.of(model))
 
 
