@@ -1,6 +1,7 @@
 """Build the wheel and this system's installers, or the one for Windows, into dist/."""
 
 import argparse
+import os
 import platform
 import shutil
 import sys
@@ -21,7 +22,17 @@ from bootstrap import (
     run,
     venv_packages,
 )
-from environment import BUILD, DIST, PACKAGING, RELEASE, add_reading_matter, announce, run_script
+from environment import (
+    BUILD,
+    DIST,
+    PACKAGING,
+    RELEASE,
+    RUNTIMES,
+    add_reading_matter,
+    announce,
+    output,
+    run_script,
+)
 
 FROZEN = BUILD / "frozen"
 GENERATED = BUILD / "pyinstaller" / "stochmor"  # where the spec leaves the icon and the notices
@@ -101,7 +112,18 @@ def install_wheel(environment):
     wheel = next(environment.folder.glob("*.whl"))
     shutil.copy(wheel, DIST)
     environment.pip("install", "--no-compile", wheel)
+    build_runtimes(environment)
     return wheel
+
+
+def build_runtimes(environment):
+    """The compiler stays outside the environment, so that it cannot reach a bundle."""
+    announce("Building the runtimes of an FMU")
+    compiler = BUILD / "zig"
+    if not (compiler / "ziglang").is_dir():
+        environment.pip("install", "--no-compile", "--target", compiler, "ziglang>=0.13")
+    command = [environment.python, PACKAGING / "fmu_runtimes.py", RUNTIMES]
+    output(*command, env=os.environ | {"PYTHONPATH": str(compiler)})
 
 
 def freeze():

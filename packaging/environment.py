@@ -10,6 +10,7 @@ from bootstrap import OLDEST_PYTHON, ROOT, SetupError, run
 BUILD = ROOT / "build"
 DIST = ROOT / "dist"
 PACKAGING = ROOT / "packaging"
+RUNTIMES = BUILD / "fmu-runtimes"
 
 
 class Environment:

@@ -19,7 +19,7 @@ from string import Template
 
 from bootstrap import SetupError, run
 from bundle import contents, notices
-from environment import BUILD, DIST, PACKAGING, Environment, add_reading_matter, output
+from environment import BUILD, DIST, PACKAGING, RUNTIMES, Environment, add_reading_matter, output
 
 WORK = BUILD / "windows"
 RECIPES = PACKAGING / "windows"
@@ -40,6 +40,7 @@ def build(wheel, quick):
     version, inside = wheel.name.split("-")[1], APP / "_internal"
     shutil.rmtree(APP, ignore_errors=True)
     HOST.pip("install", "--no-compile", "--target", inside, *FOR_WINDOWS, wheel)
+    shutil.copytree(RUNTIMES, inside / "engine/files/writers/fmu/binaries")
     packages = list(metadata.distributions(path=[str(inside)]))
     fetch_python()
     runtime = add_python(inside)
@@ -113,7 +114,7 @@ def prune(inside):
 
 
 def is_unused(name):
-    if name.startswith("stochmor_gui/"):
+    if name.startswith(("engine/", "stochmor_gui/")):
         return False
     if fnmatch(name, "PySide6/plugins/*.dll"):
         return Path(name).stem not in contents.QT_PLUGINS

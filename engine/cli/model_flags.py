@@ -1,13 +1,18 @@
 """MODEL and the flags that shape it, which every command with a model shares."""
 
 import argparse
+import os
 import warnings
+from pathlib import Path
 from typing import Any
 
 import engine
 from engine.cli.flags import add_flags, given
 from engine.cli.output import tell
 from engine.files.importing.role_map import parse_map
+from engine.files.readers.failures import reading
+from engine.files.readers.text import open_lines
+from engine.files.readers.written.reader import whole_text
 from engine.model.spectra import WHITE
 from engine.options import LOADING, NOISE, STRUCTURE
 
@@ -27,6 +32,19 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="a further file of the model; repeat the flag for each",
     )
     add_flags(files, LOADING)
+    files.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="NAME=VALUE",
+        help="give another value to a plain number of a written model (.m); may be repeated",
+    )
+    files.add_argument(
+        "--edit",
+        metavar="TEXT",
+        help="add or replace matrices by a text such as 'N1 = 0.1*speye(n)', or by a .m file",
+    )
     unknowns = "UNKNOWNS count from 1, as in 1-6,20; where files name nodes, also 12:UY or 12:*."
     add_flags(parser.add_argument_group("mass and stiffness models", unknowns), STRUCTURE)
     noise = parser.add_argument_group("adding noise")
@@ -56,6 +74,7 @@ def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Ste
         recipe = _project_recipe(args.opened.project, args.model, loading)
     else:
         recipe = (engine.loading_step(engine.read_contents(source), **loading),)
+    recipe = _written(recipe, args.edit, dict(args.set))
     noisy = (*recipe, engine.Step("add_noise", (), noise)) if noise else recipe
     model, recipe = engine.build_recipe(noisy, warnings.warn)
     if noise.get("fluctuation"):
@@ -65,6 +84,36 @@ def open_model(args: argparse.Namespace) -> tuple[engine.Model, tuple[engine.Ste
         for summary in dict.fromkeys(s.summary_at(k) for s, k in levels if s != WHITE):
             tell("note", summary)
     return model, recipe
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value.replace("−", "-"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a number, as k=2") from None
+
+
+def _written(
+    steps: tuple[engine.Step, ...], edit: str | None, values: dict[str, float]
+) -> tuple[engine.Step, ...]:
+    """With the edit, and with each value set in the text that has a plain number of its name."""
+    recipe = engine.Recipe(steps)
+    if edit is not None:
+        if "=" not in edit or os.path.isfile(edit):
+            with reading(Path(edit)), open_lines(Path(edit), "This is no text.") as lines:
+                edit = whole_text(lines)
+        recipe = recipe.edited(edit="\n".join([recipe.texts.get("edit", ""), edit]).lstrip("\n"))
+    if values:
+        in_edit = recipe.numbers.get("edit", {}).keys() & values.keys()
+        in_text = values.keys() - in_edit | recipe.numbers.get("text", {}).keys() & values.keys()
+        for key, names in (("edit_set", in_edit), ("set", in_text)):
+            if names and key == "set" and not isinstance(recipe.source, engine.ModelFiles):
+                raise engine.InputError(f"No written model has a plain number {min(names)}.", key)
+            if names:
+                earlier = recipe.choices.get(key, {})
+                recipe = recipe.edited(**{key: earlier | {n: values[n] for n in sorted(names)}})
+    return tuple(recipe)
 
 
 def _project_recipe(

@@ -13,9 +13,13 @@ from pathlib import Path
 import engine
 from engine import monitor
 from engine.cli.commands.info import modes_of
+from engine.cli.flags import add_flags, given
+from engine.cli.output import tell
 from engine.files.atomic import PathLike, check_destination
 from engine.files.project.merge import merged
-from engine.files.writers.model import model_format
+from engine.files.writers.c_code import check_header, checked_step
+from engine.files.writers.model import check_export, model_format
+from engine.options.export import EXPORT
 
 
 def add_output(parser: argparse.ArgumentParser, what: str, *, required: bool) -> None:
@@ -25,8 +29,29 @@ def add_output(parser: argparse.ArgumentParser, what: str, *, required: bool) ->
         type=_checked(model_format),
         required=required,
         metavar="FILE",
-        help=f"save {what} as .mat, .npz or .mtx (a folder of Matrix Market files)",
+        help=f"save {what} as .mat, .npz, .mtx (a folder of Matrix Market files), .fmu or .c",
     )
+    add_flags(parser.add_argument_group("saving as C code"), EXPORT)
+
+
+def check_output(args: argparse.Namespace, model: engine.Model) -> None:
+    """Refuse ahead of the work what saving would refuse after it."""
+    suffix, options = args.output.suffix.lower() if args.output else "", given(args, EXPORT)
+    check_export(suffix, **options)
+    if suffix == ".c":
+        checked_step(model, options.get("step"))
+        check_header(args.output.with_suffix(".h"))
+
+
+def save_output(args: argparse.Namespace, model: engine.Model, description: str = "") -> None:
+    def hear(notice: engine.Notice) -> None:
+        tell("note", notice) if notice.code == "fmu-systems" else warnings.warn(
+            notice, stacklevel=1
+        )
+
+    options = given(args, EXPORT)
+    with _finishing():
+        engine.save_model(model, args.output, **options, description=description, on_notice=hear)
 
 
 def add_save_project(parser: argparse.ArgumentParser) -> None:

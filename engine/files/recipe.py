@@ -17,8 +17,10 @@ from engine.files.importing.cases import read_cases
 from engine.files.importing.contents import Contents, read_contents
 from engine.files.importing.model_files import ModelFiles
 from engine.files.importing.role_map import parse_map
+from engine.files.importing.written import edit_model, text_of, typed_contents, with_set
 from engine.files.project.value import GIVEN, Project, Step, is_full_path
 from engine.files.readers.columns import split_columns
+from engine.files.readers.written.language import plain_numbers, with_numbers
 from engine.files.spectrum import read_spectra
 from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
@@ -35,6 +37,7 @@ Listener: TypeAlias = Callable[[Notice], None]
 
 _LABELS = ("name", *SIGNAL_LABELS)
 _NAMING_FILES = ("noise_matrices", "spectrum")
+_EDITS = {"edit": "text", "edit_set": "set"}
 _MOST_INPUTS = 10**6
 
 _built: WeakKeyDictionary[Step, tuple[Steps, Model]] = WeakKeyDictionary()
@@ -45,12 +48,14 @@ class _Parts(NamedTuple):
     source: Step
     fixed: Steps
     """Earlier noise and labels, on top of which more noise was put."""
+    edit: Step
     noise: Step
     labels: Step
 
     @property
     def recipe(self) -> Steps:
-        return (self.source, *self.fixed, *(s for s in (self.noise, self.labels) if s.options))
+        later = (step for step in (self.edit, self.noise, self.labels) if step.options)
+        return (self.source, *self.fixed, *later)
 
 
 class Recipe(Steps):
@@ -65,8 +70,16 @@ class Recipe(Steps):
     def loading(cls, files: ModelFiles, **choices: Any) -> "Recipe":
         return cls((loading.loading_step(files.contents),)).edited(**choices)
 
+    @classmethod
+    def written(cls, text: str) -> "Recipe":
+        """That of a model in MATLAB's notation, which comes from no file."""
+        return cls((_written_step(text, {}),))
+
     def edited(self, **changes: Any) -> "Recipe":
-        """With other keywords of ``load_model``, ``example``, ``add_noise`` or ``relabel``."""
+        """With other keywords of ``load_model``, ``example``, ``add_noise`` or ``relabel``.
+
+        ``edit`` and ``edit_set`` are the ``text`` and the ``set`` of ``edit_model``.
+        """
         return Recipe(edit_recipe(self, **changes))
 
     def build(self) -> tuple[Model, Steps]:
@@ -81,13 +94,34 @@ class Recipe(Steps):
     def source(self) -> ModelFiles | Model | str:
         """What the files held, a finished model, or the name of an example."""
         source: Contents | Model | str = self[0].held.get("source") or self[0].arguments[0]
-        return ModelFiles(source) if isinstance(source, Contents) else source
+        return (
+            ModelFiles(with_set(source, self[0].options.get("set")))
+            if isinstance(source, Contents)
+            else source
+        )
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """The written model as ``text`` and its edit as ``edit``, with the numbers in force."""
+        source, _, edit, _, _ = _parts(self)
+        held = source.held.get("source")
+        texts = {
+            "text": (text_of(held) if isinstance(held, Contents) else None, source),
+            "edit": (edit.options.get("text"), edit),
+        }
+        return {k: with_numbers(x, step.options.get("set")) for k, (x, step) in texts.items() if x}
+
+    @property
+    def numbers(self) -> dict[str, dict[str, float]]:
+        """The plain numbers of each of the ``texts``."""
+        return {key: plain_numbers(text) for key, text in self.texts.items()}
 
     @property
     def choices(self) -> dict[str, Any]:
         """Every keyword in force, in the form that ``edit_recipe`` takes."""
-        source, _, noise, labels = _parts(self)
+        source, _, edit, noise, labels = _parts(self)
         choices = {**source.options, **noise.options, **labels.options}
+        choices |= {key: edit.options[own] for key, own in _EDITS.items() if own in edit.options}
         if isinstance(choices.get("map"), str):
             choices["map"] = parse_map(choices["map"])
         if isinstance(inputs := choices.get("noise_inputs"), str):
@@ -102,8 +136,8 @@ class Recipe(Steps):
     @property
     def plant(self) -> Model:
         """The model before the noise and the labels that can be edited."""
-        source, fixed, _, _ = _parts(self)
-        return build_recipe((source, *fixed))[0]
+        parts = _parts(self)._replace(noise=Step("add_noise"), labels=Step("relabel"))
+        return build_recipe(parts.recipe)[0]
 
 
 def recipe_of(project: Project) -> Steps:
@@ -118,12 +152,18 @@ def recipe_of(project: Project) -> Steps:
 def edit_recipe(recipe: Steps, **changes: Any) -> Steps:
     """The recipe with other keywords of its source, of ``add_noise`` or of ``relabel``.
 
-    ``None`` takes a choice off, and ``source`` names other files. Nothing is computed.
+    ``None`` takes a choice off, and ``source`` names other files. Only a new ``text`` is
+    computed.
     """
-    source, fixed, noise, labels = before = _parts(recipe)
+    source, fixed, edit, noise, labels = before = _parts(recipe)
     if (files := changes.pop("source", None)) is not None:
         kept = source.options if source.function == "load_model" else {}
+        kept = {key: value for key, value in kept.items() if key not in ("text", "set")}
         source = loading.loading_step(files, **kept)
+    if (text := changes.pop("text", None)) is not None:
+        source = _written_step(text, source.options if source.function == "load_model" else {})
+    edit = _changed(edit, {own: changes.pop(key) for key, own in _EDITS.items() if key in changes})
+    edit = edit if edit.options.get("text") else Step("edit_model")
     noise = _changed(noise, {key: changes.pop(key) for key in NOISE if key in changes})
     relabelling = {key: changes.pop(key) for key in _LABELS if key in changes}
     source = _changed(source, changes)
@@ -132,11 +172,16 @@ def edit_recipe(recipe: Steps, **changes: Any) -> Steps:
         raise InputError(
             f"The source is a finished model, so “{key}” cannot change. Open its files.", key
         )
-    if (source, noise) != (before.source, before.noise):
+    if (source, edit.options, noise) != (before.source, before.edit.options, before.noise):
         # Labels that go by position could land on another signal.
         by_position = (k for k, v in labels.options.items() if isinstance(v, list | tuple))
         relabelling = dict.fromkeys(by_position) | relabelling
-    return _Parts(source, fixed, noise, _changed(labels, relabelling)).recipe
+    return _Parts(source, fixed, edit, noise, _changed(labels, relabelling)).recipe
+
+
+def _written_step(text: str, options: Mapping[str, Any]) -> Step:
+    kept = {key: value for key, value in options.items() if key != "set"}
+    return Step("load_model", (), kept | {"text": text}, {"source": typed_contents(text)})
 
 
 def build_recipe(recipe: Steps, on_notice: Listener | None = None) -> tuple[Model, Steps]:
@@ -190,6 +235,8 @@ def _make_one_model(a: Steps, b: Steps) -> bool:
     """Whether two recipes differ in their labels at most."""
 
     def essentials(step: Step) -> tuple[Any, ...]:
+        if "text" in step.options and "source" in step.held:
+            return step.function, step.options
         held = original(step.held["source"]) if step.function == GIVEN else step.held
         return step.function, step.arguments, step.options, held
 
@@ -200,10 +247,11 @@ def _parts(recipe: Steps) -> _Parts:
     source, *rest = recipe
     labels = rest.pop() if rest and rest[-1].function == "relabel" else Step("relabel")
     noise = rest.pop() if rest and rest[-1].function == "add_noise" else Step("add_noise")
+    edit = rest.pop() if rest and rest[-1].function == "edit_model" else Step("edit_model")
     inside = {key: value for key, value in source.options.items() if key in NOISE}
-    if source.function == "load_model" and inside and not noise.options and not rest:
+    if source.function == "load_model" and inside and not (noise.options or edit.options or rest):
         source, noise = _changed(source, dict.fromkeys(inside)), _changed(noise, inside)
-    return _Parts(source, tuple(rest), noise, labels)
+    return _Parts(source, tuple(rest), edit, noise, labels)
 
 
 def _changed(step: Step, changes: Mapping[str, Any]) -> Step:
@@ -243,7 +291,7 @@ def _is_self_contained(recipe: Steps) -> bool:
     )
     return (
         has_source
-        and all(step.function in ("add_noise", "relabel") for step in rest)
+        and all(step.function in ("edit_model", "add_noise", "relabel") for step in rest)
         and all(os.fspath(item) in held for item, held in files if is_full_path(item))
     )
 
@@ -253,6 +301,8 @@ def _prepared(recipe: Steps) -> Step:
     step = recipe[0]
     if step.function != "load_model":
         return step
+    if "source" not in step.held and "text" in step.options:
+        step = replace(step, held={"source": typed_contents(step.options["text"])})
     if "source" not in step.held:
         if loading.is_one_project(step.arguments[0]):
             return step
@@ -284,6 +334,8 @@ def _run(step: Step, model: Model | None, on_notice: Listener | None) -> tuple[M
 
     if model is None:
         model = _source_model(step, hear)
+    elif step.function == "edit_model":
+        model = _edited(model, step)
     elif step.function == "add_noise":
         model, step = _noisy(model, step, hear)
     else:
@@ -297,7 +349,19 @@ def _source_model(step: Step, on_notice: Listener) -> Model:
     source = step.held.get("source") or step.arguments[0]
     if isinstance(source, Model):
         return source
-    return loading.load_model(source, **{**step.derived, **step.options}, on_notice=on_notice)
+    options = {**step.derived, **step.options}
+    if isinstance(source, Contents):
+        options.pop("text", None)
+        source = with_set(source, options.pop("set", None))
+    return loading.load_model(source, **options, on_notice=on_notice)
+
+
+def _edited(model: Model, step: Step) -> Model:
+    try:
+        return edit_model(model, **step.options)
+    except InputError as error:
+        error.field = {own: key for key, own in _EDITS.items()}.get(error.field or "", error.field)
+        raise
 
 
 def _noisy(model: Model, step: Step, on_notice: Listener) -> tuple[Model, Step]:

@@ -49,6 +49,9 @@ REDUCTION = table(
            default=1e-4, symbol="TOL", above=0),
     Option("max_iterations", "integer", "Iteration limit", "The most iterations for each start.",
            default=200, symbol="N", noun="iteration limit", minimum=1),
+    Option("random_start", "integer", "Random start",
+           "Start the iteration from a random stable model that this seed draws, to watch it "
+           "converge.", unset="no; or give a seed", symbol="SEED", noun="seed", minimum=0),
     Option("route", "choice", "Large model by",
            "Solve a sparse model with its own matrices, exactly but slowly, or on a projection.",
            default="auto", choices=ROUTES),

@@ -1,5 +1,6 @@
 """``reduce`` and ``sweep``."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -38,6 +39,7 @@ def reduce(
     route: str = "auto",
     match_dc_gain: bool = False,
     band: Sequence[float] | None = None,
+    random_start: int | None = None,
 ) -> Reduction:
     """Reduce ``model`` to ``order`` states, or to the fewest that meet a tolerance.
 
@@ -50,7 +52,8 @@ def reduce(
     and a relative tolerance holds for each, under the inputs and under the noise apart.
     ``route`` names the method for a large sparse model: ``direct`` or ``krylov``. With
     ``match_dc_gain`` the steady state is exact, and the error is that of the step response. With a
-    ``band`` of two frequencies in Hz, it is the error between them.
+    ``band`` of two frequencies in Hz, it is the error between them. ``random_start`` is a
+    seed, from which the iteration's first model is drawn.
 
     Raises ``InputError`` for an unusable model or setting, and ``NoResultError`` if the result
     is unstable or the tolerance is out of reach.
@@ -66,6 +69,7 @@ def reduce(
         route=route,
         match_dc_gain=match_dc_gain,
         band=band,
+        random_start=random_start,
     )
     aim = Aim.checked(
         model,
@@ -81,9 +85,13 @@ def reduce(
     with blas_threads_for(model):
         result = next(_reductions(model, weights, options, [aim], horizon))
     if not result.stable:
+        for history in (each for each in result.history if each.error[-1] == math.inf):
+            report("The last iterate is unstable", None, history)
         remedy = next((note.remedy for note in result.warnings if isinstance(note, Notice)), None)
         cause = " ".join(result.warnings) or "The reduced model is unstable."
         raise NoResultError(cause, remedy=remedy)
+    if aim.order is None and not aim.each_output:
+        return replace(result, tested=aim.field).made_from(model)
     return result
 
 
@@ -103,6 +111,7 @@ def sweep(
     route: str = "auto",
     match_dc_gain: bool = False,
     band: Sequence[float] | None = None,
+    random_start: int | None = None,
 ) -> list[Reduction]:
     """One reduction for each of ``orders``, from the lowest up; see ``reduce`` for the settings.
 
@@ -120,6 +129,7 @@ def sweep(
         route=route,
         match_dc_gain=match_dc_gain,
         band=band,
+        random_start=random_start,
     )
     weights = Weights.checked(model, weight, output_weights)
     if not isinstance(orders, Iterable):

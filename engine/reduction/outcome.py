@@ -138,6 +138,13 @@ def _convergence_warnings(subsystem: Subsystem, found: Candidate, stable: bool) 
     solved = found.error < subsystem.system.floor()
     if not stable or solved or residual < subsystem.options.convergence_tolerance:
         return []
+    if found.trace.has_stalled(patience=2):
+        text = (
+            f"The iteration at {subject} stopped moving by step {len(found.trace) - 1}. Its "
+            f"residual of {residual:.2g} is at the round-off floor of its solves, and cannot reach "
+            f"{subsystem.options.convergence_tolerance:g}."
+        )
+        return [Notice(text, "residual-floor")]
     what = f"The iteration at {subject} has not converged by step {len(found.trace) - 1}"
     if method == "bt":
         what = f"Balanced truncation at {subject} is not optimal, so it counts as not converged"

@@ -25,6 +25,7 @@ class Options:
     route: str = "auto"
     match_dc_gain: bool = False
     band: tuple[float, float] | None = None
+    random_start: int | None = None
 
     @classmethod
     def checked(cls, model: Model, **given: Any) -> "Options":
@@ -34,6 +35,12 @@ class Options:
         check_one_case(model)
         if options.match_dc_gain and not model.inputs:
             raise InputError("The model has no inputs, so it has no gain.", "match_dc_gain")
+        iterates = {options.method, options.noise_method or options.method} != {"bt"}
+        if options.random_start is not None and (options.band or not iterates):
+            raise InputError(
+                "Only the methods optimal and irka, over all frequencies, take a random start.",
+                "random_start",
+            )
         if options.band is not None:
             _check_band(model, options)
         if options.noise_method is not None and not options.two_step:
@@ -64,6 +71,8 @@ class Aim:
         tolerances = given["tolerance"], given["relative_tolerance"]
         if start is not None:
             check_fit(model, start, "start")
+            if options.random_start is not None:
+                raise InputError("Give a start or a random start, not both.", "random_start")
             if options.two_step or options.method == "bt" or tolerances != (None, None):
                 raise InputError("A start needs a one-step optimal or irka, at an order.", "start")
             if given["order"] not in (None, start.states):

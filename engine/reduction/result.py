@@ -88,6 +88,8 @@ class Reduction:
     under the inputs are then those of the step response's decaying part, and bound it by ‖u′‖."""
     added_feedthrough: float = 0.0
     """Under multiplicative noise: the norm of what D has gained to match the steady state."""
+    tested: str = ""
+    """``tolerance`` or ``relative_tolerance``, if the overall error had to meet that."""
 
     def made_from(self, plant: Model) -> "Reduction":
         """Notes the full model, for the errors that are computed only when they are read."""
@@ -147,6 +149,9 @@ class Reduction:
             return "converged", "the iteration converged"
         if self.below_floor:
             return "at round-off", "the error is down to round-off"
+        codes = {getattr(warning, "code", "") for warning in self.warnings}
+        if "residual-floor" in codes and "not-converged" not in codes:
+            return "at round-off", "the iteration converged as far as round-off allows"
         if self.cancelled:
             return "cancelled", "cancelled, so this is the best model found so far"
         if "bt" in (self.method, self.noise_method):
@@ -185,7 +190,7 @@ class Reduction:
         if self.match_dc_gain:
             claim = f"the steady state is exact, and {'for u(0) = 0 ' * settling}{claim}"
         under = "under " if self.below_floor or self.error_is_bound else ""
-        share = f"{under}{percent(self.relative_error)}"
+        share = f"{under}{percent(self.relative_error)} of the model's norm"
         basis = "" if self.accuracy is None else ", estimated on a compressed model"
         if self.accuracy is not None and self.accuracy > 0.01:
             claim = claim.replace("never exceeds", "should stay near or under")

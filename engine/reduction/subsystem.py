@@ -14,7 +14,7 @@ from engine.monitor import report, uninterrupted
 from engine.preparation.realisation import Realisation
 from engine.reduction.full_check import checked_on_full_model
 from engine.reduction.optimiser.candidate import Candidate
-from engine.reduction.optimiser.plain import as_it_is, irka
+from engine.reduction.optimiser.plain import as_it_is, irka, random_start
 from engine.reduction.optimiser.search import TRUNCATION, Search
 from engine.reduction.optimiser.trace import Trace
 from engine.reduction.request import Options
@@ -115,6 +115,11 @@ class Subsystem:
     def _fit(
         self, order: int, below: Sequence[Candidate], start: ReducedSystem | None
     ) -> Candidate | None:
+        seed, origin = self.options.random_start, TRUNCATION if start is None else _GIVEN
+        if seed is not None and self.options.method != "bt":
+            start, origin = random_start(self.system, order, seed), f"random, with the seed {seed}"
+            if self.options.method == "optimal":
+                return self._search.polished(start, Trace(self.name, origin))
         if self.options.method == "optimal":
             given = [] if start is None else [(_GIVEN, start)]
             lower, rivals = [fit for fit in below if fit.rom.order < order], []
@@ -122,7 +127,7 @@ class Subsystem:
                 with uninterrupted():
                     rivals = [("singular perturbation", singular_perturbation(self.system, order))]
             return self._search.best(order, lower, given, rivals)
-        trace = Trace(self.name, TRUNCATION if start is None else _GIVEN)
+        trace = Trace(self.name, origin)
         rom = start or self.system.balanced_truncation().at(order)
         if self.options.method == "irka":
             return irka(self.system, rom, trace, self.options)

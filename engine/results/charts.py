@@ -40,6 +40,12 @@ class Series:
     """Whether the axes stretch to hold it."""
     picks: Sequence[object] = ()
     """What a click on each point reports."""
+    remarks: Sequence[str] = ()
+    """A word on each point for the chart's CSV, such as the status of a reduced model."""
+
+    @property
+    def is_level(self) -> bool:
+        return len(self.x) == 2 and self.dashed and not self.marker and self.y[0] == self.y[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +91,8 @@ class Chart:
     """What to say while there is nothing to draw."""
     note: str = ""
     """A few words after the title."""
+    region: tuple[float, float] | None = None
+    """A shaded range of x, which the user may drag."""
 
     @cached_property
     def blank(self) -> bool:
@@ -98,24 +106,46 @@ class Chart:
         if self.x is not FREQUENCY:
             return self
         series = [replace(s, x=2 * np.pi * s.x) for s in self.series]
-        return replace(self, x=ANGULAR_FREQUENCY, series=series)
+        region = self.region and (2 * np.pi * self.region[0], 2 * np.pi * self.region[1])
+        return replace(self, x=ANGULAR_FREQUENCY, series=series, region=region)
 
     def save_csv(self, path: str | PathLike[str]) -> None:
         engine.save_csv(self.columns(), path)
 
     def columns(self) -> list[tuple[str, Values]]:
-        """The numbers in columns, with a column of x wherever that changes."""
-        columns: list[tuple[str, Values]] = []
-        shared: Values | None = None
-        for s in (s for s in self.series if len(s.x)):
-            if shared is None or not np.array_equal(shared, s.x):
-                columns.append((self.x.label, shared := s.x))
-            name = f"{s.label}: {self.y.label}"
-            if s.upper is None:
-                columns.append((name, s.y))
-            else:
-                columns += [(f"{name} (lower)", s.y), (f"{name} (upper)", s.upper)]
-        return columns
+        """The numbers in columns of one length, each with a heading of its own.
+
+        Series over one x stand side by side. Otherwise each point is a row that names its series.
+        """
+        series = [s for s in self.series if len(s.x)]
+        x = max((s.x for s in series), key=len, default=np.empty(0))
+        names = _distinct([s.label for s in series])
+        if all(np.array_equal(s.x, x) or s.is_level for s in series):
+            columns = [(self.x.label, x)]
+            for name, s in zip(names, series, strict=True):
+                own = self._columns_of(s).items()
+                columns += [(f"{name}: {head}", np.resize(values, len(x))) for head, values in own]
+            return columns
+        parts = [
+            {"Series": np.full(len(s.x), name), self.x.label: s.x, **self._columns_of(s)}
+            for name, s in zip(names, series, strict=True)
+        ]
+        return [
+            (head, np.concatenate([p.get(head, np.full(len(p["Series"]), None)) for p in parts]))
+            for head in dict.fromkeys(head for part in parts for head in part)
+        ]
+
+    def _columns_of(self, s: Series) -> dict[str, Values]:
+        y = self.y.label
+        values = {y: s.y} if s.upper is None else {f"{y} (lower)": s.y, f"{y} (upper)": s.upper}
+        return values | ({"Status": np.array(s.remarks)} if s.remarks else {})
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    return [
+        f"{name} ({names[: i + 1].count(name)})" if names.count(name) > 1 else name
+        for i, name in enumerate(names)
+    ]
 
 
 def dashed_key(label: str) -> Series:

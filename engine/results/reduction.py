@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,7 +13,7 @@ import engine
 from engine.model.labels import band_text
 from engine.options.reduction import METHODS
 from engine.results.description import Description, Facts, Table
-from engine.results.wording import number, percent
+from engine.results.wording import counted, number, percent
 
 _KEYS = (
     *("order", "orders", "norm", "error", "relative_error", "initial_error", "control_error"),
@@ -23,9 +24,25 @@ _KEYS = (
 _CONDITIONS = ("(a) outputs", "(b) projection", "(c) noise terms", "(d) inputs")
 
 
+def _saves_nothing(model: engine.Model, reduction: engine.Reduction) -> bool:
+    """Under a spectrum the reduced model also replaces the load's filter."""
+    return reduction.order >= model.states and not model.spectra
+
+
+def _tested_error(r: engine.Reduction) -> float:
+    """In two steps a tolerance holds for each part."""
+    parts = math.hypot(r.initial_error, r.control_error), r.noise_error
+    return max(parts) if r.noise_method else r.error
+
+
 def headline(model: engine.Model, reduction: engine.Reduction) -> str:
-    """Such as "12 states in place of 1,080; every output within 0.8 %"."""
+    """Such as "12 states in place of 1,080; every output within 0.8 % of its norm".
+
+    It gives the figure that a tolerance was tested on.
+    """
     size = f"{reduction.order:,} state{'s' * (reduction.order != 1)} in place of {model.states:,}"
+    if _saves_nothing(model, reduction):
+        size = f"No smaller than the model, at {counted(reduction.order, 'state')}"
     if not reduction.stable:
         return f"{size}; unstable, so nothing is guaranteed"
     if not math.isfinite(reduction.error):
@@ -35,9 +52,13 @@ def headline(model: engine.Model, reduction: engine.Reduction) -> str:
     pairs = zip(reduction.noise_error_by_output, reduction.filter_misfit_by_output, strict=False)
     for error, misfit in pairs:
         worst = max(worst or 0, (error or 0) + misfit)
-    claim = f"overall error {percent(reduction.relative_error)}"
-    if worst is not None and math.isfinite(worst):
-        within = f"{'every' if model.outputs > 1 else 'the'} output within {percent(worst)}"
+    claim = f"overall error {percent(reduction.relative_error)} of the model's norm"
+    if reduction.tested == "tolerance":
+        part = "larger part's" if reduction.noise_method else "overall"
+        claim = f"{part} error {number(_tested_error(reduction), 3)}"
+    elif worst is not None and math.isfinite(worst) and not reduction.tested:
+        which = "every" if model.outputs > 1 else "the"
+        within = f"{which} output within {percent(worst)} of its norm"
         # The errors by output are those under the inputs and the noise, and leave out that of x0.
         claim = f"{within} from rest; {claim}" if reduction.initial_error else within
     limit = "" if reduction.horizon is None else f" up to t = {reduction.horizon:g}"
@@ -78,13 +99,14 @@ class ReductionDescription(Description):
 
     def doubts(self) -> list[str]:
         # The summary has said these already.
-        repeated = "truncation-not-optimal", "band-only"
+        repeated = "truncation-not-optimal", "band-only", "residual-floor"
         return [w for w in self.result.warnings if getattr(w, "code", "") not in repeated]
 
     def passed(self) -> bool:
         r = self.result
-        finished = r.converged or r.below_floor or r.method in ("bt", "given")
-        return r.stable and finished and not self.doubts()
+        finished = r.status in ("converged", "at round-off") or r.method in ("bt", "given")
+        smaller = self.model is None or not _saves_nothing(self.model, r)
+        return r.stable and finished and smaller and not self.doubts()
 
     def method(self) -> str:
         r = self.result
@@ -157,6 +179,16 @@ class ReductionDescription(Description):
         for key in ("control_error_by_output", "noise_error_by_output"):
             data[key] = getattr(self.result, key) or [None] * self.result.model.outputs
         return data
+
+
+def sweep_headline(reductions: Sequence[engine.Reduction]) -> str:
+    """How many orders of a sweep failed, and in which way; empty if none did."""
+    counts = [
+        f"{len(orders)} {status} ({', '.join(orders)})"
+        for status in ("unstable", "not converged")
+        if (orders := ["+".join(map(str, r.orders)) for r in reductions if r.status == status])
+    ]
+    return f"Of {counted(len(reductions), 'order')}, {' and '.join(counts)}" if counts else ""
 
 
 def mode_table(modes: engine.Modes, model: engine.Model, most_outputs: int = 4) -> Table:

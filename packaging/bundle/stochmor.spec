@@ -46,7 +46,11 @@ found = Analysis(
     [write_launcher(entry) for entry in WHEEL.entry_points],
     # The engine imports its layers and commands by name, which the analysis cannot follow.
     hiddenimports=collect_submodules("engine", on_error="raise"),
-    datas=collect_data_files("stochmor_gui"),
+    datas=[
+        *collect_data_files("stochmor_gui"),
+        *collect_data_files("engine"),
+        (str(HERE.parents[1] / "build" / "fmu-runtimes"), "engine/files/writers/fmu/binaries"),
+    ],
     excludes=contents.UNUSED_MODULES,
     hookspath=[str(HERE / "hooks")],
 )

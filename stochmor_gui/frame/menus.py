@@ -117,9 +117,11 @@ class Menus(QObject):
             submenu.deleteLater()
         self.plots.clear()
         board = self._window.board
-        for plot in board.visible_plots if board else ():
-            if not plot.blank:
-                plot.add_save_actions(self.plots.addMenu(plot.accessibleName()))
+        plots = [plot for plot in board.visible_plots if not plot.blank] if board else []
+        for plot in plots:
+            plot.add_save_actions(self.plots.addMenu(plot.accessibleName()))
+        if plots[1:]:
+            self.plots.addAction("All of This Page…", lambda: plots[0].save_figure(whole_page=True))
         if self.plots.isEmpty():
             self.plots.addAction("No plot is showing").setEnabled(False)
 

@@ -4,11 +4,12 @@ import html
 import math
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetricsF
 
-from engine.results.charts import Scale
+from engine.results.charts import Axis, Chart, Scale, Values
 from engine.results.wording import number, scientific
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -84,3 +85,35 @@ class TickedAxis(pg.AxisItem):  # type: ignore[misc]
 
     def tickStrings(self, values: list[float], *_: Any) -> list[str]:
         return [self._ticks.get(value, "") for value in values]
+
+
+def whole_view(figure: Chart) -> tuple[tuple[float, float], tuple[float, float]]:
+    """From where to where each axis runs, to hold all of the figure."""
+    series = [s for s in figure.series if s.in_range] or figure.series
+    dotted = any(s.marker for s in series)
+    edges = [s.upper for s in series if s.upper is not None]
+    # On a log scale the lower edge of a band may plunge towards zero.
+    edges += [
+        s.y if s.upper is None or figure.y.scale != "log" else np.fmax(s.y, s.upper / 3)
+        for s in series
+    ]
+    heights = [y[int(figure.y.skip * len(y)) :] for y in edges]
+    heights += [np.fmax.reduce(y, keepdims=True) for y in edges if len(y)]
+    return (
+        _limits(figure.x, [s.x for s in series], 0.05 if dotted else 0.0),
+        _limits(figure.y, heights, 0.11 if dotted else 0.07),
+    )
+
+
+def _limits(axis: Axis, arrays: list[Values], padding: float) -> tuple[float, float]:
+    if axis.span is not None:
+        start, end = axis.place(axis.span)
+        return float(start), float(end)
+    values = axis.place(np.concatenate([[] if axis.holds is None else [axis.holds], *arrays]))
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+    if high - low <= 1e-6 * max(abs(low), abs(high)):
+        spare = (0.2 * abs(low) or 1.0) if axis.scale == "linear" else 1.2
+    else:
+        spare = padding * (high - low)
+    return low - spare, high + spare

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer, Signal
+from PySide6.QtCore import QEvent, QPointF, QRectF, QSignalBlocker, Qt, QTimer, Signal
 from PySide6.QtGui import QFont, QFontMetrics, QMouseEvent
 
 from engine.results import number
 from engine.results.charts import Axis, Chart, Series, Values
 from stochmor_gui import theme
-from stochmor_gui.plots.axes import TickedAxis, ticks
+from stochmor_gui.plots.axes import TickedAxis, ticks, whole_view
 from stochmor_gui.plots.items import items
 from stochmor_gui.plots.view import PoliteView
 from stochmor_gui.widgets import label
@@ -21,11 +21,10 @@ LEAST_AXIS_WIDTH = 66
 
 class Canvas(PoliteView):
     picked = Signal(object)
+    region_moved = Signal(float, float)
 
-    def __init__(self, density: float | None = None) -> None:
-        """``density`` is that of the picture to be made, if it is not for the screen."""
+    def __init__(self) -> None:
         super().__init__()
-        self._density = density
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
         self.setMinimumSize(120, 80)
@@ -61,6 +60,7 @@ class Canvas(PoliteView):
         self._figure = Chart("", Axis(""), Axis(""))
         self._theme: theme.Theme | None = None
         self._items: list[Any] = []
+        self.region: Any = None
         self.zoomed = False
         self._refill = QTimer(self, interval=50, singleShot=True)
         self._refill.timeout.connect(self._fill)
@@ -85,6 +85,33 @@ class Canvas(PoliteView):
             self._fill()
         else:
             self.reset_view()
+        self._show_region()
+
+    def _show_region(self) -> None:
+        figure = self._figure
+        if figure.region is not None and self.region is None:
+            self.region = pg.LinearRegionItem()
+            self.region.setZValue(-10)
+            self.region.sigRegionChangeFinished.connect(self._region_dragged)
+            self.box.addItem(self.region, ignoreBounds=True)
+        if self.region is None:
+            return
+        self.region.setVisible(figure.region is not None)
+        if figure.region is not None and not self.region.moving:
+            shade = theme.current().colour("accent")
+            for line in self.region.lines:
+                line.setPen(shade, width=1.5)
+                line.setHoverPen(shade, width=4)
+            shade.setAlphaF(0.12)
+            self.region.setBrush(shade)
+            self.region.setHoverBrush(shade)
+            with QSignalBlocker(self.region):
+                ends = figure.x.place(figure.region)
+                self.region.setRegion(np.nan_to_num(ends, nan=self.box.viewRect().left()))
+
+    def _region_dragged(self) -> None:
+        ends = np.array(self.region.getRegion())
+        self.region_moved.emit(*(10**ends if self._figure.x.scale == "log" else ends))
 
     def _fill(self) -> None:
         figure, view = self._figure, self.box.viewRect()
@@ -94,14 +121,14 @@ class Canvas(PoliteView):
             self._y.setWidth(width)
         for item in self._items:
             self.box.removeItem(item)
-        density = self._density or self.devicePixelRatioF()
+        density = self.devicePixelRatioF()
         self._items = [item for s in figure.series for item in items(figure, s, view, density)]
         for item in self._items:
             self.box.addItem(item, ignoreBounds=True)
 
     def reset_view(self) -> None:
         self.zoomed = False
-        x, y = self._limits()
+        x, y = whole_view(self._figure)
         self.box.invertY(y[0] > y[1])
         self.show_part(QRectF(QPointF(x[0], y[0]), QPointF(x[1], y[1])).normalized())
 
@@ -113,23 +140,6 @@ class Canvas(PoliteView):
         self.zoomed = True
         if not self._refill.isActive():
             self._refill.start()
-
-    def _limits(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        figure = self._figure
-        series = [s for s in figure.series if s.in_range] or figure.series
-        dotted = any(s.marker for s in series)
-        edges = [s.upper for s in series if s.upper is not None]
-        # On a log scale the lower edge of a band may plunge towards zero.
-        edges += [
-            s.y if s.upper is None or figure.y.scale != "log" else np.fmax(s.y, s.upper / 3)
-            for s in series
-        ]
-        heights = [y[int(figure.y.skip * len(y)) :] for y in edges]
-        heights += [np.fmax.reduce(y, keepdims=True) for y in edges if len(y)]
-        return (
-            _limits(figure.x, [s.x for s in series], 0.05 if dotted else 0.0),
-            _limits(figure.y, heights, 0.11 if dotted else 0.07),
-        )
 
     def position(self, series: Series, index: int) -> QPointF:
         """Where a point of the figure lies on this widget."""
@@ -196,17 +206,3 @@ class Canvas(PoliteView):
             found := self._nearest(event.scenePos(), pickable=True)
         ):
             self.picked.emit(found[0].picks[found[1]])
-
-
-def _limits(axis: Axis, arrays: list[Values], padding: float) -> tuple[float, float]:
-    if axis.span is not None:
-        start, end = axis.place(axis.span)
-        return float(start), float(end)
-    values = axis.place(np.concatenate([[] if axis.holds is None else [axis.holds], *arrays]))
-    values = values[np.isfinite(values)]
-    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
-    if high - low <= 1e-6 * max(abs(low), abs(high)):
-        spare = (0.2 * abs(low) or 1.0) if axis.scale == "linear" else 1.2
-    else:
-        spare = padding * (high - low)
-    return low - spare, high + spare

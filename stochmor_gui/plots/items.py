@@ -59,7 +59,7 @@ def items(figure: Chart, series: Series, view: QRectF, density: float = 1.0) -> 
         return [_cells(series, series.cell)]
     drawn = []
     if series.width and len(x) > 1:
-        keep = _extremes(y)
+        keep = extremes(y)
         curve = pg.PlotCurveItem(x[keep], y[keep], connect="finite", antialias=True)
         curve.setPen(line_pen(series, density))
         # A jagged line is many times faster as separate segments, but dashes need one path.
@@ -73,7 +73,7 @@ def items(figure: Chart, series: Series, view: QRectF, density: float = 1.0) -> 
     return drawn
 
 
-def _extremes(y: Values) -> Values:
+def extremes(y: Values) -> Values:
     """The indices of the lowest and highest point of each bin, so that no peak is lost."""
     if len(y) <= 2 * LINE_BINS:
         return np.arange(len(y))
@@ -85,14 +85,17 @@ def _extremes(y: Values) -> Values:
     return np.unique(np.concatenate([[0, len(y) - 1], lowest, highest]))
 
 
+def widest(x: Values, lower: Values, upper: Values, bins: int) -> tuple[Values, Values, Values]:
+    """Each bin of a band at its widest. Picking points could miss the swings of an oscillation."""
+    starts = np.unique(np.linspace(0, len(x) - 1, bins).astype(int))
+    return x[starts], np.fmin.reduceat(lower, starts), np.fmax.reduceat(upper, starts)
+
+
 def _band(series: Series, x: Values, lower: Values, upper: Values) -> list[Any]:
     shown = np.flatnonzero(np.isfinite(upper))
     if len(shown) < 2:
         return []
-    x, lower, upper = x[shown], lower[shown], upper[shown]
-    # Each bin at its widest: picking points instead could miss the swings of an oscillation.
-    starts = np.unique(np.linspace(0, len(x) - 1, BAND_BINS).astype(int))
-    x, lower, upper = x[starts], np.fmin.reduceat(lower, starts), np.fmax.reduceat(upper, starts)
+    x, lower, upper = widest(x[shown], lower[shown], upper[shown], BAND_BINS)
     outline = pg.arrayToQPath(np.concatenate([x, x[::-1]]), np.concatenate([lower, upper[::-1]]))
     item = QGraphicsPathItem(outline)
     item.setPen(Qt.PenStyle.NoPen)

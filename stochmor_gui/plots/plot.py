@@ -1,21 +1,21 @@
 """One plot on its card, with its menu and its keys."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from PySide6.QtCore import QEvent, Qt, Signal
 from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QGuiApplication, QKeyEvent
 from PySide6.QtWidgets import QFrame, QMenu, QSizePolicy, QToolButton
 
-import engine
 from engine.results.charts import ANGULAR_FREQUENCY, FREQUENCY, Chart
 from stochmor_gui import theme
 from stochmor_gui.places import settings
 from stochmor_gui.plots import export
 from stochmor_gui.plots.canvas import Canvas
+from stochmor_gui.plots.figure_dialog import FigureDialog, Shown, save_figures
 from stochmor_gui.plots.heading import Heading
-from stochmor_gui.widgets import column, label, row, show_message
+from stochmor_gui.widgets import column, label, row
 from stochmor_gui.widgets.questions import choose_destination
 
 _RADIANS = "plots/radians"
@@ -29,6 +29,8 @@ class Plot(QFrame):
     """Shows what ``describe`` returns. The board decides when to ask."""
 
     picked = Signal(object)
+    region_moved = Signal(float, float)
+    """The ends to which the user has dragged the region, in Hz if they are frequencies."""
     enlarge_toggled = Signal()
     restyled = Signal()
 
@@ -49,7 +51,7 @@ class Plot(QFrame):
         self._empty.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._empty.setContentsMargins(24, 0, 24, 16)
         self._empty.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self._save = self._button("save", "Save this plot as PNG, SVG or CSV")
+        self._save = self._button("save", "Save this plot as PDF, SVG, PNG or CSV")
         self.enlarge_button = self._button("enlarge", "Enlarge or restore (Space)")
         self.unit_button = self._button("", "Switch all frequency axes between Hz and rad/s (U)")
         self.unit_button.setObjectName("unit")
@@ -93,10 +95,15 @@ class Plot(QFrame):
             return False
         self.canvas = Canvas()
         self.canvas.picked.connect(self.picked)
+        self.canvas.region_moved.connect(self._move_region)
         self._layout.addWidget(self.canvas, 1)
         self.canvas.hide()
         self.canvas.ensurePolished()
         return True
+
+    def _move_region(self, low: float, high: float) -> None:
+        unit = math.tau if self.figure and self.figure.x is ANGULAR_FREQUENCY else 1
+        self.region_moved.emit(low / unit, high / unit)
 
     def redraw(self) -> None:
         self.outdated = False
@@ -126,30 +133,28 @@ class Plot(QFrame):
     def blank(self) -> bool:
         return self.figure is None or self.figure.blank
 
+    @property
+    def shown(self) -> Shown:
+        assert self.figure is not None
+        zoomed = self.canvas is not None and self.canvas.zoomed
+        return self.figure, self.canvas.box.viewRect() if self.canvas and zoomed else None
+
     def add_save_actions(self, menu: QMenu) -> None:
-        for suffix, kind in export.FORMATS.items():
-            menu.addAction(f"Save as {kind}…", partial(self._ask_and_save, suffix))
+        menu.addAction("Save as figure…", self.save_figure)
+        menu.addAction("Save as CSV numbers…", self._save_numbers)
         menu.addAction("Copy picture", self._copy)
 
-    def _ask_and_save(self, suffix: str) -> None:
-        figure, canvas = self.figure, self.canvas
-        if figure is None or canvas is None:
-            return
+    def save_figure(self, *, whole_page: bool = False) -> None:
+        plots = getattr(self.parent(), "visible_plots", [self])
+        page = [plot.shown for plot in plots if not plot.blank]
+        FigureDialog(self.window(), self.shown, page, whole_page).open()
 
-        def save(path: Path) -> None:
-            try:
-                export.save(figure, canvas.box.viewRect(), path)
-            except engine.InputError as error:
-                show_message(self, "Not saved", str(error))
-
-        choose_destination(
-            self, "Save plot", figure.title, {suffix: export.FORMATS[suffix]}, save, None
-        )
+    def _save_numbers(self) -> None:
+        save = partial(save_figures, self, [self.shown], export.PLAIN)
+        choose_destination(self, "Save plot", self.shown[0].title, {".csv": "CSV numbers"}, save)
 
     def _copy(self) -> None:
-        if self.figure is not None and self.canvas is not None:
-            image = export.picture(self.figure, self.canvas.box.viewRect())
-            QGuiApplication.clipboard().setImage(image)
+        QGuiApplication.clipboard().setImage(export.picture(*self.shown))
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         self._open_menu(event)

@@ -51,7 +51,7 @@ def choose_destination(
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setNameFilters(list(filters))
-    dialog.selectFile(_file_name(name) + next(iter(kinds)))
+    dialog.selectFile(file_name(name) + next(iter(kinds)))
 
     def chosen(text: str) -> None:
         path = Path(text)
@@ -70,5 +70,5 @@ def choose_destination(
     dialog.open()
 
 
-def _file_name(name: str) -> str:
+def file_name(name: str) -> str:
     return " ".join(re.sub(r'[<>:"/\\|?*\x00-\x1f]', " ", name).split()).strip(". ")[:80] or "model"

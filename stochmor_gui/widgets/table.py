@@ -1,13 +1,16 @@
-"""A table of answers: read-only, as tall as its rows up to a limit, and copied with Ctrl+C."""
+"""A table of answers: read-only, as tall as its rows up to a limit, and copied or saved whole."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtGui import QGuiApplication, QKeyEvent, QKeySequence
-from PySide6.QtWidgets import QHeaderView, QTableView
+from PySide6.QtWidgets import QHeaderView, QTableView, QWidget
 
-from stochmor_gui.widgets.text import plain_tooltip
+import engine
+from stochmor_gui.widgets.questions import choose_destination
+from stochmor_gui.widgets.text import plain_tooltip, show_message
 
 ROW_HEIGHT, CELL_MARGIN, WIDEST_COLUMN, MOST_SPARE = 22, 22, 280, 70
 _Index = QModelIndex | QPersistentModelIndex
@@ -39,6 +42,32 @@ class _Cells(QAbstractTableModel):
         return cells[column] if role == _Role.DisplayRole else None
 
 
+def copy_table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = ["\t".join(" ".join(str(c).split()) for c in row) for row in (head, *rows)]
+    QGuiApplication.clipboard().setText("\n".join(lines).replace("−", "-"))
+
+
+def offer_copy_and_save(
+    view: QWidget, table: Callable[[], tuple[Sequence[str], Sequence[Sequence[object]]]]
+) -> None:
+    """Add the actions that copy the whole table and that save it, to the view's own menu."""
+
+    def save(path: Path) -> None:
+        from engine.results.tables import save_table
+
+        try:
+            save_table(*table(), path)
+        except engine.InputError as error:
+            show_message(view, "Not saved", str(error))
+
+    def choose() -> None:
+        choose_destination(view, "Save table", view.accessibleName(), {".csv": "CSV table"}, save)
+
+    view.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+    view.addAction("Copy the whole table").triggered.connect(lambda: copy_table(*table()))
+    view.addAction("Save as CSV…").triggered.connect(choose)
+
+
 class AnswerTable(QTableView):
     """The first column names each row. It is hidden while it has no rows."""
 
@@ -58,6 +87,7 @@ class AnswerTable(QTableView):
         self.horizontalHeader().setHighlightSections(False)
         self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.horizontalHeader().setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        offer_copy_and_save(self, lambda: (self.head, self.rows))
         self.hide()
 
     @property
@@ -99,7 +129,6 @@ class AnswerTable(QTableView):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
-            lines = ["\t".join(" ".join(c.split()) for c in r) for r in (self.head, *self.rows)]
-            QGuiApplication.clipboard().setText("\n".join(lines).replace("−", "-"))
+            copy_table(self.head, self.rows)
         else:
             super().keyPressEvent(event)

@@ -1,5 +1,7 @@
 import csv
 import re
+import shutil
+import subprocess
 import xml.etree.ElementTree as ElementTree
 from dataclasses import replace
 
@@ -13,12 +15,13 @@ from PySide6.QtWidgets import QApplication
 
 import engine
 from engine.results import number
-from engine.results.charts import Axis, Chart, Series
+from engine.results.charts import Axis, Chart, Series, level
 from stochmor_gui import theme
 from stochmor_gui.model_panel.figures import pattern
 from stochmor_gui.model_panel.overview import equation
 from stochmor_gui.plots import export
 from stochmor_gui.plots.axes import ticks
+from stochmor_gui.plots.drawing import looks
 from stochmor_gui.plots.items import items
 from stochmor_gui.plots.plot import Plot
 
@@ -140,15 +143,50 @@ def test_the_screen_follows_every_redraw(qtbot, plot):
 def test_csv_holds_the_numbers_and_no_formula(tmp_path):
     export.save(FIGURE, None, tmp_path / "a.csv")
     head, *rows = csv.reader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
-    assert head == [
-        "Order",
-        "'=cmd(): Error",
-        "Order",
-        "band: Error (lower)",
-        "band: Error (upper)",
-    ]
-    assert [float(row[1]) for row in rows] == list(10.0**-X)
-    assert rows[4][2:] == ["", "", ""]
+    assert head == ["Series", "Order", "Error", "Error (lower)", "Error (upper)"]
+    assert [float(row[2]) for row in rows[:5]] == list(10.0**-X)
+    assert (rows[0][0], rows[5]) == ("'=cmd()", ["band", "1.0", "", "0.0", "1.0"])
+
+
+def test_series_over_one_x_stand_side_by_side_under_headings_of_their_own():
+    series = [Series("a", X, X), Series("a", X, 2 * X), level("limit", X, 7.0, 0)]
+    columns = dict(replace(FIGURE, series=series).columns())
+    assert list(columns) == ["Order", "a (1): Error", "a (2): Error", "limit: Error"]
+    assert [column[3] for column in columns.values()] == [4, 4, 8, 7]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "command"),
+    [
+        (".svg", "rsvg-convert -b white -d 254 -p 254 -o out.png a.svg"),
+        (".pdf", "pdftoppm -png -singlefile -r 254 a.pdf out"),
+    ],
+)
+def test_another_renderer_draws_what_qt_draws_at_the_width_asked(tmp_path, suffix, command):
+    if not shutil.which(command.split()[0]):
+        pytest.skip(f"{command.split()[0]} is not installed")
+    t = np.linspace(0, 1e-6, 300)
+    y = 1e-9 * (2 + np.sin(2e7 * t))
+    series = [Series("mean", t, y, 1), Series("band", t, 0.9 * y, 1, 1.1 * y)]
+    figure, style = Chart("Tiny", Axis("t"), Axis("y"), series), export.Style(80, 8, title=False)
+    export.save(figure, None, tmp_path / f"a{suffix}", style)
+    subprocess.run(command.split(), cwd=tmp_path, check=True)
+    theirs = QImage(str(tmp_path / "out.png"))
+    assert theirs.width() == pytest.approx(800, abs=2)
+
+    def coarse(image):
+        small = image.scaled(40, 24, mode=Qt.TransformationMode.SmoothTransformation)
+        return np.array([[small.pixelColor(x, y).blue() for x in range(40)] for y in range(24)])
+
+    ours = coarse(export.picture(figure, None, style, 254))
+    assert ours.min() < 200
+    assert np.abs(coarse(theirs) - ours).mean() < 3
+
+
+def test_curves_differ_without_their_colours():
+    lines = [Series("", X, X, colour) for colour in range(6)]
+    dotted = [Series("", X, X, colour, marker="o") for colour in range(6)]
+    assert len(set(looks(lines + dotted))) == 12
 
 
 def test_pictures_hold_the_data_and_the_words(tmp_path):

@@ -5,7 +5,7 @@ import argparse
 import engine
 from engine.cli.commands.info import sizes
 from engine.cli.output import Outcome, facts
-from engine.cli.saving import add_output
+from engine.cli.saving import add_output, save_output
 from engine.model.examples import Parameter
 
 
@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Outcome:
     given = {name: value for name in _parameters() if (value := getattr(args, name)) is not None}
     model = engine.example(args.name, **given)
-    engine.save_model(model, args.output)
+    save_output(args, model)
     data = sizes(model)
     rows = [(key.capitalize(), value) for key, value in data.items()]
     return Outcome(data, facts([("Model", model.name), *rows, ("Saved as", args.output)]))

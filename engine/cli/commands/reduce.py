@@ -6,7 +6,15 @@ import engine
 from engine.cli.flags import add_flags, given, taken_by
 from engine.cli.model_flags import add_model_arguments, open_model
 from engine.cli.output import Outcome, as_text
-from engine.cli.saving import add_output, add_save_project, file_path, is_same_file, save_project
+from engine.cli.saving import (
+    add_output,
+    add_save_project,
+    check_output,
+    file_path,
+    is_same_file,
+    save_output,
+    save_project,
+)
 from engine.monitor import uninterrupted
 from engine.options import REDUCTION
 from engine.results import ReductionDescription
@@ -43,11 +51,12 @@ def run(args: argparse.Namespace) -> Outcome:
         raise engine.InputError("The basis and the reduced model need two different files.")
     options = given(args, _OPTIONS)
     model, recipe = open_model(args)
+    check_output(args, model)
     if args.start is not None:
         options["start"] = engine.load_reduced(args.start)
     result = engine.reduce(model, **options)
     if args.output:
-        engine.save_model(result.model, args.output)
+        save_output(args, result.model, result.summary)
     description = ReductionDescription(result, model)
     if args.save_project:
         entry = engine.ReducedEntry(f"Order {description.row()['Order']}", result, options)

@@ -9,6 +9,7 @@ from engine.cli.output import Outcome, as_coded, table
 from engine.cli.saving import add_save_project, save_project
 from engine.options import REDUCTION
 from engine.results import ReductionDescription
+from engine.results.reduction import sweep_headline
 from engine.results.wording import percent
 
 _OPTIONS = taken_by(engine.sweep, REDUCTION)
@@ -56,6 +57,7 @@ def run(args: argparse.Namespace) -> Outcome:
     parts = [c for c in _PARTS if any(c in known for known in facts)]
     head = ["Order", "Error", *parts * (len(parts) > 1), *_LAST_COLUMNS]
     text = table(head, [[known.get(c, "–") for c in head] for known in facts])
+    text = "\n\n".join(filter(None, [text, sweep_headline(results)]))
     data = [d.data() | {"warnings": list(map(as_coded, d.result.warnings))} for d in described]
     return Outcome({"results": data}, text, warnings)
 

@@ -101,10 +101,10 @@ def read_contents(source: Source, *, companions: bool = True) -> Contents:
             else:
                 raise
     own = [file for file in files if file.resolve() not in budget.included] or list(files)
-    contents = _named(paths, {file: found[file] for file in own})
+    contents = named_contents(paths, {file: found[file] for file in own})
     has_modes = any(variable.mesh and variable.results for variable in contents.variables)
     if has_modes and not {"M", "K", "A"} & set(contents.words.values()):
-        return _named(paths, modal_pair(found))
+        return named_contents(paths, modal_pair(found))
     # Beside matrices the modes are of no use, and a project should not carry them.
     return replace(contents, variables=tuple(replace(v, results=None) for v in contents.variables))
 
@@ -133,7 +133,7 @@ def _files_in(path: Path) -> list[Path]:
         return files
 
 
-def _named(paths: tuple[Path, ...], found: dict[Path, list[Variable]]) -> Contents:
+def named_contents(paths: tuple[Path, ...], found: dict[Path, list[Variable]]) -> Contents:
     found = {file: _unpacked(file, variables) for file, variables in found.items()}
     file_names = Counter(file.name for file in found)
     repeats = Counter(v.name for variables in found.values() for v in variables)

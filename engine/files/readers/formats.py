@@ -22,6 +22,7 @@ from engine.files.readers.plain_matrix import plain_matrix
 from engine.files.readers.table import Table, parse_table
 from engine.files.readers.text import Lines, open_lines
 from engine.files.readers.variable import Variable
+from engine.files.readers.written.reader import is_written, read_written
 
 _BINARY: tuple[tuple[Callable[[bytes], bool], Callable[[Path, Budget], list[Variable]]], ...] = (
     (is_mat73, read_mat73),
@@ -73,6 +74,8 @@ def read_file(
             for recognises_text, read_text in _TEXT:
                 if recognises_text(first):
                     return read_text(lines, budget), None
+            if is_written(first, path.suffix.lower()):
+                return read_written(lines, budget), None
             if dmig.has_nastran_remarks(first):
                 return dmig.read_nastran(path, budget), None
             # By content alone this is a column of numbers.

@@ -1,9 +1,10 @@
-"""A model as a MATLAB v5 file, a NumPy archive or a folder of Matrix Market files."""
+"""A model as a MATLAB v5 file, a NumPy archive, Matrix Market files, an FMU or C code."""
 
 import json
 import os
 import re
 import struct
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,39 +14,74 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
-from engine.errors import InputError
+from engine.errors import InputError, Notice
 from engine.files.atomic import PathLike, atomic_file, atomic_folder, check_destination
 from engine.files.importing.time_base import looks_discrete
 from engine.files.kinds import check_kind
+from engine.files.writers.c_code import write_c
+from engine.files.writers.fmu import write_fmu
 from engine.linalg.arrays import Matrix
 from engine.model.cases import check_one_case
 from engine.model.spectra import Spectrum
 from engine.model.system import Model
+from engine.options import checked
+from engine.options.export import EXPORT
 
 _MATRIX_FILE = re.compile(r"(A|B1|B2|C|D2?|E|K|N\d+|x0|Ts)\.mtx")
 _CELL, _CHAR = 1, 4
 _INT8, _INT32, _UINT32, _MATRIX, _UTF16 = 1, 5, 6, 14, 17
 
 
-def save_model(model: Model, path: PathLike) -> None:
-    """Write ``model`` so that it opens again, in the format that ``path`` names.
+def save_model(
+    model: Model,
+    path: PathLike,
+    *,
+    step: float | None = None,
+    precision: str = "double",
+    description: str = "",
+    on_notice: Callable[[Notice], None] | None = None,
+) -> None:
+    """Write ``model`` in the format that ``path`` names.
 
     ``.mat`` is MATLAB v5 and ``.npz`` is NumPy. ``.mtx``, or no extension, is a folder with one
-    Matrix Market file for each matrix. If saving fails, what was at ``path`` stays as it was.
+    Matrix Market file for each matrix. These open again. If saving fails, what was at ``path``
+    stays as it was.
+
+    ``.fmu`` is an FMU, and ``.c`` is C code with its header, which advances by ``step`` in
+    ``double`` or ``single`` precision. Both carry ``description``, such as a reduction's summary.
+    Warnings, and the systems on which an FMU runs, go to ``on_notice``. Without that, only the
+    warnings are given, as a ``UserWarning``.
     """
     check_kind(model, Model, "model")
     check_one_case(model)
-    writers = {".mat": _write_mat, ".npz": _write_npz, ".mtx": _write_matrix_market}
-    writers[model_format(path)](model, path)
+    suffix, tell = model_format(path), on_notice or _warn
+    check_export(suffix, **checked(EXPORT, step=step, precision=precision))
+    if suffix == ".c":
+        write_c(model, path, step, precision, str(description), tell)
+    elif suffix == ".fmu":
+        write_fmu(model, path, str(description), tell)
+    else:
+        {".mat": _write_mat, ".npz": _write_npz, ".mtx": _write_matrix_market}[suffix](model, path)
+
+
+def check_export(suffix: str, step: float | None = None, precision: str = "double") -> None:
+    if suffix != ".c" and (step is not None or precision != "double"):
+        field = "precision" if step is None else "step"
+        raise InputError(f"Only a model that is saved as C code (.c) takes a {field}.", field)
+
+
+def _warn(notice: Notice) -> None:
+    if notice.code != "fmu-systems":
+        warnings.warn(notice, stacklevel=4)
 
 
 def model_format(path: PathLike) -> str:
     """The extension of the format that ``save_model`` would write; refuses what it could not."""
     suffix = Path(path).suffix.lower() or ".mtx"
-    if suffix not in (".mat", ".npz", ".mtx"):
+    if suffix not in (".mat", ".npz", ".mtx", ".fmu", ".c"):
         raise InputError(
             f"Cannot save a model as {os.fspath(path)}: end the name in .mat (MATLAB), .npz "
-            "(NumPy) or .mtx (a folder of Matrix Market files).",
+            "(NumPy), .mtx (a folder of Matrix Market files), .fmu or .c.",
             "path",
         )
     check_destination(path, folder=suffix == ".mtx")

@@ -17,7 +17,7 @@ from engine.model.spectra import Spectrum
 def files_unchanged(step: Step) -> bool:
     """A folder may have gained files, such as a saved result."""
     try:
-        if isinstance(source := step.held.get("source"), Contents):
+        if step.arguments and isinstance(source := step.held.get("source"), Contents):
             now = {v.name: v for v in read_contents(step.arguments[0]).variables}
             if not all(
                 v.name in now and _same(v.matrix, now[v.name].matrix) for v in source.matrices

@@ -12,6 +12,7 @@ from engine.reduction.result import History
 
 Residuals = Callable[[], tuple[float, ...]]
 
+_TINY = 1e-6
 _REPORT_EVERY = 0.05  # seconds
 _reported: WeakKeyDictionary[Monitor, float] = WeakKeyDictionary()
 
@@ -36,6 +37,15 @@ class Trace:
         if monitor is not None and now - _reported.get(monitor, -np.inf) > _REPORT_EVERY:
             _reported[monitor] = now
             report(f"Optimising order {rom.order}, from {self.start}", None, self.history())
+
+    def has_stalled(self, patience: int = 4) -> bool:
+        """Whether the residuals are tiny, and only jump about from one iterate to the next."""
+        if len(self) < 2 * patience:
+            return False
+        sizes = np.array([max(residuals()) for _, residuals, _ in self._rows[-2 * patience :]])
+        earlier, latest = sizes[:patience], sizes[patience:]
+        steady = len(set(np.sign(np.diff(sizes)))) == 1 and sizes[0] != sizes[-1]
+        return bool(sizes.max() < _TINY and latest.min() > 0.9 * earlier.min() and not steady)
 
     def continued(self) -> "Trace":
         """A copy whose next row measures the last iterate again, on a better model."""

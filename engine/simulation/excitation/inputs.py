@@ -58,10 +58,13 @@ class Signal:
         return float(self.t[-1] - self.t[0])
 
 
+Input = str | Signal | Callable[[float], Any] | None
+
+
 class ControlInput:
     """u(t) = mixing · w(t) on [0, t_end], with one source w for each formula or column."""
 
-    def __init__(self, model: Model, input: str | Signal | None, t_end: float) -> None:
+    def __init__(self, model: Model, input: Input, t_end: float) -> None:
         if isinstance(input, int | float):
             input = repr(float(input))
         self.t_end = t_end
@@ -184,9 +187,36 @@ class ControlInput:
                 raise _not_finite(float(t[0]))
 
 
+def _parts_of(function: Callable[[float], Any]) -> list[Callable[[Array], Array]]:
+    """A Python function is called with one time at once, so that it may branch on it."""
+    count = np.size(function(0.0))
+    last: list[Array] = [np.empty(0), np.empty((0, count))]
+
+    def part(t: Array, index: int) -> Array:
+        times, values = last
+        if not np.array_equal(t, times):
+            checkpoint()
+            results = [function(time) for time in np.ravel(t).tolist()]
+            try:
+                values = np.array(results).astype(float, casting="same_kind")
+                values = values.reshape(*np.shape(t), count)
+            except (TypeError, ValueError):
+                raise InputError(
+                    "The input function must return one real number, or one for each input, and "
+                    "as many at every time.",
+                    "input",
+                ) from None
+            last[:] = np.array(t), values
+        return values[..., index]
+
+    return [partial(part, index=index) for index in range(count)]
+
+
 def _formulas(text: object) -> list[Callable[[Array], Array]]:
+    if callable(text):
+        return _parts_of(text)
     if not isinstance(text, str):
-        raise InputError("The input must be an expression in t or a Signal.", "input")
+        raise InputError("The input must be an expression in t, a function or a Signal.", "input")
     parts = text.strip().removesuffix(";").split(";")
     functions = []
     for index, part in enumerate(parts):

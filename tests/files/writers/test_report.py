@@ -45,7 +45,7 @@ def test_the_report_gives_model_method_error_bound_and_optimality(tmp_path):
         f"Small|Optimal|4|{result.error:.4g}|16 %",
         "Order 3|Balanced truncation|3",
         "never exceeds",
-        "(relative error 16 %)",
+        "(relative error 16 % of the model",
         f"E2, additive noise|{result.noise_error:.4g}",
         "Optimality check|passed",
         f"Residual (d) inputs|{number(result.residuals[3], 2)}",
@@ -109,7 +109,7 @@ def test_the_first_page_has_the_model_the_load_the_answers_and_their_accuracy(tm
         "tip (m)|0.025|0.025|",
         f"{number(project.risks[0].result.probability, 3)} (95 % interval",
         "Upper limit|tip (m)|none|0.1|",
-        "Whole|2 states in place of 2; the output within",
+        "Whole|No smaller than the model, at 2 states; the output within",
     ):
         assert expected in first
 
@@ -133,12 +133,13 @@ def test_a_probability_that_is_too_low_never_stands_alone(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "claim"),
     [
-        ({}, "every output within 0.71 %"),
-        ({"filter_misfit_by_output": (0.0, 0.004)}, "every output within 0.9 %"),
-        ({"horizon": 2.0}, "every output within 0.71 % up to t = 2"),
+        ({}, "every output within 0.71 % of its norm"),
+        ({"filter_misfit_by_output": (0.0, 0.004)}, "every output within 0.9 % of its norm"),
+        ({"horizon": 2.0}, "every output within 0.71 % of its norm up to t = 2"),
         (
             {"initial_error": 0.03, "error": 0.03, "norm": 1.0},
-            "every output within 0.71 % from rest; overall error 3 %",
+            "every output within 0.71 % of its norm from rest; "
+            "overall error 3 % of the model's norm",
         ),
         ({"stable": False}, "unstable, so nothing is guaranteed"),
     ],

@@ -102,7 +102,7 @@ def test_a_steep_but_finite_input_is_accepted(input):
         ({"input": ""}, "input", "empty"),
         ({"input": "1; 2; 3"}, "input", "3 parts"),
         ({"input": "1; sinn(t)"}, "input", "Input 2: .* Did you mean sin"),
-        ({"input": np.sin}, "input", "expression in t or a Signal"),
+        ({"input": [1, 2]}, "input", "expression in t, a function or a Signal"),
         ({"input": Signal([0, 1], [0, 1]), "t_end": 2}, "input", "lasts 1"),
         ({"limits": 3}, "limits", "pair"),
         ({"limits": (1, 0)}, "limits", "below its upper"),
@@ -165,3 +165,14 @@ def test_an_example_brings_its_own_input_and_horizon():
     study = engine.simulate(engine.example("wave-multiplicative", size=6), paths=1)
     assert_allclose(study.t, np.linspace(0, 1, 1001))
     assert_allclose(study.input[:, 0], np.exp(-0.1 * study.t))
+
+
+def test_a_python_function_drives_the_inputs_as_its_formulas_do():
+    model = engine.Model(np.diag([-1.0, -2]), np.eye(2), [1, 3])
+    function, formulas = (
+        engine.simulate(model, input=u, t_end=1, steps=20, paths=1).outputs.mean
+        for u in (lambda t: [t if t > 0.5 else 0, 2], "t*step(t - 0.5); 2")
+    )
+    assert function == pytest.approx(formulas, abs=1e-9)
+    with pytest.raises(engine.InputError, match="one real number"):
+        engine.simulate(model, input=lambda t: 1j, t_end=1, steps=20, paths=1)

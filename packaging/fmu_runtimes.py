@@ -1,0 +1,24 @@
+"""Builds the runtime of an FMU for Windows, Linux and macOS, for an installer to carry.
+
+    python packaging/fmu_runtimes.py FOLDER
+
+It needs StochMOR with its extra ``fmu``. An installed StochMOR looks for the files in
+``engine/files/writers/fmu/binaries``.
+"""
+
+import sys
+from pathlib import Path
+
+from engine.files.writers.fmu.runtimes import PLATFORMS, cross_compiled, file_name
+
+
+def build(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for system in PLATFORMS:
+        (folder / file_name(system)).write_bytes(cross_compiled(system))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    build(Path(sys.argv[1]))
