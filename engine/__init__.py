@@ -54,6 +54,7 @@ __all__ = [
     "StudyEntry",
     "add_noise",
     "analyse",
+    "bases",
     "example",
     "fatigue",
     "fluctuation_limit",
@@ -63,6 +64,7 @@ __all__ = [
     "load_reduced",
     "measure_error",
     "modes",
+    "peak_error",
     "preview_table",
     "read_signal",
     "read_spectrum",
@@ -70,6 +72,7 @@ __all__ = [
     "relabel",
     "report_html",
     "risk",
+    "save_bases",
     "save_bytes",
     "save_field",
     "save_model",
@@ -79,6 +82,7 @@ __all__ = [
     "second_order_model",
     "simulate",
     "stationary",
+    "step_response",
     "sweep",
 ]
 

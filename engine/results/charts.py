@@ -42,6 +42,8 @@ class Series:
     """What a click on each point reports."""
     remarks: Sequence[str] = ()
     """A word on each point for the chart's CSV, such as the status of a reduced model."""
+    is_mark: bool = False
+    """Whether it only points at something, and so has no place in the chart's CSV."""
 
     @property
     def is_level(self) -> bool:
@@ -117,10 +119,10 @@ class Chart:
 
         Series over one x stand side by side. Otherwise each point is a row that names its series.
         """
-        series = [s for s in self.series if len(s.x)]
-        x = max((s.x for s in series), key=len, default=np.empty(0))
+        series = [s for s in self.series if len(s.x) and not s.is_mark]
+        x = max((s.x for s in series if not s.is_level), key=len, default=np.empty(0))
         names = _distinct([s.label for s in series])
-        if all(np.array_equal(s.x, x) or s.is_level for s in series):
+        if len(x) and all(np.array_equal(s.x, x) or s.is_level for s in series):
             columns = [(self.x.label, x)]
             for name, s in zip(names, series, strict=True):
                 own = self._columns_of(s).items()

@@ -181,6 +181,34 @@ class ReductionDescription(Description):
         return data
 
 
+def comparison_figures(
+    entry: engine.ReducedEntry, runs: Sequence[engine.Run]
+) -> dict[str, float | None]:
+    """A reduced model's figures for a table, with the worst mean error of its latest simulation.
+
+    The paper defines E3 for a reduction in one step only.
+    """
+    r, simulated, margin = entry.reduction, None, None
+    for run in runs:
+        compared = getattr(run.result, "comparisons", ())
+        if run.kind == "simulate" and run.full and entry.name in run.reduced and compared:
+            found = compared[run.reduced.index(entry.name)]
+            at = int(np.argmax(found.mean_error))
+            simulated = float(found.mean_error[at])
+            margin = float(found.mean_error_high[at]) - simulated
+    errors = {
+        "Error": r.error,
+        "Relative error": r.relative_error,
+        "E1": r.control_error or None,
+        "E2": r.noise_error or None,
+        "E3": None if r.noise_method else math.hypot(r.control_error, r.noise_error),
+        "Simulated error": simulated,
+        "Simulated error ± (95 %)": margin,
+    }
+    finite = {k: x if x is not None and math.isfinite(x) else None for k, x in errors.items()}
+    return {"Order": r.order, **finite, "Iterations": r.iterations, "Seconds": r.seconds}
+
+
 def sweep_headline(reductions: Sequence[engine.Reduction]) -> str:
     """How many orders of a sweep failed, and in which way; empty if none did."""
     counts = [

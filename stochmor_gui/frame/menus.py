@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QApplication, QMenu
 import engine
 from stochmor_gui import theme
 from stochmor_gui.frame.help import show_about
+from stochmor_gui.frame.matrices import MatrixDialog
 from stochmor_gui.frame.window import MainWindow
 from stochmor_gui.frame.workspace import STEPS
 from stochmor_gui.paper.experiments import EXPERIMENTS
@@ -65,6 +66,7 @@ class Menus(QObject):
     def _file(self, menu: QMenu) -> None:
         window, storage = self._window, self._window.storage
         self._add(menu, "&New", window.new, ("Ctrl+N",))
+        self._add(menu, "New &Model…", window.importer.write, ("Ctrl+Shift+N",))
         self._add(menu, "&Open…", window.choose_files, ("Ctrl+O",))
         self._add(menu, "Open &Folder of Matrices…", window.importer.choose_folder)
         self._add(menu, "Open and Choose &Variables…", window.importer.choose_with_roles)
@@ -77,6 +79,7 @@ class Menus(QObject):
         export = menu.addMenu("&Export")
         export.addAction(window.export_action)
         self._obstacles[window.export_action] = self._no_reduced_model
+        self._add(export, "&Bases V and W…", storage.export_bases, (), self._no_current_model)
         self._add(export, "&Full Model…", partial(storage.export_model, None), (), self._no_model)
         self._add(export, "R&eport…", storage.export_report, ("Ctrl+P",), self._no_model)
         self._add(export, "Python &Script…", storage.export_script, (), self._no_model)
@@ -91,6 +94,8 @@ class Menus(QObject):
         for index, title in enumerate(STEPS):
             show = partial(self._window.show_step, index)
             self._add(menu, f"&{title}", show, (f"Ctrl+{index + 1}",), self._no_model)
+        self._add(menu, "M&atrices…", self._show_matrices, ("Ctrl+4",), self._no_model)
+        menu.addMenu(self._window.workspace.table.column_menu)
         menu.addSeparator()
         themes = menu.addMenu("&Theme")
         group = QActionGroup(themes)
@@ -98,6 +103,11 @@ class Menus(QObject):
             action = group.addAction(self._add(themes, caption, partial(theme.choose, app, name)))
             action.setCheckable(True)
             action.setChecked(name == theme.choice())
+
+    def _show_matrices(self) -> None:
+        document, workspace = self._window.document, self._window.workspace
+        entry = None if workspace.panel is workspace.model else document.selected
+        MatrixDialog(self._window, document, *([entry.name] if entry else [])).open()
 
     def _list_examples(self) -> None:
         for name, example in engine.EXAMPLES.items():
@@ -137,6 +147,12 @@ class Menus(QObject):
     def _no_reduced_model(self) -> str:
         entry = self._window.document.selected
         return "" if entry and entry.reduction.stable else "Select a stable reduced model first."
+
+    def _no_current_model(self) -> str:
+        entry = self._window.document.selected
+        return self._no_reduced_model() or "Reduce the changed model first." * bool(
+            entry and entry.stale
+        )
 
     def _cannot_run(self) -> str:
         if self._window.pages.currentWidget() is self._window.paper:

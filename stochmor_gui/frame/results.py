@@ -9,8 +9,18 @@ from PySide6.QtCore import (
     QSignalBlocker,
     Qt,
 )
-from PySide6.QtGui import QAction, QColor, QIcon, QKeySequence, QPainter, QPalette, QPixmap
+from PySide6.QtGui import (
+    QAction,
+    QColor,
+    QIcon,
+    QKeySequence,
+    QPainter,
+    QPalette,
+    QPixmap,
+    QShortcut,
+)
 from PySide6.QtWidgets import (
+    QMenu,
     QPushButton,
     QStyledItemDelegate,
     QStyleOptionViewItem,
@@ -20,11 +30,15 @@ from PySide6.QtWidgets import (
 )
 
 import engine
-from engine.results import ReductionDescription
+from engine.results import ReductionDescription, number
+from engine.results.reduction import comparison_figures
+from engine.results.versions import version_labels
 from stochmor_gui import theme
 from stochmor_gui.document import Document
 from stochmor_gui.frame.activity import duration
+from stochmor_gui.places import settings
 from stochmor_gui.widgets import column, link, plain_tooltip, row
+from stochmor_gui.widgets.table import copy_table, offer_copy_and_save
 
 # With the least width that each needs. Any more room is shared out in proportion.
 COLUMNS = {
@@ -36,7 +50,10 @@ COLUMNS = {
     "Status": 104,
     "Time": 60,
 }
-NUMERIC = (2, 3, 4, 6)
+FURTHER = {"Iterations": 76, "E1": 84, "E2": 84, "E3": 84, "Simulated error": 150}
+"""The columns that the user may add."""
+_SHOWN = "results/columns"
+NUMERIC = (2, 3, 4, *range(6, len(COLUMNS) + len(FURTHER)))
 STATUS = 5
 STATUS_COLOURS = {
     **dict.fromkeys(("converged", "at round-off"), "good"),
@@ -56,6 +73,16 @@ def status(entry: engine.ReducedEntry) -> tuple[str, str]:
 def cells(entry: engine.ReducedEntry) -> list[str]:
     row = ReductionDescription(entry.reduction).row() | {"Status": status(entry)[0]}
     return [entry.name, *row.values(), duration(entry.reduction.seconds)]
+
+
+def further_cells(entry: engine.ReducedEntry, document: Document) -> dict[str, str]:
+    figures = comparison_figures(entry, document.runs)
+    texts = {name: number(figures[name]) for name in FURTHER}
+    if (margin := figures["Simulated error ± (95 %)"]) is not None:
+        digits = max(1, len(f"{figures['Simulated error'] / margin:.0f}") + 1) if margin else 4  # type: ignore[operator]
+        shown = number(figures["Simulated error"], min(digits, 4))
+        texts["Simulated error"] = f"{shown} ± {number(margin, 2)}" if margin else shown
+    return texts
 
 
 def _dot(colour: QColor | None) -> QIcon:
@@ -99,8 +126,6 @@ class ResultsTable(QWidget):
         tree.setRootIsDecorated(False)
         tree.setUniformRowHeights(True)
         tree.setAccessibleName("Reduced models")
-        tree.setHeaderLabels(list(COLUMNS))
-        tree.headerItem().setTextAlignment(STATUS, Qt.AlignmentFlag.AlignCenter)
         tree.setAllColumnsShowFocus(True)
         tree.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         tree.setEditTriggers(QTreeWidget.EditTrigger.DoubleClicked)
@@ -108,8 +133,14 @@ class ResultsTable(QWidget):
         tree.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         tree.setMinimumHeight(70)
         tree.header().setMinimumSectionSize(20)
-        for place in NUMERIC:
-            tree.headerItem().setTextAlignment(place, RIGHT)
+        self.column_menu = QMenu("&Columns of the Table", self)
+        for name in FURTHER:
+            action = self.column_menu.addAction(name)
+            action.setCheckable(True)
+            action.setChecked(name in str(settings().value(_SHOWN, "")).split(","))
+            action.toggled.connect(self._set_columns)
+        tree.header().setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        tree.header().addActions(self.column_menu.actions())
 
         self.rename = QAction("&Rename", self, shortcut=QKeySequence("F2"))
         self.delete = QAction(
@@ -117,7 +148,12 @@ class ResultsTable(QWidget):
         )
         self.rename.triggered.connect(lambda: tree.edit(tree.currentIndex().siblingAtColumn(0)))
         self.delete.triggered.connect(self._delete)
-        tree.addActions([self.rename, self.delete, undo, export])
+        tree.addActions([self.rename, self.delete, undo, export, self.column_menu.menuAction()])
+        offer_copy_and_save(tree, self._numbers)
+        copy = QShortcut(
+            QKeySequence.StandardKey.Copy, tree, context=Qt.ShortcutContext.WidgetShortcut
+        )
+        copy.activated.connect(lambda: copy_table(*self._numbers()))
         self.buttons: dict[str, QPushButton] = {}
         captions = {
             "Export…": export,
@@ -137,11 +173,45 @@ class ResultsTable(QWidget):
         tree.itemDelegate().closeEditor.connect(self.refresh, Qt.ConnectionType.QueuedConnection)
         tree.currentItemChanged.connect(self._moved)
         document.subscribe(self.refresh)
+        self._set_columns()
+
+    def _set_columns(self) -> None:
+        self._further = [
+            action.text() for action in self.column_menu.actions() if action.isChecked()
+        ]
+        settings().setValue(_SHOWN, ",".join(self._further))
+        self.tree.setColumnCount(len(COLUMNS) + len(self._further))
+        self.tree.setHeaderLabels([*COLUMNS, *self._further])
+        self.tree.headerItem().setTextAlignment(STATUS, Qt.AlignmentFlag.AlignCenter)
+        for place in NUMERIC[: 4 + len(self._further)]:
+            self.tree.headerItem().setTextAlignment(place, RIGHT)
+        self._rows = []
         self.refresh()
+        self.resizeEvent(None)
+
+    def _numbers(self) -> tuple[list[str], list[list[object]]]:
+        """The table to copy or save: every column that is on offer, with all digits."""
+        entries = self._document.entries
+        labels = version_labels([e.recipe or self._document.project.recipe for e in entries])  # type: ignore[union-attr]
+        rows = [
+            {
+                "Name": entry.name,
+                **({"Model": version} if any(labels) else {}),
+                "Method": ReductionDescription(entry.reduction).method(),
+                "Status": ", ".join([entry.reduction.status, *["stale"] * entry.stale]),
+                **{
+                    k: "" if x is None else x
+                    for k, x in comparison_figures(entry, self._document.runs).items()
+                },
+            }
+            for entry, version in zip(entries, labels, strict=True)
+        ]
+        return list(rows[0]) if rows else [], [list(each.values()) for each in rows]
 
     def resizeEvent(self, event: object) -> None:
-        stretch = max(1.0, (self.width() - BESIDE_COLUMNS) / sum(COLUMNS.values()))
-        for place, width in enumerate(COLUMNS.values()):
+        widths = [*COLUMNS.values(), *map(FURTHER.__getitem__, self._further)]
+        stretch = max(1.0, (self.width() - BESIDE_COLUMNS) / sum(widths))
+        for place, width in enumerate(widths):
             self.tree.header().resizeSection(place, int(stretch * width))
         self.tree.scrollTo(self.tree.currentIndex())
 
@@ -153,7 +223,7 @@ class ResultsTable(QWidget):
         document, tree = self._document, self.tree
         colours = {entry.name: entry.colour for entry in document.ticked}
         rows: list[object] = [
-            (e.name, e.reduction, e.stale, colours.get(e.name), theme.current())
+            (e.name, e.reduction, e.stale, colours.get(e.name), theme.current(), self._more(e))
             for e in document.entries
         ]
         selected = document.selected
@@ -194,6 +264,10 @@ class ResultsTable(QWidget):
             action.setEnabled(self.isVisible() and bool(self._rows))
         self.buttons["Undo"].setVisible(self._document.to_undo == "Delete")
 
+    def _more(self, entry: engine.ReducedEntry) -> list[str]:
+        texts = further_cells(entry, self._document) if self._further else {}
+        return [texts[name] for name in self._further]
+
     def _fill(self, item: QTreeWidgetItem, entry: engine.ReducedEntry, colour: int | None) -> None:
         look, usable = theme.current(), entry.reduction.stable and not entry.stale
         flags = item.flags() | Qt.ItemFlag.ItemIsEditable
@@ -207,7 +281,7 @@ class ResultsTable(QWidget):
             if entry.stale
             else ReductionDescription(entry.reduction).text()
         )
-        for place, text in enumerate(cells(entry)):
+        for place, text in enumerate([*cells(entry), *self._more(entry)]):
             item.setText(place, text)
             item.setToolTip(place, plain_tooltip(reason if place else f"{text}\n{reason}"))
             item.setForeground(place, look.colour("ink" if usable else "muted"))

@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QPushButton, QSizePolicy, QWidget
+from PySide6.QtWidgets import (
+    QFrame,
+    QGridLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QWidget,
+)
 
 from stochmor_gui import theme
 from stochmor_gui.widgets import column, label, link, plain_tooltip, row
@@ -46,6 +54,7 @@ class Tile(QPushButton):
 class StartPage(QWidget):
     open_requested = Signal()
     folder_requested = Signal()
+    write_requested = Signal()
     example_chosen = Signal(str)
     experiment_chosen = Signal(str)
     file_chosen = Signal(object)
@@ -58,6 +67,8 @@ class StartPage(QWidget):
         self.open_button.clicked.connect(self.open_requested)
         self.folder_button = link("Open a folder…")
         self.folder_button.clicked.connect(self.folder_requested)
+        self.write_button = link("Write a new model…")
+        self.write_button.clicked.connect(self.write_requested)
         self.drop_target = self._drop_target()
         self._recent = column(spacing=0)
         self._examples = QGridLayout()
@@ -92,7 +103,12 @@ class StartPage(QWidget):
         middle = row(None, margin=16)
         middle.addWidget(content, 100)
         middle.addStretch(1)
-        self.setLayout(column(None, middle, None))
+        page, scroll = QWidget(), QScrollArea(widgetResizable=True)
+        page.setLayout(column(None, middle, None))
+        scroll.setWidget(page)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setLayout(column(scroll))
 
     def _drop_target(self) -> QFrame:
         target = QFrame()
@@ -105,12 +121,15 @@ class StartPage(QWidget):
         texts = label("Drop files or a folder here", "heading"), label(formats, "quiet")
         for text in texts:
             text.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        buttons = (row(None, each, None) for each in (self.open_button, self.folder_button))
+        buttons = (
+            row(None, self.open_button, None),
+            row(None, self.folder_button, self.write_button, None),
+        )
         target.setLayout(column(None, *texts, *buttons, None, spacing=12, margin=24))
         return target
 
     def set_examples(self, examples: Mapping[str, Example]) -> None:
-        previous: QWidget = self.folder_button
+        previous: QWidget = self.write_button
         for index, (name, example) in enumerate(examples.items()):
             self.tiles[name] = tile = Tile(f"example-{name}", example.title, example.description)
             tile.clicked.connect(partial(self._choose_example, name))

@@ -81,6 +81,7 @@ class MainWindow(QMainWindow):
         )
         self.start_page.open_requested.connect(self.choose_files)
         self.start_page.folder_requested.connect(self.importer.choose_folder)
+        self.start_page.write_requested.connect(self.importer.write)
         self.start_page.file_chosen.connect(self.open)
         self.start_page.example_chosen.connect(self.open_example)
         self.start_page.experiment_chosen.connect(self.show_paper)
@@ -90,6 +91,7 @@ class MainWindow(QMainWindow):
         for panel in self.workspace.panels:
             panel.report_requested.connect(self.storage.export_report)
         self.paper.closed.connect(self._show_project)
+        self.paper.project_chosen.connect(self._open_project)
         self.workspace.model.open_requested.connect(self.choose_files)
 
     def load_engine(self) -> None:
@@ -127,7 +129,10 @@ class MainWindow(QMainWindow):
         )
 
     def _adopt(self, model: engine.Model, recipe: tuple[engine.Step, ...]) -> None:
-        self.storage.confirm_discard(lambda: self.document.load(engine.Project(model, recipe)))
+        self._open_project(engine.Project(model, recipe))
+
+    def _open_project(self, project: engine.Project) -> None:
+        self.storage.confirm_discard(lambda: self.document.load(project))
 
     def show_step(self, index: int) -> None:
         self.pages.setCurrentWidget(self.workspace)

@@ -17,6 +17,7 @@ from stochmor_gui.importing.files import DECK_FILTER, FILE_FILTER
 from stochmor_gui.importing.mapping_dialog import MappingDialog
 from stochmor_gui.importing.option_dialog import QUESTIONS, OptionDialog
 from stochmor_gui.importing.structure_dialog import StructureDialog
+from stochmor_gui.importing.text_dialog import TextDialog
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.places import settings
 from stochmor_gui.widgets import show_message
@@ -85,6 +86,19 @@ class Importer(QObject):
         dialog.setFileMode(QFileDialog.FileMode.Directory)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.accepted.connect(lambda: self.open([Path(dialog.selectedFiles()[0])]))
+        dialog.open()
+
+    def write(self) -> None:
+        """Let the user write a model, from a template."""
+
+        def build(text: str) -> None:
+            self._run(lambda _: _Loaded(*engine.Recipe.written(text).build()))
+
+        if self.dialog is not None:
+            self.dialog.reject()
+        self.dialog = dialog = TextDialog(self._window)
+        dialog.submitted.connect(build)
+        dialog.finished.connect(self._dialog_closed)
         dialog.open()
 
     def open(self, paths: list[Path], *, ask: bool = False) -> None:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QFont
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel
+from PySide6.QtWidgets import QBoxLayout, QFrame, QGridLayout, QLabel, QSizePolicy
 
 import engine
 from engine.results import number
@@ -77,9 +77,21 @@ class Overview(QFrame):
             name.setAlignment(Qt.AlignmentFlag.AlignBottom)
             grid.addWidget(name, 0, place)
             grid.addWidget(value, 1, place)
-        layout = row(self.equation, None, grid)
-        layout.setContentsMargins(16, 8, 16, 8)
-        self.setLayout(layout)
+        self._grid, self._layout = grid, row(self.equation, None, grid)
+        self._layout.setContentsMargins(16, 8, 16, 8)
+        self.setLayout(self._layout)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def event(self, event: QEvent) -> bool:
+        """Where both do not fit side by side, the sizes go under the equation."""
+        if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
+            needed = self.equation.sizeHint().width() + self._grid.sizeHint().width() + 48
+            ways = QBoxLayout.Direction
+            self._layout.setDirection(
+                ways.TopToBottom if needed > self.width() else ways.LeftToRight
+            )
+            self._layout.setStretch(1, needed <= self.width())
+        return super().event(event)
 
     def show_project(self, project: engine.Project, *, checking: bool) -> None:
         model, analysis = project.model, project.analysis

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,8 @@ import engine
 from engine.monitor import checkpoint
 from engine.results import number
 from engine.results.charts import TIME, Axis, Chart, Series, level
+from stochmor_gui.reduction_panel.controls import default_name, entries
+from stochmor_gui.reduction_panel.figures import failure_marks
 
 if TYPE_CHECKING:
     from engine.simulation import Comparison
@@ -20,6 +22,7 @@ ORDER = Axis("Order r", "count")
 GRID: dict[str, Any] = {"t_end": 1.0, "steps": 1000}
 SHOWN_ORDER = 6
 TOLERANCE = 2e-2
+METHODS = {"optimal": "Safeguarded optimiser", "irka": "The paper's plain iteration"}
 # The worst mean errors that the paper prints for its additive example.
 PUBLISHED = {"One-step": 2.99e-4, "Two-step": 8.20e-4}
 
@@ -30,28 +33,74 @@ class Results:
 
     reductions: dict[tuple[int, ...], engine.Reduction] = field(default_factory=dict)
     study: engine.Study | None = None
+    project: engine.Project | None = None
+    """The whole experiment, once it is done."""
 
     def take(self, result: object) -> None:
         if isinstance(result, engine.Reduction):
             self.reductions[result.orders] = result
         elif isinstance(result, engine.Study):
             self.study = result
+        elif isinstance(result, engine.Project):
+            self.project, self.study = result, result.runs[0].result
+            self.reductions |= {e.reduction.orders: e.reduction for e in result.reduced if e.sweep}
 
 
 @dataclass(frozen=True)
 class Experiment:
     title: str
     setting: str
-    compute: Callable[[], engine.Study]
+    compute: Callable[[str], engine.Project]
+    """It takes the method of reduction."""
     figures: Mapping[str, Callable[[Results], Chart]]
     finding: Callable[[engine.Study], str]
 
 
-def _multiplicative(size: int = 1000, paths: int = 1000) -> engine.Study:
-    model = engine.example("wave-multiplicative", size=size, observe="both")
-    reduced = [result.model for result in engine.sweep(model, range(2, 19))]
+def _swept(model: engine.Model, label: str, **options: Any) -> list[engine.ReducedEntry]:
+    results = engine.sweep(model, **options)
     checkpoint()
-    return engine.simulate(model, reduced, paths=paths, **GRID)
+    return [engine.ReducedEntry(default_name(r), r, options, label, ticked=False) for r in results]
+
+
+def _project(
+    built: tuple[engine.Model, tuple[engine.Step, ...]], made: list[engine.ReducedEntry], paths: int
+) -> engine.Project:
+    """With a simulation of the ticked models, and the panels set to repeat the experiment."""
+    compared, options = [entry for entry in made if entry.ticked], {**GRID, "paths": paths}
+    study = engine.simulate(built[0], [entry.reduction.model for entry in compared], **options)
+    run = engine.Run("simulate", study, options, tuple(entry.name for entry in compared))
+    sweep = made[0].options
+    orders = {"first": sweep["orders"][0], "orders": sweep["orders"][-1], "goal": "sweep"}
+    settings = {"reduction": {**entries(sweep), **orders, "beside": False}, "simulation": options}
+    return engine.Project(*built, reduced=tuple(made), runs=(run,), settings=settings)
+
+
+def _example(name: str, **parameters: Any) -> tuple[engine.Model, tuple[engine.Step, ...]]:
+    return engine.Recipe([engine.Step("example", (name,), parameters)]).build()
+
+
+def _multiplicative(method: str, size: int = 1000, paths: int = 1000) -> engine.Project:
+    built = _example("wave-multiplicative", size=size, observe="both")
+    made = _swept(built[0], "Orders", orders=list(range(2, 19)), method=method)
+    return _project(built, [replace(e, ticked=e.reduction.stable) for e in made], paths)
+
+
+def _worst_by_order(results: Results) -> Chart:
+    """An unstable order cannot be simulated, so the lines break there."""
+    study, series = results.study, []
+    reductions = sorted(results.reductions.values(), key=lambda r: r.order)
+    if study is not None:
+        found = {c.outputs.states: c.worst_mean_error_by_output for c in study.comparisons}
+        x, remarks = np.array([r.order for r in reductions]), [r.status for r in reductions]
+        for i, name in enumerate(study.output_names):
+            y = np.array([found[order][i] if order in found else np.nan for order in x])
+            series.append(
+                Series(name.capitalize(), x, y, i, width=1.3, marker="o", remarks=remarks)
+            )
+        heights = {order: max(errors) for order, errors in found.items()}
+        series += failure_marks(reductions, series, lambda r: heights.get(r.order, np.nan))
+    title = "Figure 4: worst mean error against order"
+    return Chart(title, ORDER, Axis("Worst mean error", "log"), series)
 
 
 def _shown(study: engine.Study) -> Comparison:
@@ -59,37 +108,44 @@ def _shown(study: engine.Study) -> Comparison:
 
 
 def _by_output(
-    title: str, y: Axis, line: Callable[[engine.Study, int], tuple[Any, Any]], x: Axis = TIME
+    title: str, y: Axis, line: Callable[[engine.Study, int], tuple[Any, Any]]
 ) -> Callable[[Results], Chart]:
     def figure(results: Results) -> Chart:
-        study, marker = results.study, "o" if x is ORDER else None
+        study = results.study
         series = [
-            Series(name.capitalize(), *line(study, i), i, width=1.3, marker=marker)
+            Series(name.capitalize(), *line(study, i), i, width=1.3)
             for i, name in enumerate(study.output_names if study else ())
             if study
         ]
-        return Chart(title, x, y, series)
+        return Chart(title, TIME, y, series)
 
     return figure
 
 
+def _sampled(value: float, high: float) -> str:
+    return f"{number(value, 3 if high < 1.05 * value else 2)} ± {number(high - value, 1)}"
+
+
 def _multiplicative_finding(study: engine.Study) -> str:
     position, velocity = _shown(study).worst_mean_error_by_output
+    ends = _shown(study).mean_error_by_output_high.max(axis=0)
     return (
         f"Over {study.paths:,} paths, the worst mean error at order {SHOWN_ORDER} is "
-        f"{number(position)} in the position and {number(velocity)} in the velocity. The paper "
+        f"{_sampled(position, ends[0])} in the position and {_sampled(velocity, ends[1])} in the "
+        "velocity (95 % intervals). The paper "
         "finds the position's about one magnitude smaller."
     )
 
 
-def _additive(size: int = 1000, paths: int = 10_000) -> engine.Study:
-    model = engine.example("wave-additive", size=size)
-    for two_step in (True, False):
-        engine.sweep(model, range(1, 17), two_step=two_step)
+def _additive(method: str, size: int = 1000, paths: int = 10_000) -> engine.Project:
+    built, made = _example("wave-additive", size=size), []
+    for name, two_step in zip(PUBLISHED, (False, True), strict=True):
+        made += _swept(built[0], name, orders=list(range(1, 17)), method=method, two_step=two_step)
+    for name, two_step in zip(PUBLISHED, (False, True), strict=True):
+        options: dict[str, Any] = {"tolerance": TOLERANCE, "method": method, "two_step": two_step}
+        made.append(engine.ReducedEntry(name, engine.reduce(built[0], **options), options))
         checkpoint()
-    reduced = [engine.reduce(model, tolerance=TOLERANCE, two_step=two) for two in (False, True)]
-    checkpoint()
-    return engine.simulate(model, [result.model for result in reduced], paths=paths, **GRID)
+    return _project(built, made, paths)
 
 
 def _bounds(results: Results) -> Chart:
@@ -103,8 +159,15 @@ def _bounds(results: Results) -> Chart:
     ):
         found = {k[0]: getattr(r, error) for k, r in results.reductions.items() if len(k) == parts}
         orders, errors = np.array(list(found)), np.array(list(found.values()))
-        series.append(Series(label, orders, errors, colour, width=1.3, marker=marker))
+        errors = np.where(np.isfinite(errors), errors, np.nan)
+        remarks = [r.status for k, r in results.reductions.items() if len(k) == parts]
+        series.append(
+            Series(label, orders, errors, colour, width=1.3, marker=marker, remarks=remarks)
+        )
     if results.reductions:
+        series += failure_marks(
+            list(results.reductions.values()), series, place=lambda r: r.orders[0]
+        )
         series.append(level(f"Tolerance {TOLERANCE:g}", np.array([1, 16]), TOLERANCE, "muted"))
     return Chart("Figure 5: error bounds", ORDER, Axis("Bound", "log"), series)
 
@@ -122,7 +185,8 @@ def _mean_errors(results: Results) -> Chart:
 
 def _additive_finding(study: engine.Study) -> str:
     found = (
-        f"{number(c.worst_mean_error)} {name.lower()} (the paper has {number(published)})"
+        f"{_sampled(c.worst_mean_error, c.mean_error_high.max())} {name.lower()} "
+        f"(the paper has {number(published)})"
         for (name, published), c in zip(PUBLISHED.items(), study.comparisons, strict=True)
     )
     return (
@@ -152,15 +216,7 @@ EXPERIMENTS = {
                 Axis("Mean of |y − ŷ|", "log", skip=0.02),
                 lambda study, i: (study.t, _shown(study).mean_error_by_output[:, i]),
             ),
-            "worst": _by_output(
-                "Figure 4: worst mean error against order",
-                Axis("Worst mean error", "log"),
-                lambda study, i: (
-                    np.array([c.outputs.states for c in study.comparisons]),
-                    np.array([c.worst_mean_error_by_output[i] for c in study.comparisons]),
-                ),
-                ORDER,
-            ),
+            "worst": _worst_by_order,
         },
         _multiplicative_finding,
     ),

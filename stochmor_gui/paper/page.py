@@ -10,16 +10,18 @@ from PySide6.QtWidgets import QPushButton, QStackedWidget, QWidget
 
 import engine
 from engine.results.charts import Chart
+from engine.results.reduction import sweep_headline
 from stochmor_gui.jobs import JobRunner
-from stochmor_gui.paper.experiments import EXPERIMENTS, Results
+from stochmor_gui.paper.experiments import EXPERIMENTS, METHODS, Results
 from stochmor_gui.plots.board import Board
-from stochmor_gui.widgets import Notice, column, label, row
+from stochmor_gui.widgets import ChoiceField, Notice, column, label, row
 
 KEY = "paper"
 
 
 class PaperPage(QWidget):
     closed = Signal()
+    project_chosen = Signal(object)
     help_page = "paper"
 
     def __init__(self, jobs: JobRunner) -> None:
@@ -33,13 +35,20 @@ class PaperPage(QWidget):
         self.back_button, self.again_button = QPushButton("Back"), QPushButton("Recompute")
         self._boards: dict[str, Board] = {}
         self._stack = QStackedWidget()
-        top = row(self.again_button, self.back_button)
+        self.method = ChoiceField(METHODS)
+        self.method.editor.setAccessibleName("Method of reduction")
+        self.method.editor.setMinimumContentsLength(20)
+        self.open_button = self.notice.add_button("Open as a project")
+        self.open_button.setToolTip("To change ε, the seed or the orders, and to save the work")
+        top = row(self.method, self.again_button, self.back_button)
         top.insertLayout(0, column(self._title, self._setting, spacing=2), 1)
         layout = column(top, self.notice, margin=12)
         layout.addWidget(self._stack, 1)
         self.setLayout(layout)
         self.back_button.clicked.connect(self._close)
         self.again_button.clicked.connect(self.run)
+        self.method.changed.connect(self.run)
+        self.open_button.clicked.connect(lambda: self.project_chosen.emit(self._results.project))
         jobs.changed.connect(self._show_state)
 
     @property
@@ -63,8 +72,8 @@ class PaperPage(QWidget):
         self._jobs.start(
             KEY,
             "Recomputing the paper",
-            EXPERIMENTS[self._name].compute,
-            lambda study: self._take([study]),
+            partial(EXPERIMENTS[self._name].compute, self.method.value()),
+            lambda project: self._take([project]),
             on_error=self._fail,
             on_progress=lambda reports: self._take([report.partial for report in reports]),
         )
@@ -74,11 +83,11 @@ class PaperPage(QWidget):
         figure = EXPERIMENTS[name].figures[key](self._results)
         running = self._jobs.running(KEY)
         empty = "Computing…" if running else "Press Recompute to see this."
-        return replace(figure, empty=empty)
+        return replace(figure, empty=empty, note=METHODS[self.method.value()].lower())
 
     def _take(self, results: list[object]) -> None:
         for result in results:
-            if isinstance(result, engine.Reduction | engine.Study):
+            if isinstance(result, engine.Reduction | engine.Study | engine.Project):
                 self._results.take(result)
                 self.board.refresh()
         self._show_state()
@@ -94,6 +103,7 @@ class PaperPage(QWidget):
     def _show_state(self) -> None:
         running, study = self._jobs.running(KEY), self._results.study
         self.again_button.setVisible(not running)
+        self.open_button.setVisible(self._results.project is not None)
         if self._failure:
             self.notice.set_text(self._failure, "error")
         elif running:
@@ -101,6 +111,8 @@ class PaperPage(QWidget):
         elif study is None:
             self.notice.set_text("Cancelled before the simulation began.", "warning")
         else:
-            self.notice.set_text(EXPERIMENTS[self._name].finding(study), "good")
+            failures = sweep_headline(list(self._results.reductions.values()))
+            finding = EXPERIMENTS[self._name].finding(study)
+            self.notice.set_text(finding, "warning" if failures else "good", headline=failures)
         for board in self._boards.values():
             board.refresh_blank()

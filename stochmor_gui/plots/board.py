@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from PySide6.QtCore import QSignalBlocker, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QResizeEvent, QShowEvent
-from PySide6.QtWidgets import QGridLayout, QTabBar, QWidget
+from PySide6.QtWidgets import QGridLayout, QScrollArea, QSizePolicy, QTabBar, QWidget
 
 from engine.results.charts import Chart
 from stochmor_gui import theme
 from stochmor_gui.plots.plot import Plot
+from stochmor_gui.widgets import column
 
 ROOMY_WIDTH, ROOMY_HEIGHT = 1300, 600
 PAUSE_MILLISECONDS = 30
@@ -35,13 +36,23 @@ class Board(QWidget):
         self._enlarged: str | None = None
         self._arranged: list[str] = []
         self._turn = 0
-        self._grid = QGridLayout(self)
+        # In a low window the plots keep a height that can be read, and the page scrolls.
+        page, scroll = QWidget(), QScrollArea(widgetResizable=True)
+        scroll.setWidget(page)
+        scroll.setFrameShape(QScrollArea.Shape.NoFrame)
+        scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        scroll.setMinimumSize(200, 140)
+        self.setLayout(column(scroll))
+        self._grid = QGridLayout(page)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(8)
         self._timer = QTimer(self, interval=PAUSE_MILLISECONDS, singleShot=True)
         self._timer.timeout.connect(self._redraw_next)
         for name, plot in self.plots.items():
-            plot.setParent(self)
+            plot.setParent(page)
+            plot.neighbours = lambda: self.visible_plots
             plot.hide()
             plot.enlarge_toggled.connect(partial(self._toggle, name))
             plot.restyled.connect(self._wake)

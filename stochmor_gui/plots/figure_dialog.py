@@ -37,7 +37,9 @@ class FigureDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._window, self._figure, self._page = parent, figure, page
         self.form = form = Form(100)
-        form.add("format", "Format", ChoiceField(export.FORMATS))
+        form.add("format", "Format", ChoiceField(export.FORMATS)).editor.setMinimumContentsLength(
+            12
+        )
         width = NumberField(80, minimum=30, maximum=400, hint="A column is about 80 mm wide.")
         form.add("width", "Width (mm)", width)
         form.add("font_size", "Font size (pt)", NumberField(8, minimum=4, maximum=36))

@@ -18,6 +18,8 @@ from stochmor_gui.plots.heading import Heading
 from stochmor_gui.widgets import column, label, row
 from stochmor_gui.widgets.questions import choose_destination
 
+UNDER_HEADING = 132
+"""The least height of the axes with their captions, where plots share a page."""
 _RADIANS = "plots/radians"
 
 
@@ -41,6 +43,8 @@ class Plot(QFrame):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setMinimumSize(200, 140)
         self.source = describe
+        self.neighbours: Callable[[], list[Plot]] = list
+        """The plots of its page."""
         self.figure: Chart | None = None
         self.canvas: Canvas | None = None
         self.outdated = True
@@ -123,6 +127,13 @@ class Plot(QFrame):
             self.canvas.draw(figure)
             self.canvas.give_way()
 
+    def event(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest and self.neighbours()[1:]:
+            tallest = max(plot._heading.minimumHeight() for plot in self.neighbours())
+            for plot in self.neighbours():
+                plot.setMinimumHeight(tallest + UNDER_HEADING)
+        return super().event(event)
+
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
         if event.type() == QEvent.Type.StyleChange and self._theme is not theme.current():
@@ -145,8 +156,7 @@ class Plot(QFrame):
         menu.addAction("Copy picture", self._copy)
 
     def save_figure(self, *, whole_page: bool = False) -> None:
-        plots = getattr(self.parent(), "visible_plots", [self])
-        page = [plot.shown for plot in plots if not plot.blank]
+        page = [plot.shown for plot in self.neighbours() if not plot.blank]
         FigureDialog(self.window(), self.shown, page, whole_page).open()
 
     def _save_numbers(self) -> None:

@@ -11,6 +11,8 @@ from engine.results.charts import FREQUENCY, Axis, Chart, Series, Values
 from stochmor_gui.plots.picker import ChannelPicker
 
 MOST_POLES = 3000
+FLOOR, ESTIMATED_FLOOR = 1e-13, 1e-10
+"""The shares of its peak under which a response, or an estimated one, is not drawn."""
 
 
 def hertz(response: engine.FrequencyResponse) -> Values:
@@ -52,12 +54,36 @@ class ResponsePicker(ChannelPicker):
             self.offer("To", model.output_names, to)
         self._response, self._model = response, project.model if project else None
 
-    def magnitude(self, response: engine.FrequencyResponse) -> Values:
+    @property
+    def path(self) -> str:
+        return f"{self.name('From')} → {self.name('To')}"
+
+    def _channel(self, response: engine.FrequencyResponse) -> Values:
+        """NaN at the ends where the full model's response has sunk into its own round-off."""
         if not response.values.size:
             return np.full(len(response.omega), np.nan)
-        channel = response.values[:, self.index("To"), self.index("From")]
+        at = slice(None), self.index("To"), self.index("From")
+        same = self._response is not None and np.array_equal(self._response.omega, response.omega)
+        full = self._response if same and self._response else response
+        size = np.nan_to_num(np.abs(full.values[at]))
+        above = size > (ESTIMATED_FLOOR if full.estimated else FLOOR) * size.max()
+        inside = np.logical_or.accumulate(above) & np.logical_or.accumulate(above[::-1])[::-1]
+        return np.where(inside, response.values[at], np.nan)
+
+    def magnitude(self, response: engine.FrequencyResponse) -> Values:
+        channel = self._channel(response)
         # The last bit of np.abs depends on where a strided array lies in memory.
         return np.asarray(np.hypot(channel.real, channel.imag))
+
+    def phase(self, response: engine.FrequencyResponse, near: Values | None = None) -> Values:
+        """In degrees and unwrapped, or with the whole turns that bring it closest to ``near``."""
+        degrees = np.angle(self._channel(response), deg=True)
+        known = np.isfinite(degrees)
+        degrees[known] = np.unwrap(degrees[known], period=360)
+        if near is not None and known.any():
+            peak = np.nanargmax(self.magnitude(self._response or response))
+            degrees += 360 * np.nan_to_num(np.round((near[peak] - degrees[peak]) / 360))
+        return np.asarray(degrees)
 
     def _quantity(self) -> str:
         if self._model is None or self._response is None or not self._response.values.size:
@@ -72,8 +98,7 @@ class ResponsePicker(ChannelPicker):
         empty, note = waiting, ""
         if response is not None and response.values.size:
             empty = "This input does not reach this output. Pick another channel above."
-            note = f"{self.name('From')} → {self.name('To')}"
-            note = f"estimated; {note}" if response.estimated else note
+            note = f"estimated; {self.path}" if response.estimated else self.path
         elif response is not None:
             empty = "A model without inputs has no frequency response."
         return Chart(

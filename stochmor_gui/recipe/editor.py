@@ -17,6 +17,7 @@ from stochmor_gui.recipe.part import BUILD_JOB, Facts, Part, Recipe, gather
 from stochmor_gui.recipe.signals import SignalsPart
 from stochmor_gui.recipe.source import SourcePart
 from stochmor_gui.recipe.structure import StructurePart
+from stochmor_gui.recipe.written import EditPart, WrittenPart
 from stochmor_gui.widgets import Notice, Section, column, label
 
 _READ_JOB = "read recipe"
@@ -36,11 +37,14 @@ class RecipeEditor(QWidget):
         self._followed: object = None
         self.source, self.example = SourcePart(), ExamplePart()
         self.structure, self.noise, self.signals = StructurePart(), NoisePart(jobs), SignalsPart()
+        self.written, self.edit = WrittenPart(), EditPart()
         self.sections: dict[Part, Section] = {
             self.source: Section("Source", self.source),
+            self.written: Section("Written model", self.written),
             self.example: Section("Example parameters", self.example),
             self.structure: Section("Structure", self.structure),
             self.noise: Section("Random load", self.noise),
+            self.edit: Section("More noise and other matrices", self.edit),
             self.signals: Section("Names and units", self.signals, expanded=False),
         }
         self.refusal = Notice(narrow=True)
@@ -51,7 +55,8 @@ class RecipeEditor(QWidget):
             part.submitted.connect(self.apply)
             part.remedy_chosen.connect(self._cure)
         self.refusal.remedy_chosen.connect(self._cure)
-        self.source.chosen.connect(self.apply)
+        for chooser in (self.source, self.written, self.edit):
+            chooser.chosen.connect(self.apply)
         document.subscribe(self._follow)
 
     @property
@@ -143,7 +148,9 @@ class RecipeEditor(QWidget):
 
     def _refuse(self, error: engine.StochMORError) -> None:
         self._waiting.hide()
-        part = next((part for part in self._in_force if part.show_error(error)), None)
+        # An open dialog hides the fields, so it hears of any error first.
+        parts = sorted(self._in_force, key=lambda part: not getattr(part, "dialog", None))
+        part = next((part for part in parts if part.show_error(error)), None)
         if part is None:
             self.refusal.set_text(str(error), "error", [error])
             self.refused.emit(self.refusal)

@@ -35,6 +35,8 @@ class Facts:
     """The model before it is divided into named load cases."""
     cases: Sequence[str]
     """The names of all its load cases, of which the model may have only one."""
+    texts: Mapping[str, str]
+    numbers: Mapping[str, Mapping[str, float]]
 
 
 def gather(model: engine.Model, recipe: Recipe) -> Facts:
@@ -45,7 +47,19 @@ def gather(model: engine.Model, recipe: Recipe) -> Facts:
     whole = made.edited(only_case=None).build()[0] if "only_case" in choices else model
     loaded = made.edited(cases=None, only_case=None).build()[0] if "cases" in choices else whole
     cases = [case.name for case in whole.cases]
-    return Facts(recipe, model, choices, source, made.plant, structure, made.notices, loaded, cases)
+    return Facts(
+        recipe,
+        model,
+        choices,
+        source,
+        made.plant,
+        structure,
+        made.notices,
+        loaded,
+        cases,
+        made.texts,
+        made.numbers,
+    )
 
 
 class Part(QWidget):

@@ -71,7 +71,7 @@ class SourcePart(Part):
         self.form.set_placeholder(
             "sample_time", f"{step:g}, from the file" if step else "continuous"
         )
-        return not isinstance(source, str)
+        return not isinstance(source, str) and "text" not in facts.choices
 
     def choices(self) -> dict[str, Any]:
         return self.form.read()

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
+
+from PySide6.QtCore import QSignalBlocker
 
 import engine
 from engine.options import REDUCTION
@@ -59,6 +62,9 @@ class ReductionControls:
         ]
         add("stride", "In steps of", IntegerField(1, minimum=1))
         self.basic.add_option(REDUCTION["horizon"])
+        self.band = self.basic.add_option(REDUCTION["band"])
+        self.drag = add("drag", "", CheckField("Drag a band on the plot"))
+        self.basic.add_option(REDUCTION["match_dc_gain"])
         self.method = self.basic.add_option(REDUCTION["method"])
         add("beside", "", CheckField("Add balanced truncation beside it", True))
         self.two_step = add(
@@ -91,9 +97,17 @@ class ReductionControls:
         self.method.set_hint(METHOD_HINTS[method])
         shown = {name: name == goal for name in ("relative_tolerance", "tolerance", "order")}
         shown |= dict.fromkeys(("first", "orders", "stride"), goal == "sweep")
+        banded, can_band = bool(self.band.entered().strip()), not model.N
+        banded &= can_band
+        with QSignalBlocker(self.drag.editor):
+            self.drag.set_value(banded)
         shown |= {
-            "beside": goal == "sweep" and method != "bt",
-            "each_output": goal == "relative_tolerance",
+            "band": can_band,
+            "drag": can_band,
+            "match_dc_gain": model.inputs > 0,
+            "random_start": iterative and not banded,
+            "beside": goal == "sweep" and method != "bt" and not banded,
+            "each_output": goal == "relative_tolerance" and not banded,
             "two_step": separable,
             "noise_order": two_step and goal == "order",
             "noise_method": two_step,
@@ -104,6 +118,14 @@ class ReductionControls:
         shown |= dict.fromkeys(("convergence_tolerance", "max_iterations", "effort"), iterative)
         for name, show in shown.items():
             (self.basic if name in self.basic.fields else self.advanced).set_shown(name, show)
+
+    @property
+    def chosen_band(self) -> tuple[float, float] | None:
+        try:
+            low, high = list(self.band.value() or [])
+        except ValueError:
+            return None
+        return (low, high) if 0 <= low < high < math.inf and self.drag.value() else None
 
     def describe_goal(self) -> tuple[str, int | None]:
         """What a run would do, in a button's words, and the order if that is fixed."""
@@ -119,6 +141,8 @@ class ReductionControls:
 def arguments(values: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of ``engine.reduce`` or ``engine.sweep``, apart from the start."""
     options = {name: values[name] for name in REDUCTION if values.get(name) is not None}
+    if not options.get("match_dc_gain"):
+        options.pop("match_dc_gain", None)
     if "relative_tolerance" in values:
         options["relative_tolerance"] = values["relative_tolerance"] / 100
     if "orders" in values:

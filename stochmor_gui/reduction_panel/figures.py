@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -116,7 +116,9 @@ def sweep_series(
     def line(name: str, part: int | None, error: Callable[[Any], float], **more: Any) -> Series:
         orders = [r.order if part is None else r.orders[part] for r in reductions]
         errors = np.array([error(r) for r in reductions])
-        return Series(name, np.array(orders), errors, **{"marker": "o", **style, **more})
+        known = np.where(np.isfinite(errors), errors, np.nan)
+        style_of_line = {"marker": "o", "remarks": [r.status for r in reductions], **style, **more}
+        return Series(name, np.array(orders), known, **style_of_line)
 
     first = reductions[0]
     if not (parts and first.control_error and first.noise_error):
@@ -132,8 +134,30 @@ def sweep_series(
 def _weights(entry: engine.ReducedEntry) -> list[object]:
     return [
         np.asarray(entry.options.get(name)).tolist()
-        for name in ("weight", "output_weights", "horizon", "each_output")
+        for name in ("weight", "output_weights", "horizon", "each_output", "band", "match_dc_gain")
     ]
+
+
+def failure_marks(
+    reductions: Sequence[engine.Reduction],
+    lines: Sequence[Series],
+    height: Callable[[engine.Reduction], float] = lambda r: r.error,
+    place: Callable[[engine.Reduction], int] = lambda r: r.order,
+) -> list[Series]:
+    """Rings around the errors that have not converged, and crosses above the unstable orders."""
+    top = 2 * np.fmax.reduce([np.nan, *(y for line in lines for y in line.y)])
+    marks = []
+    for status, colour, marker in (
+        ("not converged", "warning", "ring"),
+        ("unstable", "error", "x"),
+    ):
+        if failed := [r for r in reductions if r.status == status]:
+            x = np.array([place(r) for r in failed])
+            y = np.array([height(r) if r.stable else top if top > 0 else r.norm for r in failed])
+            marks.append(
+                Series(status.capitalize(), x, y, colour, width=0, marker=marker, is_mark=True)
+            )
+    return marks
 
 
 def error_by_order(
@@ -141,38 +165,49 @@ def error_by_order(
     ticked: Sequence[engine.ReducedEntry],
     selected: engine.ReducedEntry | None,
     empty: str,
+    versions: Mapping[str, str],
 ) -> Chart:
-    """Errors with other weights or another horizon than the selected model's stay out."""
+    """Errors that are measured otherwise than the selected model's stay out.
+
+    ``versions`` has a label for the model of each entry, by its id, if there are several models.
+    """
     lead = selected if selected in usable else next(reversed(usable), None)
     entries = [entry for entry in usable if lead and _weights(entry) == _weights(lead)]
-    sweeps: dict[str | None, list[engine.ReducedEntry]] = {}
+    sweeps: dict[str | None, list[engine.ReducedEntry]] = {entry.sweep: [] for entry in entries}
     for entry in sorted(entries, key=lambda entry: entry.reduction.order):
-        sweeps.setdefault(entry.sweep, []).append(entry)
+        sweeps[entry.sweep].append(entry)
     singles = sweeps.pop(None, [])
     optimised = [e.sweep for e in entries if e.sweep and e.reduction.method != "bt"]
     latest = next(reversed(optimised or sweeps.keys()), None)
+    labels = list(dict.fromkeys(versions.values()))
     series = []
     for number, (sweep, members) in enumerate(sweeps.items()):
+        first, version = members[0].reduction, versions.get(members[0].id)
+        colour = "ink" if sweep == latest else "faint"
         series += sweep_series(
             [entry.reduction for entry in members],
-            ReductionDescription(members[0].reduction).method(),
-            parts=sweep == latest,
+            ", ".join(filter(None, [ReductionDescription(first).method(), version])),
+            parts=sweep == latest and not versions,
             picks=[entry.name for entry in members],
-            colour="ink" if sweep == latest else "faint",
+            colour=colour if version is None else labels.index(version),
             marker="o" if sweep == latest else MARKERS[1 + number % 4],
-            dashed=members[0].reduction.method == "bt",
+            dashed=first.method == "bt",
         )
 
     def points(label: str, members: Sequence[engine.ReducedEntry], **style: Any) -> list[Series]:
         reductions, names = [e.reduction for e in members], [e.name for e in members]
         return sweep_series(reductions, label, parts=False, picks=names, width=0, **style)
 
-    if others := [entry for entry in singles if not entry.ticked]:
+    if others := [entry for entry in singles if entry not in ticked]:
         series += points("Others", others, colour="muted")
     for entry in ticked:
-        if entry in entries:
-            series += points(entry.name, [entry], colour=entry.colour, marker="ring")
-    if entries and not sweeps:
+        if entry in entries and not (versions and entry.sweep):
+            name = ", ".join(filter(None, [entry.name, versions.get(entry.id)]))
+            series += points(
+                name, [entry], colour=entry.colour, marker="ring", is_mark=bool(entry.sweep)
+            )
+    series += failure_marks([entry.reduction for entry in entries], series)
+    if entries and not sweeps and not versions:
         across = np.array([0, 2 + max(entry.reduction.order for entry in entries)])
         series.append(level("The full model's norm", across, entries[-1].reduction.norm, "muted"))
     note: str = Tip("click to pick a model" if entries[1:] else "a sweep fills in the curve")

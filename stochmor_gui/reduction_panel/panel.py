@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox
 
 import engine
 from engine.results import ANALYSES, ReductionDescription
 from engine.results.charts import Chart, Series, dashed_key, full_line
+from engine.results.reduction import sweep_headline
+from engine.results.versions import version_labels
 from stochmor_gui.document import Document
 from stochmor_gui.importing import FILE_FILTER
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
@@ -28,10 +32,12 @@ from stochmor_gui.reduction_panel.controls import (
     entries,
 )
 from stochmor_gui.reduction_panel.details import Details
+from stochmor_gui.reduction_panel.judging import Judge
 from stochmor_gui.widgets import AnswerTable, Section
 from stochmor_gui.widgets.files import ask_files
 
 ITERATION_PLOTS = ("error", "change", "residuals", "poles")
+CHANNEL_PLOTS = ("response", "step", "phase", "misfit")
 # Values of the start field. Neither can be the name of a reduced model, which has no line break.
 ASK_FOR_FILE, FILE = "\nask", "\nfile"
 
@@ -46,10 +52,20 @@ class ReductionPanel(Panel):
         super().__init__(document, jobs, "Reduce")
         self.controls = ReductionControls()
         self.forms = [self.controls.basic, self.controls.advanced]
+        self.controls.drag.editor.toggled.connect(self._toggle_band)
         self._live: engine.History | None = None
         self._start_file: tuple[str, engine.Model] | None = None
         self._spectra: dict[engine.Reduction, engine.Stationary | None] = {}
         self.channels = ResponsePicker()
+        self._judge = Judge(
+            document,
+            jobs,
+            self.channels,
+            lambda name: self.board.plots[name].isVisible(),
+            lambda name: self.board.refresh(name),
+        )
+        self.earlier = QCheckBox("With earlier results")
+        self.earlier.setToolTip("Also plot the results from before your changes to the model")
         self.details = Details()
         self._details = Section("Selected model", self.details)
         self.by_output = AnswerTable("Error by output", 8.5)
@@ -58,12 +74,7 @@ class ReductionPanel(Panel):
         self.board = Board(
             {
                 "response": self._response,
-                "orders": lambda: figures.error_by_order(
-                    document.usable,
-                    document.ticked,
-                    document.selected,
-                    self._empty("the error of each order"),
-                ),
+                "orders": self._orders,
                 "poles": lambda: figures.poles(
                     self._runs(),
                     document.analysis,
@@ -72,26 +83,37 @@ class ReductionPanel(Panel):
                 "error": lambda: figures.error(self._runs(), self._empty("the error fall")),
                 "change": lambda: figures.change(self._runs(), self._empty("the iteration settle")),
                 "residuals": self._residuals,
+                "step": self._judge.step,
+                "phase": self._judge.phase,
+                "misfit": self._judge.error,
             },
             {
                 "Result": ("response", "orders", "poles", "residuals"),
                 "Convergence": ("error", "change", "poles", "residuals"),
+                "Step and phase": ("response", "step", "phase", "misfit"),
             },
+            always_paged=True,
         )
         self.advanced = Section("Advanced", self.controls.advanced, expanded=False)
         self.assemble(
-            [self.controls.basic, self.advanced, self.by_output, self._details], [], self.channels
+            [self.controls.basic, self.advanced, self.earlier, self.by_output, self._details],
+            [],
+            self.channels,
         )
         self.rms_button.clicked.connect(lambda: self.analysis_requested.emit("stationary"))
         self.simulate_button.clicked.connect(self.advance)
-        self.channels.changed.connect(lambda: self.board.start_over("response"))
+        self.channels.changed.connect(lambda: self.board.start_over(*CHANNEL_PLOTS))
+        self.earlier.toggled.connect(lambda: self.board.start_over())
+        self.board.plots["response"].region_moved.connect(self._enter_band)
         self.controls.start.changed.connect(self._ask_for_start)
         self.board.plots["orders"].picked.connect(document.pick)
 
     def adopt(self, model: engine.Model, *, opened: bool) -> None:
         self._live = self._start_file = None
         self._spectra = {}
+        self._judge.forget()
         if opened:
+            self.earlier.setChecked(False)
             size = model.states
             self.controls.basic.set_values({"order": min(10, size), "orders": min(12, size)})
         self.controls.adopt(model)
@@ -110,6 +132,7 @@ class ReductionPanel(Panel):
         self.run_button.set_blocked(self.obstacle)
         self.goal_changed.emit(action, order)
         entry = document.selected
+        self.earlier.setVisible(any(each.stale for each in document.entries))
         self._details.setVisible(entry is not None)
         if entry is not None:
             self._details.header.setText(entry.name.replace("&", "&&")[:32])
@@ -139,7 +162,77 @@ class ReductionPanel(Panel):
             found, stable = ReductionDescription(entry.reduction, model), entry.reduction.stable
             kind = "good" if found.passed() else "warning" if stable else "error"
             text = " ".join([found.text(), *found.doubts()])
-            say(text, kind, found.doubts(), found.headline() * stable)
+            swept = [
+                e.reduction for e in self.document.entries if entry.sweep and e.sweep == entry.sweep
+            ]
+            if failures := sweep_headline(swept):
+                text = f"{found.headline()}. {text}" if stable else text
+                say(text, "warning" if stable else kind, found.doubts(), failures)
+            else:
+                say(text, kind, found.doubts(), found.headline() * stable)
+
+    def _toggle_band(self, wanted: bool) -> None:
+        """A new band takes the middle third of the frequency response."""
+        full = self.document.response
+        if not wanted:
+            self.controls.band.set_value(None)
+        elif full is not None and not self.controls.band.entered().strip():
+            low, high = hertz(full)[[0, -1]]
+            self.controls.band.set_value(_rounded(low * (high / low) ** (k / 3) for k in (1, 2)))
+            self.board.reveal("response")
+
+    def _enter_band(self, *ends: float) -> None:
+        self.enter({"band": _rounded(ends)})
+
+    def _versions(self) -> dict[str, str]:
+        """By each entry's id, what sets its model apart; empty if only the present one is shown."""
+        entries, project = self.document.entries, self.document.project
+        if project is None or not (self.earlier.isChecked() and any(e.stale for e in entries)):
+            return {}
+        recipes = [entry.recipe if entry.stale else project.recipe for entry in entries]
+        *labels, present = version_labels([*recipes, project.recipe])
+        return {
+            e.id: label if label != present or not e.stale else f"{label} earlier".strip()
+            for e, label in zip(entries, labels, strict=True)
+        }
+
+    def _earlier_ticked(self) -> list[engine.ReducedEntry]:
+        """The ticked models of earlier versions, if those are shown."""
+        shown = self.earlier.isChecked()
+        return [
+            e
+            for e in self.document.entries
+            if shown and e.stale and e.ticked and e.reduction.stable
+        ]
+
+    def _compared(self) -> list[engine.ReducedEntry]:
+        """The ticked models, each named with its version and in a colour of its own."""
+        entries, versions = [*self.document.ticked, *self._earlier_ticked()], self._versions()
+        if not versions:
+            return entries
+        free = (c for c in count() if c not in {e.colour for e in self.document.ticked})
+        return [
+            replace(
+                e,
+                name=", ".join(filter(None, [e.name, versions[e.id]])),
+                colour=next(free) if e.stale else e.colour,
+            )
+            for e in entries
+        ]
+
+    def _orders(self) -> Chart:
+        document, versions = self.document, self._versions()
+        entries = [e for e in document.entries if versions or not e.stale]
+        ticked = [*document.ticked, *self._earlier_ticked()]
+        colours = [entry.colour for entry in self._compared()]
+        coloured = {e: replace(e, colour=c) for e, c in zip(ticked, colours, strict=True)}
+        return figures.error_by_order(
+            [coloured.get(entry, entry) for entry in entries],
+            list(coloured.values()),
+            document.selected and coloured.get(document.selected, document.selected),
+            self._empty("the error of each order"),
+            versions,
+        )
 
     def apply_options(self, options: Mapping[str, Any]) -> None:
         super().apply_options(entries(options))
@@ -175,7 +268,9 @@ class ReductionPanel(Panel):
     def _sweep(self, model: engine.Model, options: dict[str, Any], *, beside: bool) -> None:
         plans = {options["method"]: options}
         if beside:
-            truncation = {k: v for k, v in options.items() if k != "noise_method"}
+            truncation = {
+                k: v for k, v in options.items() if k not in ("noise_method", "random_start")
+            }
             plans = {"bt": {**truncation, "method": "bt"}, **plans}
         labels = {method: uuid4().hex[:8] for method in plans}
         landed: set[tuple[str, tuple[int, ...]]] = set()
@@ -242,7 +337,10 @@ class ReductionPanel(Panel):
             part = "" if self._live.part == "all" else f", {self._live.part} part"
             label = f"Order {self._live.poles.shape[1]}{part}"
             return [figures.Run(label, self.document.next_colour, self._live, live=True)]
-        return figures.runs(self.document.ticked)
+        entry = self.document.selected
+        if entry is not None and not (entry.stale or entry.reduction.stable):
+            return figures.runs([entry])
+        return figures.runs(self._compared())
 
     def _empty(self, sight: str) -> str:
         if self.jobs.running(self.key):
@@ -305,7 +403,16 @@ class ReductionPanel(Panel):
                     apart = replace(line, label=f"{entry.name}, difference", y=gap, width=1.0)
                     series += [line, replace(apart, dashed=True, in_legend=False)]
             series += [dashed_key("Difference")] if series[1:] else []
+            series += [
+                Series(e.name, hertz(e.response), magnitude(e.response), e.colour or 0)
+                for e in self._compared()
+                if e.stale and e.response and not under_spectrum
+                if e.response.values.shape[1:] == full.values.shape[1:]
+            ]
         missing = "Press “Check now” in the Model panel to compute this."
-        return self.channels.figure(
-            series, "Computing…" if self.jobs.running("response") else missing
-        )
+        waiting = "Computing…" if self.jobs.running("response") else missing
+        return replace(self.channels.figure(series, waiting), region=self.controls.chosen_band)
+
+
+def _rounded(frequencies: Iterable[float]) -> list[float]:
+    return [float(f"{frequency:.3g}") for frequency in frequencies]

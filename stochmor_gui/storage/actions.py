@@ -18,15 +18,13 @@ import engine
 from engine.results.charts import Chart
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import RESULT_JOBS, JobRunner
-from stochmor_gui.storage import recent, report
+from stochmor_gui.storage import model_export, recent, report
 from stochmor_gui.storage.autosave import Autosave, work_name
 from stochmor_gui.storage.slots import Slot
 from stochmor_gui.widgets import show_message
 from stochmor_gui.widgets.questions import ask, choose_destination
 
 SUFFIX = ".stochmor"
-
-_MODEL_KINDS = {".mat": "MATLAB", ".npz": "NumPy", ".mtx": "Folder of Matrix Market files"}
 
 
 class Edits(Protocol):
@@ -167,15 +165,54 @@ class Storage(QObject):
             return
         name = work_name(self._document) + (f" {entry.name}" if entry else "")
 
-        def write(project: engine.Project, path: Path) -> None:
-            engine.save_model(entry.reduction.model if entry else project.model, path)
+        project = self._document.project
+        if project is None:
+            return
 
-        caution = ""
+        def write(path: Path, options: Mapping[str, Any]) -> None:
+            def tell(notices: list[engine.Notice]) -> None:
+                text, cure = " ".join(notices), next((n.remedy for n in notices if n.remedy), None)
+                if cure is not None:
+                    again = partial(write, path, {**options, **cure.options})
+                    keep = ("&Keep It", lambda: None)
+                    ask(self._window, "Exported", text, accept=(cure.label, again), reject=keep)
+                elif text:
+                    show_message(self._window, "Exported", text)
+
+            self._write(
+                path, partial(model_export.write, project.model, entry, path, **options), tell
+            )
+
+        def chosen(path: Path) -> None:
+            if path.suffix.lower() != ".c":
+                write(path, {})
+                return
+            dialog = model_export.CodeDialog(
+                self._window, entry.reduction.model if entry else project.model
+            )
+            dialog.submitted.connect(lambda options: write(path, options))
+            dialog.submitted.connect(dialog.accept)
+            dialog.open()
+
+        choose = partial(self._choose, "Export model", name, model_export.KINDS, chosen)
         if entry is not None and entry.stale:
             caution = (
                 f"“{entry.name}” is stale: it stands for the model as it was before your change."
             )
-        self._export("Export model", name, _MODEL_KINDS, write, caution)
+            ask(self._window, "Export model", caution, accept=("&Export Anyway", choose))
+        else:
+            choose()
+
+    def export_bases(self) -> None:
+        """Export V and W of the selected reduced model."""
+        if (entry := self._document.selected) is not None:
+            rom = entry.reduction.model
+            self._export(
+                "Export bases",
+                f"{work_name(self._document)} {entry.name} bases",
+                {".mat": "MATLAB"},
+                lambda project, path: engine.save_bases(engine.bases(project.model, rom), path),
+            )
 
     def export_report(self) -> None:
         self._choose("Export report", work_name(self._document), report.KINDS, self.save_report)

@@ -119,7 +119,7 @@ def test_save_quit_and_reopen_restores_every_plot_without_computing(
     user.workspace.setSizes([400, 880])
     user.settle()
     figures, rows, sizes = all_figures(user), user.rows(), user.workspace.sizes()
-    assert sum(not figure.blank for figure in figures) == 4 + 6 + 6
+    assert sum(not figure.blank for figure in figures) == 4 + 8 + 6
 
     user.key(Qt.Key.Key_Q, CTRL)
     user.press("Save", user.dialog(QMessageBox))

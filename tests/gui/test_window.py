@@ -241,7 +241,7 @@ def test_plots_and_the_report_are_exported_from_the_menu(reduced, tmp_path):
     user.menu("File", "Export", "Report")
     user.name_files(tmp_path / "report.html")
     user.settle()
-    plots = len(user.reduction.board.plots)
+    plots = len(user.reduction.board.plots) - 1  # nobody has asked for the step response
     assert (tmp_path / "report.html").read_text("utf-8").count("<img") == plots
 
 
@@ -377,7 +377,8 @@ def test_tab_follows_the_layout(user):
     start = user.window.start_page
     user.wait(lambda: all(tile.isVisible() for tile in start.tiles.values()))
     assert after(start.open_button) is start.folder_button
-    assert after(start.folder_button) is next(iter(start.tiles.values()))
+    assert after(start.folder_button) is start.write_button
+    assert after(start.write_button) is next(iter(start.tiles.values()))
     user.open_example("tower")
     *_, last = user.model.recipe.example.form.fields.values()
     assert after(last.editor) is user.model.recipe.sections[user.model.recipe.noise].header
