@@ -1,6 +1,7 @@
 """How strong one channel of multiplicative noise may be before the model is unstable."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from engine.monitor import checkpoint, report
 from engine.preparation.pipeline import prepare
 from engine.preparation.realisation import realise
 
+_MOST_TRIALS = 24
+
 
 def largest_stable_scale(model: Model) -> float:
     """The factor on the last N_i at which mean-square stability ends; 0 if none is stable."""
@@ -29,6 +32,20 @@ def largest_stable_scale(model: Model) -> float:
         return limit
     # A compressed model keeps what the inputs reach, and may lack the modes that decide here.
     return min(limit, largest_stable_scale(_fastest_part(model)) or math.inf)
+
+
+def bisected_limit(noisy: Callable[[float], Model], guess: float) -> float:
+    """The same for models whose A changes with the factor too, to about 0.1 %."""
+    low, high, factor = 0.0, math.inf, guess
+    for _ in range(_MOST_TRIALS):
+        if prepare(noisy(factor)).instability():
+            high = factor
+        else:
+            low = factor
+        if high - low < 1e-3 * low:
+            break
+        factor = min((low + high) / 2, 2 * factor)
+    return low if high < math.inf else high
 
 
 def _limit(model: Model) -> tuple[float, bool]:

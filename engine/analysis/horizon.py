@@ -11,9 +11,11 @@ from engine.equations.horizon_gramians import (
     by_crank_nicolson,
     by_doubling,
     by_recursion,
+    squared_differences,
 )
 from engine.equations.systems.full import ROUND_OFF_FLOOR
 from engine.equations.systems.inputs import InputLayout
+from engine.equations.systems.reduced import ReducedSystem
 from engine.equations.systems.weights import Weights
 from engine.errors import InputError
 from engine.linalg.arrays import Array
@@ -90,6 +92,30 @@ class HorizonNorm:
     def errors(self, rom: Model) -> Errors:
         return self._errors(rom, *self._settled(rom, _MOST_REFINEMENTS))
 
+    def free_errors(self, rom: Model) -> Array:
+        """The RMS error of the response to x0, at equal steps from 0 to T."""
+        layout, step = InputLayout.of(self.reference.model, rom), rom.time_step
+        theirs = layout.explicit(rom).equilibrated()
+        ours = self._flow(layout, len(theirs.N))[1].system
+        ours, theirs = (
+            X.with_inputs(X.G[:, layout.initial]).with_channels(len(ours.N)) for X in (ours, theirs)
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            steps = self._first_steps(theirs)
+            squares = squared_differences(ours, theirs, self.horizon, step, steps)
+        return np.sqrt(np.maximum(squares, 0))
+
+    def _flow(self, layout: InputLayout, channels: int) -> tuple[int, Propagator]:
+        key = hash((layout.initial.stop, layout.noise.stop, channels))
+        if key not in self._flows:
+            ours = layout.explicit(self.reference.model).with_channels(channels)
+            self._flows[key] = Propagator(ours, self.horizon)
+        return key, self._flows[key]
+
+    def _first_steps(self, rom: ReducedSystem) -> int:
+        growth = max(self.reference.discount, rom.poles.real.max() - 8 / self.horizon)
+        return _FIRST_STEPS + 8 * int(np.ceil(growth * self.horizon / 2))
+
     def _errors(self, rom: Model, gramians: _Gramians, unsettled: float) -> Errors:
         squares, energies = gramians.squared_errors(rom.C), gramians.energies
         parts, lacking = np.sqrt(squares.sum(axis=1)), self.reference.horizon_error
@@ -121,11 +147,10 @@ class HorizonNorm:
         """The Gramians, and the relative uncertainty that the grid leaves in the error."""
         model = self.reference.model
         layout = InputLayout.of(model, rom)
-        ours, given, C = layout.explicit(model), layout.explicit(rom), rom.C
+        given, C = layout.explicit(rom), rom.C
         theirs, scale = given.equilibrated(), balancing_scale(given.A)
-        channels = max(len(ours.N), len(theirs.N))
-        key = hash((layout.initial.stop, layout.noise.stop, channels))
-        full = self._flows.setdefault(key, Propagator(ours.with_channels(channels), self.horizon))
+        key, full = self._flow(layout, len(theirs.N))
+        ours, channels = full.system, len(full.system.N)
         reduced = Propagator(theirs.with_channels(channels), self.horizon)
 
         def gramians(scheme: Scheme, grid: int) -> _Gramians:
@@ -158,8 +183,7 @@ class HorizonNorm:
                 return gramians(by_recursion, int(self.horizon / model.time_step + 1e-9)), 0.0
             if not channels:
                 return gramians(by_doubling, max(full.halvings(), reduced.halvings())), 0.0
-            growth = max(self.reference.discount, theirs.poles.real.max() - 8 / self.horizon)
-            steps = _FIRST_STEPS + 8 * int(np.ceil(growth * self.horizon / 2))
+            steps = self._first_steps(theirs)
             fine, last = gramians(by_crank_nicolson, steps), None
             for refinement in range(1, refinements + 1):
                 coarse, fine = fine, gramians(by_crank_nicolson, steps << refinement)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from engine.equations.solvers.backends.block import BlockBackend
 from engine.equations.solvers.backends.schur import SchurBackend
-from engine.equations.solvers.noise_terms import NoiseTerms
+from engine.equations.solvers.noise_terms import NoiseTerms, diagonals_of
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import InputError
@@ -49,8 +49,16 @@ def block_form(
         scales.append(np.array([balancing_scale(block) for block in stacks[-1]]).T.ravel())
     order = sp.eye_array(len(G), format="csr")[np.concatenate([i.T.ravel() for i in blocks])]
     rows = _assembled(inverses) @ order
-    N = [rows @ Nk @ order.T for Nk in N]
-    scale = with_noise_balanced(np.concatenate(scales), _assembled(stacks) if N else None, N)
+    scale = np.concatenate(scales)
+    # A diagonal model keeps its order, and no scale changes it.
+    apart = (
+        E is None and np.array_equal(blocks[0].ravel(), range(len(G))) and blocks[0].shape[1] == 1
+    )
+    apart = apart and diagonals_of(N) is not None
+    if not apart:
+        N = [rows @ Nk @ order.T for Nk in N]
+        scale = with_noise_balanced(scale, _assembled(stacks) if N else None, N)
+        N = [scaled(Nk, scale) for Nk in N]
     ends = np.cumsum([index.size for index in blocks])
     noise_levels = []
     for stack, part in zip(stacks, np.split(scale, ends[:-1]), strict=True):
@@ -62,7 +70,7 @@ def block_form(
         _assembled(stacks),
         rows @ G / scale[:, None],
         C @ order.T * scale,
-        NoiseTerms([scaled(Nk, scale) for Nk in N], len(G)),
+        NoiseTerms(N, len(G)),
         backend,
         backend.poles,
         _EPS * np.concatenate(noise_levels),
@@ -88,7 +96,7 @@ def dense_form(
     symmetric = _symmetric(A := scaled(A, scale))
     T, U, perturbation = _triangularised(A, symmetric)
     checkpoint()
-    noise = NoiseTerms([U.T @ (scaled(Nk, scale) @ U) for Nk in N], len(A))
+    noise = NoiseTerms([_rotated(scaled(Nk, scale), U) for Nk in N], len(A))
     right, left = U * scale[:, None], U / scale[:, None]
     right, left = right if V is None else V @ right, left if W is None else W @ left
     poles = schur_poles(T)
@@ -100,6 +108,11 @@ def dense_form(
         )
     back = StateMap.of(right, left)
     return StandardSystem(T, left.T @ G, C @ right, noise, backend, poles, perturbation, map=back)
+
+
+def _rotated(N: Matrix, U: Array) -> Array:
+    checkpoint()
+    return np.asarray(U.T @ (N @ U))
 
 
 def _symmetric(A: Array) -> bool:

@@ -34,6 +34,7 @@ from engine.files.spectrum import read_spectrum
 from engine.files.writers.bases import save_bases
 from engine.files.writers.field import save_field
 from engine.files.writers.model import save_model
+from engine.files.writers.paths import saving_paths
 from engine.files.writers.report import Figure, report_html, save_report
 from engine.files.writers.script import save_script
 from engine.files.writers.table import save_csv
@@ -84,6 +85,7 @@ __all__ = [
     "save_project",
     "save_report",
     "save_script",
+    "saving_paths",
     "survey_structure",
     "with_model",
 ]

@@ -62,3 +62,8 @@ def stiffness(A: Matrix, E: Matrix | None) -> Matrix | None:
     if E is not None and nonzeros(sp.csr_array(E[:k]) - sp.eye_array(k, n)) + nonzeros(E[k:, :k]):
         return None
     return -A[k : 2 * k, :k]
+
+
+def quickest(X: Matrix) -> Matrix:
+    """A dense product does about twenty times the work of a sparse one in the same time."""
+    return X.toarray() if 20 * X.nnz >= np.prod(X.shape) else sp.csr_array(X)

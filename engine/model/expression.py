@@ -60,8 +60,8 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|\.[*/^]|\S)"
 )
 
-# Postfix code: a number, None for the variable, or a function and its number of arguments.
-_Instruction = float | None | tuple[Callable[..., Array], int]
+Instruction = float | None | str | tuple[Callable[..., Array], int]
+"""Postfix code: a number, the variable, a caller's name, or a function and its arguments' count."""
 
 
 def parse_expression(
@@ -73,14 +73,27 @@ def parse_expression(
     finite value. A mistake raises ``InputError`` for ``field``; the first line of its message
     gives the cause and the position, and the next two point at it.
     """
+    return _Formula(parse_code(text, variable, field))
+
+
+def parse_code(
+    text: str,
+    variable: str,
+    field: str | None,
+    signals: tuple[str, ...] = (),
+    operators: tuple[str, ...] = (),
+) -> tuple[Instruction, ...]:
+    """``signals`` are further variables, and ``operators`` further functions of one argument."""
     if len(text) > _MAX_LENGTH:
         raise InputError(f"The expression is longer than {_MAX_LENGTH:,} characters.", field)
-    return _Formula(_Parser(text, variable, field).parse())
+    parser = _Parser(text, variable, field)
+    parser.signals, parser.operators = signals, operators
+    return parser.parse()
 
 
 @dataclass(frozen=True)
 class _Formula:
-    code: tuple[_Instruction, ...]
+    code: tuple[Instruction, ...]
 
     def __call__(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)
@@ -105,20 +118,23 @@ class _Token:
 class _Parser:
     """Recursive descent. A power binds tighter than a sign, and groups to the right."""
 
+    signals: tuple[str, ...] = ()
+    operators: tuple[str, ...] = ()
+
     def __init__(self, text: str, variable: str, field: str | None) -> None:
         self.text, self.variable, self.field = text, variable, field
         self.tokens = [_Token("end", "", len(text.rstrip()))] + [
             _Token(match.lastgroup, _SPELLINGS.get(match[0], match[0]), match.start())
             for match in reversed(list(_TOKEN.finditer(text)))
         ]
-        self.code: list[_Instruction] = []
+        self.code: list[Instruction] = []
         self.depth = 0
 
     @property
     def next(self) -> _Token:
         return self.tokens[-1]
 
-    def parse(self) -> tuple[_Instruction, ...]:
+    def parse(self) -> tuple[Instruction, ...]:
         if self.next.kind == "end":
             raise InputError(
                 f"The expression is empty. Try 1 or sin(2*pi*{self.variable}).", self.field
@@ -173,31 +189,38 @@ class _Parser:
             self.code.append(None)
         elif token.text in _CONSTANTS:
             self.code.append(_CONSTANTS[token.text])
-        elif token.text in _FUNCTIONS:
+        elif token.text in self.signals:
+            self.code.append(token.text)
+        elif token.text in _FUNCTIONS or token.text in self.operators:
             self.call(token)
         elif token.kind == "name":
-            names = [self.variable, "pi", "e", *_FUNCTIONS]
+            names = [self.variable, *self.signals[:4], "pi", "e", *self.operators[:3], *_FUNCTIONS]
             near = get_close_matches(token.text.lower(), names, 1)
             hint = f"Did you mean {near[0]}?" if near else f"You can use {', '.join(names)}."
+            if self.signals and re.fullmatch(r"y\d*", token.text):
+                hint = f"The outputs are y1 to {max(self.signals, key=lambda y: (len(y), y))}."
             self.fail(f"The name '{token.text[:30]}' is unknown", token, hint)
         else:
             self.fail(f"A number, {self.variable} or a function is missing", token)
 
     def call(self, name: _Token) -> None:
-        function = _FUNCTIONS[name.text]
+        function = _FUNCTIONS.get(name.text) or _Function(np.asarray, (), "{name}(y1)")
         hint = f"Write {function.usage.format(name=name.text, x=self.variable)}."
         bracket, start = self.next, len(self.code)
         if not self.accept("("):
             self.fail(f"{name.text} needs brackets", bracket, hint)
         self.sum()
         # step(2) is the constant 1, but whoever types it means a step at 2.
-        if name.text in _SHAPES and None not in self.code[start:]:
+        if name.text in _SHAPES and not {None, *self.signals} & set(self.code[start:]):
             self.fail(f"{name.text} needs {self.variable} in its first argument", name, hint)
         count = 1
         while self.accept(","):
             self.sum()
             count += 1
         self.close(bracket)
+        if count == 1 and name.text in self.operators:
+            self.code.append(name.text)
+            return
         if count not in function.counts:
             self.fail(f"{name.text} has the wrong number of arguments", name, hint)
         self.code.append((function.apply, count))

@@ -5,6 +5,7 @@ rows of the window's forms and the engine's checks are made from it, and project
 scripts carry the keywords as they are. Nothing here loads NumPy or SciPy.
 """
 
+from engine.options.estimate import ESTIMATE
 from engine.options.loading import LOADING
 from engine.options.messages import without_flags
 from engine.options.noise import NOISE
@@ -16,6 +17,7 @@ from engine.options.stationary import STATIONARY, VERDICT
 from engine.options.structure import STRUCTURE
 
 __all__ = [
+    "ESTIMATE",
     "LOADING",
     "NOISE",
     "NOISE_PARAMETERS",

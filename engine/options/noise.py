@@ -14,6 +14,10 @@ NOISE = table(
     Option("fluctuating", "choice", "What fluctuates", "The part of A that fluctuates.",
            unset="A, or the stiffness of a second-order model",
            choices={"A": "All of A", "stiffness": "Stiffness", "damping": "Damping"}),
+    Option("stratonovich", "switch", "Stratonovich's sense",
+           "Choose this where a physical parameter fluctuates fast, such as a cooling rate or a "
+           "damping. Leave it off for prices, and for equations that were written in Itô's sense.",
+           default=False),
     Option("covariance", "matrix", "Covariance K",
            "The covariance of all noise channels, such as 1 0.5; 0.5 1.",
            unset="the model's own", symbol="K"),

@@ -49,6 +49,9 @@ SIMULATION = table(
     Option("compress", "switch", "Compress a large model",
            "Simulate a large model's compression, or step its own matrices.",
            unset="where that pays"),
+    Option("increments", "text", "Noise increments",
+           "A .npy file of your own increments, as steps × channels × paths. It sets the steps and "
+           "the paths.", unset="drawn from the seed", symbol="FILE.npy"),
     Option("jobs", "integer", "Workers", "The number of threads.",
            unset="all cores", symbol="J", noun="number of jobs", minimum=1),
     Option("scheduler", "text", "Scheduler",

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.equations.solvers.noise_terms import diagonals_of
 from engine.equations.systems.distance import distance
 from engine.equations.time_base import discounted, time_base
 from engine.errors import InputError
@@ -22,6 +23,7 @@ from engine.preparation.surrogate import Surrogate
 _MOST_GROWTH = 80.0  # βT; the square of such a response is near the end of double precision
 # The most states for the Gramians over [0, T], and of a truncation beyond that.
 _MOST_STATES = {"blocks": (1200, 600), "dense": (400, 600), "noise terms": (100, 100)}
+_MOST_ENTRYWISE = 3e7  # entries of all the N_i, which are held as dense matrices
 _LEAST_VALUE = 1e-10  # of the largest Hankel singular value: weaker states may come out unstable
 
 
@@ -55,6 +57,10 @@ def over_horizon(
         lacking += regular.error * whole.norm()
     kind = "blocks" if diagonal_blocks(small.model.A, small.model.E) else "dense"
     most, truncated = _MOST_STATES["noise terms" if system.noise else kind]
+    # Where the states are coupled through the channels alone, each moment has its own equation.
+    if system.noise and _is_entrywise(small.model):
+        standard = replace(discounted(small.model, -shift), name=plant.name)
+        return Surrogate(standard, map=small.map), rate, float(lacking)
     if system.states <= most or system.has_zero_output():
         rom, back = system.densified(), StateMap()
     else:
@@ -67,6 +73,11 @@ def over_horizon(
     small = small.then(realisation.surrogate(rom, level, small.model, back))
     standard = replace(discounted(small.model, -shift), name=plant.name)
     return Surrogate(standard, map=small.map), rate, float(lacking)
+
+
+def _is_entrywise(model: Model) -> bool:
+    fits = model.states**2 * model.noises <= _MOST_ENTRYWISE
+    return fits and model.E is None and diagonals_of([model.A, *model.N]) is not None
 
 
 def _stabilising_rate(model: Model, horizon: float) -> float:

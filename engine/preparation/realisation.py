@@ -319,15 +319,22 @@ class CompressedRealisation(Realisation):
 
     @once
     def radius(self) -> SpectralRadius:
+        return self._estimated_radius(verdict=False)
+
+    @once
+    def _rough_radius(self) -> SpectralRadius:
+        return self._estimated_radius(verdict=True)
+
+    def _estimated_radius(self, verdict: bool) -> SpectralRadius:
         self.check_poles()
         if not self.source.N:
             return SpectralRadius(0.0, 0.0, np.zeros((0, 0)))
         with self.source.factors() as factors:
-            return estimated_radius(self._levels.coarse(factors).space, factors)
+            return estimated_radius(self._levels.coarse(factors).space, factors, verdict)
 
     def check_stable(self) -> None:
-        if not self.is_proven_stable() and self.radius().value >= 1:
-            raise noise_error(self.radius(), True) if self.radius().is_known else undecided_error()
+        if not self.is_proven_stable() and (rough := self._rough_radius()).value >= 1:
+            raise noise_error(rough, True) if rough.is_known else undecided_error()
 
     @once
     def system(self) -> StandardSystem:

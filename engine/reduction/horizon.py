@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from engine.analysis.horizon import HorizonNorm, horizon_norm
 from engine.analysis.results import Errors
 from engine.equations.systems.inputs import InputLayout
@@ -152,11 +154,15 @@ class _Search:
                 "The error over the horizon could only be bounded; the true one may be far lower."
             )
             warnings.append(Notice(text, "error-is-bound"))
+        with uninterrupted():
+            free = 0.0 if self._plant.x0 is None else self._norm.free_errors(rom)[-1]
+        has_own_sources = self._plant.x0 is not None or self._plant.B2 is not None
         exact, states = not full.horizon_error, full.model.states
         return replace(
             result,
             model=replace(self._weights.inverse().applied(rom), horizon=horizon, name=name),
             weighted=bool(self._weights),
+            final_error=float(np.hypot(free, errors.noise_error)) if has_own_sources else None,
             gain_error=None,
             relative_gain_error=None,
             cancelled=is_cancelled(),

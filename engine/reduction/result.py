@@ -91,6 +91,9 @@ class Reduction:
     tested: str = ""
     """``tolerance`` or ``relative_tolerance``, if the overall error had to meet that."""
 
+    final_error: float | None = None
+    """With a horizon: the RMS error at the time T, from x0 and the additive noise."""
+
     def made_from(self, plant: Model) -> "Reduction":
         """Notes the full model, for the errors that are computed only when they are read."""
         vars(self)["_plant"] = plant

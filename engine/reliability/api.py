@@ -2,30 +2,27 @@
 
 import time
 from collections.abc import Callable, Generator, Mapping
-from contextlib import ExitStack, closing
-from functools import partial
+from contextlib import closing
+from dataclasses import dataclass
 
-import joblib
 import numpy as np
 
 from engine.errors import CancelledError, NoResultError, Notice, Remedy
 from engine.model.system import Model
 from engine.monitor import checkpoint, current, report
-from engine.options import RISK
-from engine.reliability.planning import Plan, Planner, Sampling
+from engine.reliability.duration import windows_for
+from engine.reliability.planning import Plan, Planner
 from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
-from engine.reliability.tally import Estimate, Tally
-from engine.reliability.task import Task, make_task
+from engine.reliability.rice import check_can_be_followed, first_estimate, scales_of
+from engine.reliability.tally import Chances, Tally
+from engine.reliability.task import Task, barriers_at, check_steps, make_task
 from engine.simulation.arguments import Limit
 from engine.simulation.excitation.inputs import Signal
-from engine.simulation.runner import cluster
-from engine.simulation.runner.workers import on_threads
-from engine.threads import single_threaded_blas
+from engine.simulation.runner.machines import Runner, machines
 
 _SAMPLING = "Estimating the risk"
 _STOPPED = "accuracy-not-reached"
 _REPORT_INTERVAL = 0.1
-_MOST_JOBS = 256
 _LEAST_FAILURES = 40
 """Effective ones. With fewer, the estimate is too skewed for its interval, whatever is asked."""
 _PATIENCE, _HOPELESS = 60, 3600
@@ -58,25 +55,18 @@ def risk(
     A limit is a number, or one for each output with ``None`` for no limit. Paths are added until
     half the 95 % interval is within ``accuracy`` of the estimate. A reduced model ``rom`` only
     saves time; without one, one is made where that pays. The grid refines itself from at least
-    ``steps`` steps. The other arguments are those of ``simulate``.
+    ``steps`` steps. A horizon far beyond the response's memory costs no more than a short one. The
+    other arguments are those of ``simulate``.
 
     A ``Monitor`` receives the ``Risk`` so far as the partial result, and cancelling returns it.
     """
     started = time.perf_counter()
-    threads = min(RISK["jobs"].check(jobs) or joblib.cpu_count(), _MOST_JOBS)
-    with ExitStack() as stack:
-        batches: Callable[[Sampling], Generator[Tally, None, None]]
-        batches = partial(on_threads, jobs=threads)
-        if address := str(scheduler or "").strip():
-            client = stack.enter_context(cluster.connect(address))
-            batches = partial(cluster.on_cluster, client=client)
-        stack.enter_context(single_threaded_blas())
-        stack.enter_context(np.errstate(over="ignore", invalid="ignore"))
+    with machines(jobs, scheduler) as batches:
         report("Preparing the model")
         task = make_task(
             model,
             rom,
-            (lower_limit, upper_limit),
+            barriers_at(model, (lower_limit, upper_limit)),
             accuracy=accuracy,
             input=input,
             noise=noise,
@@ -86,31 +76,55 @@ def risk(
             seed=seed,
             stationary=stationary,
         )
-        planner = Planner(task)
-        run = _Run(planner, planner.plan(), started)
-        kept = None
-        try:
-            while True:
-                run.gather(batches(run.sampling))
-                if not run.needs_finer_grid():
-                    return run.result()
-                kept = run.result()
-                run = _Run(planner, planner.refined(run.sampling, run.total), started)
-        except (CancelledError, NoResultError) as error:
-            if isinstance(error, NoResultError):
-                planner.warnings.append(Notice(f"The run ended early. {error}", "stopped-early"))
-            if run.total.values:
+        windows = windows_for(task, input)
+        window = task if windows is None else windows.opening or windows.long
+        scales = scales_of(window)
+        rice = first_estimate(task, window, scales)
+        stage = _SAMPLING + ("" if rice is None else f" (Rice's formula gives {rice:.2g})")
+        report(stage)
+
+        def estimator(part: Task, shown: Callable[[Risk], Risk] | None) -> Risk:
+            check_steps(part)
+            check_can_be_followed(part, scales)
+            return _estimated(part, batches, _Reporting(started, stage, rice, shown))
+
+        return (
+            estimator(task, lambda risk: risk) if windows is None else windows.estimate(estimator)
+        )
+
+
+@dataclass(frozen=True)
+class _Reporting:
+    started: float
+    stage: str
+    rice: float | None
+    shown: Callable[[Risk], Risk] | None
+    """Makes the partial result of a run's. Without it, the run alone answers nothing."""
+
+
+def _estimated(task: Task, batches: Runner, reporting: _Reporting) -> Risk:
+    planner = Planner(task)
+    run, kept = _Run(planner, planner.plan(), reporting), None
+    try:
+        while True:
+            run.gather(batches(run.sampling))
+            if not run.needs_finer_grid():
                 return run.result()
-            if kept is None:
-                raise
-            return kept
+            kept = run.result()
+            run = _Run(planner, planner.refined(run.sampling, run.total), reporting)
+    except (CancelledError, NoResultError) as error:
+        if reporting.shown is None or not (run.total.values or kept):
+            raise
+        if isinstance(error, NoResultError):
+            planner.warnings.append(Notice(f"The run ended early. {error}", "stopped-early"))
+        return run.result() if run.total.values or kept is None else kept
 
 
 class _Run:
     """The batches on one grid. They are merged in order, so any workers give the same result."""
 
-    def __init__(self, planner: Planner, plan: Plan, started: float) -> None:
-        self.planner, self.task, self.started = planner, planner.task, started
+    def __init__(self, planner: Planner, plan: Plan, reporting: _Reporting) -> None:
+        self.planner, self.task, self._reporting = planner, planner.task, reporting
         self.sampling = plan.sampling
         self.total = Tally.empty(plan.sampling.levels, plan.sampling.full)
         self._limit = int(np.searchsorted(self.total.levels, 1.0))
@@ -119,8 +133,8 @@ class _Run:
         self._out_of_reach = False
 
     def gather(self, batches: Generator[Tally, None, None]) -> None:
-        due = 0.0
-        report(_SAMPLING, 0.0)
+        due, stage, shown = 0.0, self._reporting.stage, self._reporting.shown
+        report(stage, 0.0)
         with closing(batches):
             for tally in batches:
                 self.total.merge(tally)
@@ -131,8 +145,8 @@ class _Run:
                 share = min(self._share_done(), self.total.values / self.sampling.least_values)
                 if share >= 1 or self.needs_finer_grid():
                     return
-                if current() is not None and time.perf_counter() >= due:
-                    report(_SAMPLING, share, self.result())
+                if shown and current() is not None and time.perf_counter() >= due:
+                    report(stage, share, shown(self.result()))
                     due = time.perf_counter() + _REPORT_INTERVAL
                 checkpoint()
 
@@ -142,23 +156,23 @@ class _Run:
         coarse = grid.bias - 2 * grid.bias_error > self.task.accuracy / 3 or (
             grid.bias > self.task.accuracy / 2 and self._sampling_error() <= self.task.accuracy / 2
         )
-        return coarse and self.sampling.full.steps < self.planner.most_steps
+        return coarse and self.sampling.full.steps < self.task.most_steps
 
     @property
     def _model_allowance(self) -> float:
         return self.task.model_error / self.total.reduction.excess
 
-    def _estimate(self, allow: bool = True) -> Estimate:
+    def _estimate(self, allow: bool = True) -> Chances:
         allowance = self.total.grid.bias + self._model_allowance if allow else 0
         return self.total.estimate(self.sampling.plain_paths(self.total), allowance)
 
-    def _interval(self, estimate: Estimate) -> tuple[float, float, float]:
+    def _interval(self, estimate: Chances) -> tuple[float, float, float]:
         at = self._limit
         if self.task.barriers.nearer > 1 or not estimate.probability[at]:
             return 0.0, 0.0, max(float(estimate.high[at]), _LEAST_BOUND)
         return float(estimate.probability[at]), float(estimate.low[at]), float(estimate.high[at])
 
-    def _half_width(self, estimate: Estimate) -> float:
+    def _half_width(self, estimate: Chances) -> float:
         probability, low, high = self._interval(estimate)
         return (high - low) / (2 * probability) if low else np.inf
 
@@ -202,7 +216,7 @@ class _Run:
             full_paths=self.planner.full_paths + total.full_paths,
             reduced_paths=self.planner.reduced_paths + total.reduced_paths,
             reduced_order=None if rom is None else rom.states,
-            seconds=time.perf_counter() - self.started,
+            seconds=time.perf_counter() - self._reporting.started,
             noise=task.dynamics.noise.kind,
             noise_parameters=tuple(task.dynamics.noise.parameters.items()),
             seed=task.seed,
@@ -213,10 +227,11 @@ class _Run:
             history=RiskHistory(*np.transpose(self._history)),
             curve=RiskCurve(factors, below, above, *chances),
             worst_case=self._worst_case,
+            rice_estimate=self._reporting.rice,
             warnings=(*self.planner.warnings, *self._shortcomings(estimate)),
         )
 
-    def _shortcomings(self, estimate: Estimate) -> list[Notice]:
+    def _shortcomings(self, estimate: Chances) -> list[Notice]:
         (probability, low, high), accuracy = self._interval(estimate), self.task.accuracy
         reached, bound = self._half_width(estimate), f"it is below {high:.2g}"
         if not probability:

@@ -104,4 +104,4 @@ def clock_of(noise: Noise, step: float) -> Clock | None:
             return PoissonClock(parameters["jump_rate"] * step, 1 - parameters.get("jump_share", 1))
         case "variance-gamma":
             return GammaClock(step / parameters["variance_rate"])
-    raise InputError(f"The risk cannot be estimated under the noise {noise.kind}.", "noise")
+    raise InputError(f"Nothing can be estimated under the noise {noise.kind}.", "noise")

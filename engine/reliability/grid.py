@@ -23,6 +23,7 @@ from engine.simulation.schemes.noise_basis import finite
 
 _OBSERVER_VALUES = 2**21
 _PRODUCT_COLUMNS = 128  # with fewer, a matrix product waits for memory
+_MEAN_STEPS = 2**10  # with fewer, a step holds too many pieces of the input for one product
 _DECAYED = 1e-10  # of the largest value that a state has had
 
 
@@ -63,7 +64,9 @@ class Dynamics:
             np.zeros((model.outputs, noise.L.shape[1])) if model.D2 is None else model.D2 @ noise.L,
         )
         self.sources = model.B1 @ control.mixing
-        self.input_steps = 0 if samples or not model.inputs else 1 << control.resolve(1)
+        pieces = 0 if samples or not model.inputs else 1 << control.resolve(1)
+        varies = np.ptp(control.sources(self.times(2 * pieces)), axis=0).any()
+        self.input_steps = pieces if varies else 0
         """The number of pieces on which cubics follow the input."""
         self._exponential: MatrixExponential | None = None
 
@@ -93,6 +96,8 @@ class Dynamics:
 
     def mean(self, readout: Readout, steps: int) -> Array:
         """E y as [time, output]."""
+        if self.input_steps >= _MEAN_STEPS and steps < _MEAN_STEPS:
+            return self.mean(readout, _MEAN_STEPS)[:: _MEAN_STEPS // steps]
         observer = Observer(readout.C, self.changes(steps), steps + 1)
         mean = np.zeros((steps + 1, len(readout.C)))
         if readout.D.any():

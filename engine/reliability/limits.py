@@ -40,6 +40,12 @@ class Barriers:
         centre = centres[outputs]
         return cls(limits, centres, watched, among, centre, 1 / (limits[sides, outputs] - centre))
 
+    @classmethod
+    def watching(cls, watched: Array, outputs: int) -> Self:
+        """No barrier at all, for paths that are wanted for these outputs alone."""
+        limits, nothing = np.outer([-np.inf, np.inf], np.ones(outputs)), np.zeros(0)
+        return cls(limits, np.zeros(outputs), watched, nothing.astype(int), nothing, nothing)
+
     def __len__(self) -> int:
         return len(self.output)
 
@@ -69,7 +75,7 @@ class Barriers:
             if lift is None:
                 peaks[barrier] = demand.max(axis=0)
             else:
-                peaks[barrier] = _continuous_maximum(demand, lift[:, output] * abs(scale))
+                peaks[barrier] = continuous_maximum(demand, lift[:, output] * abs(scale))
         return peaks
 
 
@@ -81,7 +87,7 @@ def where(mask: Array) -> tuple[Array, Array]:
     return np.divmod(np.flatnonzero(mask), mask.shape[1])
 
 
-def _continuous_maximum(u: Array, lift: Array) -> Array:
+def continuous_maximum(u: Array, lift: Array) -> Array:
     """A smooth crest is topped by its parabola, and a rough one by the overshoot between times."""
     lifted = np.add(u, lift, out=np.empty_like(u))
     top: Array = lifted.max(axis=0)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from engine.linalg.arrays import Array, Matrix
+from engine.linalg.sparsity import quickest
 from engine.monitor import checkpoint
 from engine.reliability.clocks import clock_of, overshoot
 from engine.reliability.grid import Dynamics, Observer, Readout, with_identity
@@ -22,7 +23,7 @@ from engine.simulation.schemes.noise_basis import essential_terms, finite, step_
 from engine.simulation.schemes.stepping import Diffusion, additive_directions
 
 _MOST_TERMS = 8
-_PROBE_LAGS = 4096
+_PROBES, _PROBE_LAGS = 8, 4096
 _RUN_VALUES = 2**15  # of a run of steps, so that it stays in the cache
 
 
@@ -42,6 +43,8 @@ class Observation:
 
 class Paths(ABC):
     width: int
+    runs = 1
+    """The paths that are computed for one that is also wanted on the coarser grid."""
     work: float
     """Roughly the seconds of a path, from sizes alone, so that no result depends on a timer."""
 
@@ -76,9 +79,30 @@ class Paths(ABC):
             self.rows(Z)[:] *= np.sqrt(self.clock.tilted(rng, untilted))[:, self.groups]
         return Z
 
-    @abstractmethod
     def observe(self, Z: Array, checked: int = 0) -> Observation:
         """The paths of Z. The first ``checked`` are also watched on the coarser grid."""
+        (Y, lift), coarse = self.outputs(Z), np.zeros(0)
+        if self.continuous and checked:
+            coarser = self.coarser_outputs(Z[:, :checked], Y[..., :checked])
+            coarse = self.barriers.peaks(*coarser).max(axis=0)
+        return Observation(Y, self.barriers.peaks(Y, lift), coarse)
+
+    def lost_share(self) -> Array:
+        """About the share of each watched output's standard deviation that the step loses."""
+        return np.zeros(len(self.readout.C))
+
+    @abstractmethod
+    def outputs(self, Z: Array, lifted: bool = True) -> tuple[Array, Array | None]:
+        """The watched outputs [time, output, path], and their overshoot between two times.
+
+        There is none in discrete time, and it may be left out unless it is to be ``lifted``.
+        """
+
+    @abstractmethod
+    def coarser_outputs(
+        self, Z: Array, Y: Array, lifted: bool = True
+    ) -> tuple[Array, Array | None]:
+        """The same on a grid of half as many steps, given the ``outputs`` Y."""
 
     @abstractmethod
     def trace(self, z: Array, readout: Readout) -> Array:
@@ -143,14 +167,16 @@ class ConvolvedPaths(Paths):
             Y += observer.response(self.dynamics.spread @ Z[: self.initial])
         return Y
 
-    def observe(self, Z: Array, checked: int = 0) -> Observation:
+    def outputs(self, Z: Array, lifted: bool = True) -> tuple[Array, Array | None]:
         checkpoint()
-        Y = self._deviation(Z, self.observer, self._convolution) + self.mean[..., None]
-        coarse = np.zeros(0)
-        if self.lift is not None and checked:
-            lift = self.lift[::2] * (overshoot(self.clock, 2) / overshoot(self.clock))
-            coarse = self.barriers.peaks(Y[::2, :, :checked], lift).max(axis=0)
-        return Observation(Y, self.barriers.peaks(Y, self.lift), coarse)
+        Y = self._deviation(Z, self.observer, self._convolution)
+        return Y + self.mean[..., None], self.lift
+
+    def coarser_outputs(
+        self, Z: Array, Y: Array, lifted: bool = True
+    ) -> tuple[Array, Array | None]:
+        assert self.lift is not None
+        return Y[::2], self.lift[::2] * (overshoot(self.clock, 2) / overshoot(self.clock))
 
     def trace(self, z: Array, readout: Readout) -> Array:
         observer = Observer(readout.C, self.dynamics.changes(self.steps), self.steps + 1)
@@ -192,8 +218,9 @@ class SteppedPaths(Paths):
         self._diffusion = diffusion = Diffusion(dynamics.model, dynamics.noise.L)
         states = dynamics.mean_states(2 * steps if self.continuous else steps)
         means = np.array([x[diffusion.columns] for x in states])
-        forces = diffusion.directions(finite(means[1::2] if self.continuous else means).T)
-        self._mean_forces = forces.reshape(-1, steps).T[..., None].copy()
+        self._means = finite(means[1::2] if self.continuous else means)[..., None]
+        """E x at each kick, as far as the noise reads it."""
+        self.runs = 2 if self.continuous else 1
         self._root = np.sqrt(self.step) if self.continuous else 1.0
 
         # The state s is held just before a kick, and steps by [P, Ψ] [s; kick].
@@ -206,17 +233,22 @@ class SteppedPaths(Paths):
         if not sp.issparse(P):
             self._advance = self._advance.toarray()
 
-        again = sp.csr_array(diffusion.N) @ self._push[diffusion.columns]
+        self._seen_push = self._push[diffusion.columns]
+        N, count = sp.csr_array(diffusion.N), len(diffusion.rows)
+        again = N @ self._seen_push
         self.curved = self.continuous and self.clock is None and again.count_nonzero() > 0
         """Whether a kick changes the direction of the noise."""
         self.curved = self.curved if curved is None else curved
-        count = len(diffusion.rows)
         beside = sp.hstack([again[k * count : (k + 1) * count] for k in range(self.channels)])
-        self._again, self._correction = again, sp.csr_array(-self.step / 2 * beside)
-        if not sp.issparse(diffusion.N):
-            self._again, self._correction = self._again.toarray(), self._correction.toarray()
+        # Itô's term of the kick, −(h/2) Σ_k N'_k E⁻¹ v_k(x), is a matrix and an offset.
+        self._correction = -self.step / 2 * (beside @ N)
+        self._offset = (
+            0 if diffusion.G is None else -self.step / 2 * beside @ diffusion.G.reshape(-1, 1)
+        )
+        self._correction, self._seen_push = map(quickest, (self._correction, self._seen_push))
 
-        products = self._advance.size + (4 if self.curved else 1) * diffusion.N.size
+        products = self._advance.size * (20 if sp.issparse(P) else 1)
+        products += (3 if self.curved else 1) * diffusion.products
         self.work = steps * (1e-10 * products + 1e-8 * (n + 4 * self.width + len(barriers)) + 1e-7)
 
     @cached_property
@@ -230,67 +262,76 @@ class SteppedPaths(Paths):
         return np.hstack([C @ self._half, C @ self._half @ self._push])
 
     def _run(
-        self, Z: Array, readout: Readout, directions: Array | None = None
+        self, Z: Array, readout: Readout, lifted: bool = False, states: Array | None = None
     ) -> tuple[Array, Array | None]:
-        """y − E y and its overshoot between times. Fills ``directions`` with each step's v_k."""
+        """y − E y and its overshoot between times. Fills ``states`` with what each kick reads."""
         diffusion, n, paths = self._diffusion, self.dynamics.model.states, Z.shape[1]
         noise, reader = self.rows(Z), self._reader(readout.C)
         direct = np.vstack([readout.C @ self._push, reader[:, n:]])
-        rough = self.continuous and direct[: len(reader)].any()
+        rough = lifted and self.continuous and direct[: len(reader)].any()
+        gains, offsets = diffusion.gains(direct) if rough else (None, 0)
         Y = np.empty((self.steps + 1, len(reader), paths))
         lift = np.zeros(Y.shape if rough else (len(Y), len(reader), 1))
         # The outputs are read from a run of steps at a time, which keeps the inner loop short.
         run = int(np.clip(_RUN_VALUES // (self._advance.shape[1] * paths), 1, self.steps))
         stacks = np.empty((run + 1, self._advance.shape[1], paths))
-        forces = np.empty((run, self.channels, len(diffusion.rows), paths))
+        seen = np.empty((run, len(diffusion.columns), paths))
         start = self.dynamics.spread @ Z[: self.initial]
         Y[0], stacks[0, :n] = readout.C @ start, start if self._half is None else self._half @ start
         for first in range(0, self.steps, run):
             checkpoint()
             count = min(run, self.steps - first)
             now, then = slice(first, first + count), slice(first + 1, first + count + 1)
-            self._step(stacks, forces[:count], self._mean_forces[now], self._root * noise[now])
+            self._step(stacks, seen[:count], self._means[now], self._root * noise[now])
             np.matmul(reader, stacks[:count], out=Y[then])
-            if rough:
-                variances = np.sum((direct @ forces[:count]) ** 2, axis=1)
-                lift[then] = np.minimum(variances[:, : len(reader)], variances[:, len(reader) :])
-            if directions is not None:
-                directions[now] = forces[:count]
+            if gains is not None:
+                sizes = (gains @ seen[:count] + offsets).reshape(count, -1, 2, len(reader), paths)
+                lift[then] = np.sum(sizes**2, axis=1).min(axis=1)
+            if states is not None:
+                states[now] = seen[:count]
             stacks[0, :n] = stacks[count, :n]
         if readout.D2.any():
             Y += readout.D2 @ noise
         return finite(Y), self._overshoot * np.sqrt(lift) if self.continuous else None
 
-    def _step(self, stacks: Array, forces: Array, means: Array, noise: Array) -> None:
-        """Fill in [s; kick] and the directions v_k of a run of steps, from the first s."""
-        n, N, advance = self.dynamics.model.states, self._diffusion.N, self._advance
-        columns = slice(n) if len(self._diffusion.columns) == n else self._diffusion.columns
-        flat = forces.reshape(len(forces), -1, forces.shape[3])
-        runs = stacks, stacks[:, n:], stacks[1:, :n], forces, flat, means, noise
-        for stack, kick, following, V, stacked, mean, z in zip(*runs, strict=False):
-            np.add(N.dot(stack[columns]), mean, out=stacked)
-            if self.channels == 1:
-                np.multiply(stacked, z, out=kick)
-            else:
-                np.einsum("krp,kp->rp", V, z, out=kick)
+    def _step(self, stacks: Array, seen: Array, means: Array, noise: Array) -> None:
+        """Fill in [s; kick] and what the kicks read for a run of steps, from the first s."""
+        n, diffusion, advance = self.dynamics.model.states, self._diffusion, self._advance
+        columns = slice(n) if len(diffusion.columns) == n else diffusion.columns
+        runs = stacks, stacks[:, n:], stacks[1:, :n], seen, means, noise
+        for stack, kick, following, x, mean, z in zip(*runs, strict=False):
+            np.add(stack[columns], mean, out=x)
+            kick[:] = diffusion.kick(x, z)
             if self.curved:
-                correction = self._correction @ stacked
-                inner = kick / 2 + correction + self._applied(kick, z) / 6
-                kick += correction + self._applied(inner, z)
+                correction = self._correction @ x + self._offset
+                again = diffusion.kick(self._seen_push @ kick, z, additive=False)
+                inner = kick / 2 + correction + again / 6
+                kick += correction + diffusion.kick(self._seen_push @ inner, z, additive=False)
             following[:] = advance.dot(stack)
 
-    def _applied(self, kick: Array, z: Array) -> Array:
-        """Σ_k N'_k E⁻¹ kick · z_k"""
-        V = (self._again @ kick).reshape(self.channels, *kick.shape)
-        return np.asarray(np.einsum("krp,kp->rp", V, z))
-
-    def observe(self, Z: Array, checked: int = 0) -> Observation:
-        Y, lift = self._run(Z, self.readout)
+    def outputs(self, Z: Array, lifted: bool = True) -> tuple[Array, Array | None]:
+        Y, lift = self._run(Z, self.readout, lifted)
         Y += self.mean[..., None]
-        coarse = np.zeros(0)
-        if self.continuous and checked:
-            coarse = self._coarser.observe(self.coarsened(Z[:, :checked], 2)).peak
-        return Observation(Y, self.barriers.peaks(Y, lift), coarse)
+        return Y, lift
+
+    def coarser_outputs(
+        self, Z: Array, Y: Array, lifted: bool = True
+    ) -> tuple[Array, Array | None]:
+        return self._coarser.outputs(self.coarsened(Z, 2), lifted)
+
+    def lost_share(self) -> Array:
+        """A kick comes in the middle of a step, and a much faster pole forgets it by the end."""
+        if self._half is None:
+            return super().lost_share()
+        dynamics, times = self.dynamics, np.linspace(0, self.steps - 1, _PROBES).astype(int)
+        G = self._diffusion.probes(self._means[times, :, 0].T)
+        (Z,) = step_functions([dynamics.exponential(self.steps)], [G]).integrals
+        probe = Observer(self.readout.C, dynamics.changes(self.steps), min(self.steps, _PROBE_LAGS))
+        exact, ours = (
+            np.linalg.norm(probe.response(X), axis=(0, 2))
+            for X in (Z.reshape(len(Z), -1), self._root * self._half @ dynamics.drift.per_mass(G))
+        )
+        return np.asarray(np.abs(exact - ours) / np.maximum(exact, 1e-300))
 
     def trace(self, z: Array, readout: Readout) -> Array:
         return self.dynamics.mean(readout, self.steps) + self._run(z[:, None], readout)[0][..., 0]
@@ -310,7 +351,7 @@ class SteppedPaths(Paths):
     @property
     def adjoint_values(self) -> int:
         """The numbers that ``linearise`` stores for each path."""
-        return int(self.steps * self.channels * max(len(self._diffusion.rows), 1))
+        return int(self.steps * max(len(self._diffusion.columns), 1))
 
     def linearise(self, Z: Array, times: Array, barrier: Array) -> tuple[Array, Array]:
         """One demand of each path, at its own time and barrier, and its gradient by the adjoint.
@@ -318,8 +359,8 @@ class SteppedPaths(Paths):
         The kick is differentiated to first order only, which is enough to aim the sampling.
         """
         diffusion, n, each = self._diffusion, self.dynamics.model.states, np.arange(Z.shape[1])
-        directions = np.empty((self.steps, self.channels, len(diffusion.rows), len(each)))
-        Y = self._run(Z, self.readout, directions)[0]
+        states = np.empty((self.steps, len(diffusion.columns), len(each)))
+        Y = self._run(Z, self.readout, states=states)[0]
         output, scale = self.barriers.output[barrier], self.barriers.scale[barrier]
         values = Y[times, output, each] + self.mean[times, output] - self.barriers.centre[barrier]
 
@@ -330,10 +371,10 @@ class SteppedPaths(Paths):
             checkpoint()
             stack = self._advance.T @ adjoint + seeds * (times == k + 1)
             adjoint, by_kick = stack[:n], stack[n:]
-            rows[k] = self._root * np.einsum("krp,rp->kp", directions[k], by_kick)
+            rows[k] = self._root * np.einsum("krp,rp->kp", diffusion.directions(states[k]), by_kick)
             by_direction = (self._root * noise[k][:, None] * by_kick).reshape(-1, len(each))
             if self.curved:
-                by_direction += self._correction.T @ by_kick
+                adjoint[diffusion.columns] += self._correction.T @ by_kick
             adjoint[diffusion.columns] += diffusion.N.T @ by_direction
         rows[times, :, each] += self.readout.D2[output] * scale[:, None]
         adjoint = adjoint if self._half is None else self._half.T @ adjoint

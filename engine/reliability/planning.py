@@ -16,13 +16,12 @@ from engine.reliability.paths import ConvolvedPaths, Paths, SteppedPaths
 from engine.reliability.shifting import DesignPoints, Shifting, design_points
 from engine.reliability.subset import SubsetSimulation
 from engine.reliability.tally import Tally
-from engine.reliability.task import Task
+from engine.reliability.task import FIRST_STEPS, Task
 from engine.reliability.tilting import Tilting
 from engine.simulation.runner.batch import generator
 
 Sampling = ImportanceSampling | SubsetSimulation
 
-_FIRST_STEPS = 64
 _CLOSE_START_STEPS = 2**14  # a start near a limit asks for no more than this
 _PLAIN_PATHS = 32
 _PLAIN_SCATTER = 0.3  # of the peaks' spread, between a grid and one of half as many steps
@@ -51,18 +50,7 @@ class Planner:
         self.task, self.warnings = task, list(task.warnings)
         self.full_paths = self.reduced_paths = 0
         self._streams = count(1)
-        dynamics = task.dynamics
-        values = len(task.barriers.watched) * dynamics.noise.L.shape[1]
-        most = min(2**22, 2**24 // values)
-        if task.multiplicative:
-            most = min(2**16, most, 2**26 // dynamics.model.states)
-        self.most_steps = max(1 << most.bit_length() - 1, _FIRST_STEPS)
-        if max(dynamics.samples or 0, task.least_steps) > self.most_steps:
-            raise InputError(
-                f"The risk of this model can be estimated on {self.most_steps:,} steps at most. "
-                "Shorten the horizon, or ask for fewer steps.",
-                "t_end" if dynamics.samples else "steps",
-            )
+        self.most_steps = task.most_steps
         self.task = self._within_reach()
         self._roms = self._candidates()
         self._points: DesignPoints | None = None
@@ -130,7 +118,7 @@ class Planner:
 
         A bound at the nearer barriers holds at the limits too, and no demand underflows.
         """
-        full = self.paths(self.task.dynamics.samples or _FIRST_STEPS)
+        full = self.paths(self.task.dynamics.samples or FIRST_STEPS)
         if isinstance(full, ConvolvedPaths):
             sizes = full.std * (_GAUSSIAN_REACH if full.clock is None else _REACH)
             ends = np.stack([full.mean - sizes, full.mean + sizes], axis=2)
@@ -149,7 +137,7 @@ class Planner:
     def _first_grid(self) -> tuple[Paths, Array, Array]:
         """One that resolves plain paths, with a few of those and their outputs."""
         dynamics, barriers = self.task.dynamics, self.task.barriers
-        steps = dynamics.samples or max(_FIRST_STEPS, 1 << (self.task.least_steps - 1).bit_length())
+        steps = dynamics.samples or max(FIRST_STEPS, 1 << (self.task.least_steps - 1).bit_length())
         # A short pulse of the input may lie between the times of both grids that are compared.
         fine = dynamics.mean(dynamics.readout.rows(barriers.watched), dynamics.input_steps or 1)
         while True:
@@ -177,8 +165,7 @@ class Planner:
             if steps >= self.most_steps:
                 raise InputError(
                     f"The horizon is too long for these outputs: {steps:,} steps do not follow "
-                    "them. Shorten it. Once the response is stationary, a small probability grows "
-                    "in proportion to the horizon.",
+                    "them, and the response does not become stationary early in it. Shorten it.",
                     "t_end",
                 )
             steps *= 4 if scatter > 2.5 and 4 * steps <= self.most_steps else 2

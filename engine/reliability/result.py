@@ -83,6 +83,10 @@ class Risk(ReadOnly):
     worst_case: WorstCase | None = None
     warnings: tuple[Notice, ...] = ()
     noise_parameters: tuple[tuple[str, float], ...] = ()
+    rice_estimate: float | None = None
+    """By Rice's formula, for Gaussian outputs. It is high where crossings come in clusters."""
+    rate: float | None = None
+    """The failures in a unit of time, if the horizon was so long that it was continued at that."""
     name: str = ""
     """That of the load case."""
     cases: tuple["Risk", ...] = ()

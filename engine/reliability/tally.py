@@ -11,7 +11,7 @@ from engine.reliability.paths import Observation, Paths, SteppedPaths
 
 _ALIKE = 1e-7  # a relative standard error that is only the round-off in its sums
 
-_UNSEEN_DISAGREEMENTS = 2
+UNSEEN_DISAGREEMENTS = 2
 """Pairs that all agree do not prove that the models do: so many more are taken to disagree."""
 _SMALLEST = 1e-120
 """Under this probability the squares of the weights underflow, so we give a bound."""
@@ -20,12 +20,24 @@ _TRUSTED = 0.35
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Chances:
     """For each level. Where ``low`` is 0, ``high`` is a bound that rests on a lower level."""
 
     probability: Array
     low: Array
     high: Array
+
+
+def power_sums(values: Array) -> Array:
+    """The count, the sum and the sum of squares of independent values as [value, column]."""
+    return np.array([np.sum(values**power, axis=0) for power in range(3)])
+
+
+def means_and_variances(moments: Array) -> tuple[Array, Array]:
+    """From ``power_sums``: the means, and the sums of the squares about them."""
+    counts, sums, squares = moments
+    means = sums / np.maximum(counts, 1)
+    return means, np.maximum(squares - sums * means, 0)
 
 
 @dataclass
@@ -103,7 +115,7 @@ class Tally:
 
     def add(self, values: Array, correction: bool = False) -> None:
         """Independent values as [value, level], whose mean is the estimate or its correction."""
-        self.moments[:, int(correction)] += [np.sum(values**power, axis=0) for power in range(3)]
+        self.moments[:, int(correction)] += power_sums(values)
 
     def diagnose(self, seen: Observation, guide: Array, weights: Array, Z: Array | None) -> None:
         peak, checked = seen.peak, len(seen.coarse)
@@ -134,22 +146,21 @@ class Tally:
 
     def mean_and_error(self) -> tuple[Array, Array]:
         counts, sums, squares = self.moments
-        means = sums / np.maximum(counts, 1)
-        variances = np.maximum(squares - sums * means, 0)
+        means, variances = means_and_variances(self.moments)
         if counts[1, 0]:
-            variances[1] += _UNSEEN_DISAGREEMENTS * (squares[0] / np.maximum(sums[0], 1e-300)) ** 2
+            variances[1] += UNSEEN_DISAGREEMENTS * (squares[0] / np.maximum(sums[0], 1e-300)) ** 2
         variance = np.sum(variances / np.maximum(counts * (counts - 1), 1), axis=0)
         mean = means.sum(axis=0)
         return np.where(mean > _SMALLEST, mean, 0), np.sqrt(variance)
 
-    def estimate(self, plain_paths: float, allowance: float) -> Estimate:
+    def estimate(self, plain_paths: float, allowance: float) -> Chances:
         """With an interval that is wider by the relative ``allowance``, for errors of the model.
 
         What none of ``plain_paths`` paths has shown may still have the chance 3 / ``plain_paths``.
         """
         mean, error = self.mean_and_error()
         if self.values < 2:
-            return Estimate(np.clip(mean, 0, 1), np.zeros_like(mean), np.ones_like(mean))
+            return Chances(np.clip(mean, 0, 1), np.zeros_like(mean), np.ones_like(mean))
         quantile = special.stdtrit(self.values - 1, 0.975)
         trusted = (mean > 0) & (error <= _TRUSTED * mean)
         spread = quantile * error / np.where(trusted, mean, np.inf)
@@ -162,4 +173,4 @@ class Tally:
         bound = np.where(mean == 0, np.minimum(bound, 3 / plain_paths), bound)
         high = np.where(trusted, high, np.maximum(bound, mean + quantile * error))
         mean = np.clip(mean, 0, 1)
-        return Estimate(mean, low * trusted, np.minimum(high, 1))
+        return Chances(mean, low * trusted, np.minimum(high, 1))

@@ -1,6 +1,6 @@
 """What is asked, once it has been checked, and the model in the form that the paths need."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -10,7 +10,8 @@ import numpy as np
 from engine.errors import InputError, NoResultError, Notice, Remedy
 from engine.linalg.arrays import Array
 from engine.model.spectra.filter import LoadFilter
-from engine.model.system import Model
+from engine.model.stratonovich import check_has_no_jumps
+from engine.model.system import Model, check_is_model
 from engine.options import RISK
 from engine.preparation.pipeline import Needs, Preparation, prepare, shared_filter
 from engine.preparation.shaping.joining import join_load
@@ -31,11 +32,12 @@ from engine.simulation.settings import (
     starts_stationary,
 )
 
+FIRST_STEPS = 64
 _BEST_ACCURACY = 1e-3
 _DENSE_STATES = 600
 """A sparse model with more is compressed, so that its exact transition matrix is affordable."""
 _MOST_DENSE_STATES = 3000
-_TOLERANCE = 1e-4  # which moves a probability at six standard deviations by 0.4 %
+TOLERANCE = 1e-4  # which moves a probability at six standard deviations by 0.4 %
 _WORTH_REDUCING = 80
 """With fewer states, a reduction costs more than the paths that it saves."""
 _OWN_TOLERANCES = (2e-3, 1e-4)
@@ -64,14 +66,22 @@ class Task:
     def multiplicative(self) -> bool:
         return bool(self.dynamics.model.N)
 
+    @property
+    def most_steps(self) -> int:
+        """Those of the finest grid whose paths fit the memory."""
+        most = min(2**22, 2**24 // (len(self.barriers.watched) * self.dynamics.noise.L.shape[1]))
+        if self.multiplicative:
+            most = min(2**16, most, 2**26 // self.dynamics.model.states)
+        return max(1 << most.bit_length() - 1, FIRST_STEPS)
+
     def reduced(self, rom: Model) -> Dynamics:
         full = self.dynamics
         return Dynamics(prepare(rom).model, full.control, full.noise, full.samples)
 
-    def own_reductions(self) -> Iterator[Model]:
+    def own_reductions(self, tolerances: Sequence[float] = _OWN_TOLERANCES) -> Iterator[Model]:
         """Ever better ones, where they pay. Balanced truncation is the quickest to have."""
         model = self.dynamics.model
-        for tolerance in _OWN_TOLERANCES if model.states >= _WORTH_REDUCING else ():
+        for tolerance in tolerances if model.states >= _WORTH_REDUCING else ():
             for horizon in (None, self.dynamics.control.t_end):
                 with suppress(InputError, NoResultError):
                     rom = reduce(
@@ -83,10 +93,24 @@ class Task:
                     break
 
 
+def barriers_at(model: Model, limits: tuple[Limit, Limit]) -> Callable[[Array], Barriers]:
+    """Checks the limits, and gives what makes their barriers from the outputs at the start."""
+    check_is_model(model, "model")
+    bounds = arguments.output_limits(limits, model.outputs)
+    if bounds is None:
+        raise InputError("There is no limit to leave. Give an upper or a lower limit.", "limits")
+
+    def barriers(start: Array) -> Barriers:
+        _check_start(start, bounds, model)
+        return Barriers.around(bounds, start)
+
+    return barriers
+
+
 def make_task(
     model: Model,
     rom: Model | None,
-    limits: tuple[Limit, Limit],
+    barriers_from: Callable[[Array], Barriers],
     *,
     accuracy: float,
     input: str | Signal | None,
@@ -96,23 +120,23 @@ def make_task(
     steps: int | None,
     seed: int,
     stationary: bool | None,
+    tolerance: float = TOLERANCE,
 ) -> Task:
+    """``tolerance`` is that of a large model's compression."""
     roms = arguments.reduced_models(model, rom)
     if len(roms) > 1:
         raise InputError("Give one reduced model at most.", "reduced")
-    bounds = arguments.output_limits(limits, model.outputs)
-    if bounds is None:
-        raise InputError("There is no limit to leave. Give an upper or a lower limit.", "limits")
     _check_accuracy(accuracy)
+    check_has_no_jumps(model, noise)
     seed, steps = RISK["seed"].check(seed) or 0, RISK["steps"].check(steps)
     if model.noise == "none" or not model.K.any():
         raise InputError(
-            "The model has no noise, so it leaves its limits always or never. Add noise, or "
-            "simulate its one path.",
+            "The model has no noise, so all its paths are the same. Add noise, or simulate its "
+            "one path.",
             "model",
         )
 
-    plant = _affordable(model)
+    plant = _affordable(model, tolerance)
     t_end, samples = _horizon(model, input, t_end, steps)
     control = ControlInput(model, input, t_end)
     source = make_noise(noise, noise_parameters, model.K, t_end)
@@ -140,8 +164,7 @@ def make_task(
 
     start = dynamics.readout.D @ control(np.zeros(1))[0]
     start = (start if simple.x0 is None else start + simple.C @ simple.x0)[: model.outputs]
-    _check_start(start, bounds, model)
-    barriers = Barriers.around(bounds, start)
+    barriers = barriers_from(start)
     ratio = ratio[barriers.watched]
     # With multiplicative noise the misfit is no mere factor, so it widens the interval instead.
     error = plant.error + (float(np.abs(ratio - 1).max()) if white.N else 0)
@@ -150,6 +173,15 @@ def make_task(
     return Task(
         model, rom, dynamics, barriers, 1 / ratio, error, load, least, accuracy, seed, warnings
     )
+
+
+def check_steps(task: Task) -> None:
+    if max(task.dynamics.samples or 0, task.least_steps) > task.most_steps:
+        raise InputError(
+            f"This model's paths can be followed on {task.most_steps:,} steps at most. Shorten the "
+            "horizon, or ask for fewer steps.",
+            "t_end" if task.dynamics.samples else "steps",
+        )
 
 
 def _horizon(
@@ -171,17 +203,17 @@ def _with_load_outputs(model: Model, load: LoadFilter) -> Model:
     return replace(model, C=C, D=D, D2=D2, output_names=(), output_units=())
 
 
-def _affordable(model: Model) -> Preparation:
+def _affordable(model: Model, tolerance: float) -> Preparation:
     """The plant with a regular E, and of a size at which its transition matrix is cheap."""
     try:
-        return prepare(model, Needs(_TOLERANCE, most_states=_DENSE_STATES))
+        return prepare(model, Needs(tolerance, most_states=_DENSE_STATES))
     except (InputError, NoResultError) as failure:
-        regular = prepare(model, Needs(_TOLERANCE))
+        regular = prepare(model, Needs(tolerance))
         if regular.model.states <= _MOST_DENSE_STATES:
             return regular
         raise InputError(
-            f"A sparse model of more than {_MOST_DENSE_STATES:,} states must compress for its risk "
-            f"to be estimated. Reduce it, and estimate that of the result. {failure}",
+            f"A sparse model of more than {_MOST_DENSE_STATES:,} states must compress for this "
+            f"estimate. Reduce it, and estimate on the result. {failure}",
             "model",
         ) from None
 

@@ -12,6 +12,7 @@ from typing import Any
 import engine
 from engine.results.charts import Axis, Chart, Series
 from engine.results.description import Description, RunDescription, Table
+from engine.results.estimate import EstimateDescription
 from engine.results.fatigue import FatigueDescription
 from engine.results.reduction import ReductionDescription, mode_table
 from engine.results.risk import RiskDescription
@@ -22,7 +23,13 @@ from engine.results.wording import number
 
 ANALYSES: Mapping[str, type[RunDescription]] = {
     each.kind: each
-    for each in (StudyDescription, StationaryDescription, RiskDescription, FatigueDescription)
+    for each in (
+        StudyDescription,
+        StationaryDescription,
+        RiskDescription,
+        EstimateDescription,
+        FatigueDescription,
+    )
 }
 
 __all__ = [

@@ -76,6 +76,10 @@ class RiskDescription(RunDescription):
         reached = "as accurate as" if risk.converged else "less accurate than"
         return f"{work}, by {risk.method}; {reached} the {percent(risk.accuracy)} asked for."
 
+    def progress(self) -> str:
+        rice = self.result.rice_estimate
+        return super().progress() + f" Rice's formula gives {number(rice, 2)}." * (rice is not None)
+
     def passed(self) -> bool:
         return self.result.converged and not self.doubts()
 
@@ -110,6 +114,8 @@ class RiskDescription(RunDescription):
             ("Time steps", f"{risk.steps:,}"),
             ("Grid error", percent(abs(risk.grid_error))),
             ("Reduced model", listed(self.reduced) if risk.reduced_paths else ""),
+            ("Rice's estimate", number(risk.rice_estimate, 2) * (risk.rice_estimate is not None)),
+            ("Failures in a unit of time", number(risk.rate, 3) * (risk.rate is not None)),
             ("Seconds", number(risk.seconds, 3)),
         ]
         if worst := risk.worst_case:
@@ -122,6 +128,7 @@ class RiskDescription(RunDescription):
         keys = (
             *("probability", "low", "high", "full_paths", "reduced_paths", "seconds", "converged"),
             *("method", "t_end", "steps", "grid_error", "reduced_order", "share_by_output"),
+            *("rice_estimate", "rate"),
         )
         parts: dict[str, Any] = {
             "curve": asdict(risk.curve),

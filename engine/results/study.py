@@ -16,6 +16,7 @@ from engine.results.wording import chance, counted, number, percent, setting, se
 
 _POOR = 0.1
 """The relative RMS error above which a check does not count as passed."""
+_INTERVALS = ("rms_low", "rms_high", "expected_peak_low", "expected_peak_high")
 _LIMITS = ("lower_limit", "upper_limit")
 
 
@@ -144,8 +145,12 @@ class StudyDescription(StudyCharts):
         study, comparison = self.result, self._lead[1]
         models = {"": study.outputs} | ({", reduced": comparison.outputs} if comparison else {})
         answers: dict[str, Any] = {"Output": self.outputs}
+        margins: dict[str, Any] = {}
         for title, field in (("RMS", "rms"), ("Expected peak", "expected_peak")):
             answers |= {title + suffix: getattr(x, field) for suffix, x in models.items()}
+            low, high = (getattr(study.outputs, f"{field}_{end}") for end in ("low", "high"))
+            if low is not None and self.noisy:
+                margins[f"{title} ±"] = [number(x, 2) for x in (high - low) / 2]
         for suffix, outputs in models.items():
             answers[f"Past its limit{suffix}"] = outputs.exceedance and _chances(outputs.exceedance)
         if comparison and self.relative and comparison.relative_error_by_output is not None:
@@ -159,6 +164,7 @@ class StudyDescription(StudyCharts):
             "Exact mean": None if own.exact_mean is None else own.exact_mean[-1],
             "Std": own.std[-1],
             "Exact std": None if own.exact_std is None else own.exact_std[-1],
+            **margins,
             "5 %": quantiles.values[-1, :, 0],
             "95 %": quantiles.values[-1, :, -1],
             "Quantiles ±": [number(x, 2) for x in quantiles.accuracy[-1][:, [0, -1]].max(axis=1)],
@@ -205,7 +211,7 @@ class StudyDescription(StudyCharts):
             **{key: getattr(study, key) for key in ("t", "paths", "seconds", "stationary")},
             **{
                 key: getattr(own, key)
-                for key in ("exact_mean", "exact_std", "rms", "expected_peak")
+                for key in ("exact_mean", "exact_std", "rms", "expected_peak", *_INTERVALS)
             },
             "output_mean": own.mean,
             "output_std": own.std,

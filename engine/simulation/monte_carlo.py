@@ -1,34 +1,30 @@
 """Monte Carlo simulation of a model and its reduced models on the same noise."""
 
 import time
-from collections.abc import Generator, Iterable, Mapping
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
-import joblib
-import numpy as np
-
-from engine.errors import CancelledError, NoResultError, Notice
+from engine.errors import CancelledError, InputError, NoResultError, Notice
 from engine.model.system import Model
 from engine.monitor import checkpoint, current, report
 from engine.options import SIMULATION, checked
 from engine.simulation import arguments
 from engine.simulation.arguments import Limit
+from engine.simulation.excitation.increments import checked_increments
 from engine.simulation.excitation.inputs import Signal
 from engine.simulation.planning import StudyPlan, plan_study
 from engine.simulation.problem import PREPARING
-from engine.simulation.runner import cluster
 from engine.simulation.runner.batch import Tally
-from engine.simulation.runner.workers import on_threads
+from engine.simulation.runner.machines import machines
 from engine.simulation.settings import set_up
 from engine.simulation.statistics import make_study
-from engine.simulation.study import Study
-from engine.threads import single_threaded_blas
+from engine.simulation.study import PathBatch, Study
 
 _SIMULATING = "Simulating"
 _REPORT_INTERVAL = 0.2  # seconds
 _REPORT_SHARE = 0.05  # of the time, at most, goes into partial studies
-_MOST_JOBS = 256
 
 
 def simulate(
@@ -49,6 +45,8 @@ def simulate(
     peaks: bool = False,
     stationary: bool | None = None,
     compress: bool | None = None,
+    increments: Any = None,
+    on_paths: Callable[[PathBatch], None] | None = None,
 ) -> Study:
     """Simulate ``model``, and any ``reduced`` models beside it on the same noise paths.
 
@@ -62,20 +60,24 @@ def simulate(
     A large model runs as its compression under a spectrum, and a solid also where its own
     matrices would be slow; ``compress`` overrides that.
 
+    ``on_paths`` receives every path, a batch at a time and in order. ``increments`` are the noise's
+    own over each step, as [step, channel, path] or a ``.npy`` file. They set the steps and paths.
+
     The batches run on ``jobs`` threads (default: all cores) or on the Dask ``scheduler``, and one
     ``seed`` gives the same numbers either way. A ``Monitor`` receives the study so far as the
     partial result, and cancelling returns the paths done.
     """
     started = time.perf_counter()
     models = [model, *arguments.reduced_models(model, reduced)]
-    paths, seed, jobs = checked(SIMULATION, paths=paths, seed=seed, jobs=jobs).values()
-    jobs = jobs or joblib.cpu_count()
+    paths, seed = checked(SIMULATION, paths=paths, seed=seed).values()
     bounds = arguments.output_limits(limits, model.outputs)
+    if increments is not None:
+        increments = checked_increments(increments, model.noises, noise)
+        if steps not in (None, len(increments)):
+            raise InputError(f"There are increments for {len(increments):,} steps.", "steps")
+        steps, paths = len(increments), increments.shape[2]
 
-    with ExitStack() as stack:
-        address = str(scheduler or "").strip()
-        client = stack.enter_context(cluster.connect(address)) if address else None
-        stack.enter_context(single_threaded_blas())
+    with machines(jobs, scheduler) as batches:
         report(PREPARING)
         problem = set_up(
             models,
@@ -89,16 +91,24 @@ def simulate(
             watched=bounds is not None or peaks,
             paths=paths,
         )
-        with np.errstate(over="ignore", invalid="ignore"):
-            planned = plan_study(problem, bounds, peaks, seed, paths, exact)
-        if client is None:
-            batches = on_threads(planned.plan, min(jobs, _MOST_JOBS))
-        else:
-            batches = cluster.on_cluster(planned.plan, client)
-        return _gather(planned, batches, started)
+        if increments is not None and problem.steps != steps:
+            raise InputError(f"The horizon has {problem.steps:,} steps, not {steps:,}.", "t_end")
+        planned = plan_study(problem, bounds, peaks, seed, paths, exact)
+        plan = replace(
+            planned.plan,
+            increments=increments,
+            discrete=problem.discrete,
+            keeps_paths=on_paths is not None,
+        )
+        return _gather(planned, batches(plan), started, on_paths)
 
 
-def _gather(planned: StudyPlan, batches: Generator[Tally, None, None], started: float) -> Study:
+def _gather(
+    planned: StudyPlan,
+    batches: Generator[Tally, None, None],
+    started: float,
+    on_paths: Callable[[PathBatch], None] | None,
+) -> Study:
     """Merge the batches in their order, which makes the sums the same for any workers."""
     plan, total = planned.plan, Tally(planned.plan)
     begun = due = time.perf_counter()
@@ -106,6 +116,8 @@ def _gather(planned: StudyPlan, batches: Generator[Tally, None, None], started: 
     try:
         with closing(batches):
             for tally in batches:
+                if on_paths is not None:
+                    on_paths(PathBatch(plan.t, tally.samples + plan.means[..., None], total.paths))
                 total.merge(tally)
                 now = time.perf_counter()
                 if now >= due and total.paths < plan.paths and current() is not None:

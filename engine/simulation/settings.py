@@ -9,6 +9,7 @@ from engine.errors import InputError, Notice, Remedy
 from engine.linalg.arrays import Array
 from engine.model.labels import band_text
 from engine.model.spectra.filter import LoadFilter
+from engine.model.stratonovich import check_has_no_jumps
 from engine.model.system import Model
 from engine.options import SIMULATION
 from engine.preparation.pipeline import shared_filter
@@ -42,7 +43,7 @@ def set_up(
 
     ``watched`` says that limits or peaks will need a finer grid than the steps.
     """
-    model = models[0]
+    check_has_no_jumps(model := models[0], noise)
     steps, stationary = SIMULATION["steps"].check(steps), SIMULATION["stationary"].check(stationary)
     t_end = None if t_end is None else arguments.horizon(t_end)
     t_end, steps = _grid(models, input, t_end, steps)

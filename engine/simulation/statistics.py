@@ -1,5 +1,7 @@
 """From sums over paths to the estimates and intervals of a study."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
@@ -73,6 +75,15 @@ def _outputs(planned: StudyPlan, tally: Tally, index: int) -> Outputs:
         rms = np.sqrt(tally.squares[index] / tally.paths)
         peak, scatter = _mean_and_std(tally.peaks[:, index], tally.paths)
         stderr = scatter / np.sqrt(tally.paths)
+    intervals: dict[str, Any] = {}
+    if tally.paths > 1:
+        factor = stdtrit(tally.paths - 1, 1 - _TAIL) / np.sqrt(tally.paths)
+        spread = factor * _mean_and_std(tally.energies[:, index], tally.paths)[1]
+        intervals["rms_low"] = np.sqrt(np.maximum(rms**2 - spread, 0))
+        intervals["rms_high"] = np.sqrt(rms**2 + spread)
+        if peak is not None:
+            intervals["expected_peak_low"] = np.maximum(peak - factor * scatter, 0)
+            intervals["expected_peak_high"] = peak + factor * scatter
     if watching is not None and np.isfinite(watching.watch.limits).any():
         rice, known = None, planned.exact[index].std
         if watching.scales is not None:
@@ -92,6 +103,7 @@ def _outputs(planned: StudyPlan, tally: Tally, index: int) -> Outputs:
         rms=rms,
         expected_peak=peak,
         expected_peak_stderr=stderr,
+        **intervals,
     )
 
 

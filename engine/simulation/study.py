@@ -49,6 +49,22 @@ class Outputs(ReadOnly):
     expected_peak: Array | None = None
     expected_peak_stderr: Array | None = None
     """[output]: E max |y| over the continuous path, if ``peaks`` were asked for."""
+    rms_low: Array | None = None
+    rms_high: Array | None = None
+    expected_peak_low: Array | None = None
+    expected_peak_high: Array | None = None
+    """[output]: the 95 % intervals from sampling; ``None`` for a single path."""
+
+
+@dataclass(frozen=True, eq=False)
+class PathBatch(ReadOnly):
+    """Some paths of a study. All models share the noise of each."""
+
+    t: Array
+    outputs: Array
+    """[model, time, output, path], with the full model first."""
+    first: int
+    """The number of paths before these."""
 
 
 @dataclass(frozen=True, eq=False)

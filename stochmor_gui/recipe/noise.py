@@ -55,6 +55,9 @@ class NoisePart(Part):
         self.cases_button = link("Load cases…")
         self.cases_button.clicked.connect(self._edit_cases)
         self.fluctuation = FluctuationEditor(jobs, self._other_options)
+        self.sense = Form(LABEL_WIDTH)
+        self.stratonovich = self.sense.add_option(NOISE["stratonovich"])
+        self.stratonovich.set_hint(NOISE["stratonovich"].help)
         self.covariance_button, self.load_button = link("Correlations…"), link("Load N₁, N₂…")
         self.load_button.setToolTip("Add multiplicative noise from files that hold its matrices")
         self.unload_button = link("")
@@ -67,12 +70,13 @@ class NoisePart(Part):
                 self.form,
                 row(self.cases_button, None),
                 self.fluctuation,
+                self.sense,
                 buttons,
                 self.refusal,
                 spacing=6,
             )
         )
-        self.watch(self.form, self.fluctuation.form)
+        self.watch(self.form, self.fluctuation.form, self.sense)
         self.inputs.changed.connect(self._count_channels)
         self.fluctuation.enabled.changed.connect(self._count_channels)
         self.load_button.clicked.connect(
@@ -107,6 +111,7 @@ class NoisePart(Part):
         if "covariance" in choices:
             self._take_covariance(keys, K)
         self.form.show_values(choices)
+        self.sense.show_values(choices)
         coloured = [i for i, s in enumerate(model.spectra) if not s.is_white]
         self.spectrum.intensities = [model.K[i, i] for i in coloured] or [1.0]
         self.spectrum.describe([model.spectra[i] for i in coloured])
@@ -159,6 +164,7 @@ class NoisePart(Part):
             "noise_inputs": [i + 1 for i in self.inputs.ticked] or None,
             "noise_matrices": self._files,
             "covariance": None if self._matrix({}) == K else K,
+            "stratonovich": (self._has_a_sense and self.stratonovich.value()) or None,
         }
 
     def _channels(self) -> dict[str, str]:
@@ -219,6 +225,14 @@ class NoisePart(Part):
         self._show_intensities()
         self.edited()
 
+    @property
+    def _has_a_sense(self) -> bool:
+        """Whether there is multiplicative noise in continuous time."""
+        plant, fluctuates = self._plant, self.fluctuation.enabled.value()
+        if plant is None or plant.sample_time is not None:
+            return False
+        return bool(plant.N or self._matrix_count or fluctuates)
+
     def _show_relevant(self) -> None:
         assert self._plant is not None
         self.refusal.set_text("")
@@ -231,6 +245,7 @@ class NoisePart(Part):
         self.form.set_shown("correlation_time", additive and not self.spectrum.value())
         self.form.setVisible(count > 0 or "only_case" in self.form.shown_fields)
         self.cases_button.setVisible(additive)
+        self.sense.setVisible(self._has_a_sense)
         self.covariance_button.setVisible(1 < count <= _MOST_IN_A_TABLE)
         self.load_button.setVisible(not self._matrix_count)
         self.unload_button.setVisible(self._matrix_count > 0)

@@ -31,9 +31,11 @@ from stochmor_gui.simulation_panel.controls import (
 from stochmor_gui.widgets import AnswerTable, Section, column
 from stochmor_gui.widgets.columns import choose_columns
 from stochmor_gui.widgets.files import ask_files
+from stochmor_gui.widgets.questions import choose_destination
 
 # These fields change what is shown or how fast, but no number.
 INCIDENTAL = ("mode", "reduced", "jobs", "scheduler", "absolute")
+PATH_FILES = {".npz": "NumPy", ".mat": "MATLAB", ".csv": "Table"}
 COMPARING = next(kind for kind, analysis in ANALYSES.items() if analysis.compares)
 
 
@@ -83,6 +85,7 @@ class SimulationPanel(Panel):
         )
         self.answers = AnswerTable("Answers", 4.5)
         self.follow_up_button = self.notice.add_button("")
+        self.paths_button = self.notice.add_button("Save all paths…")
         self.delete_button = self.notice.add_button("Delete this run")
         self.details = AnswerTable("Margins and hot spots", 3.5)
         self.strength = Section("Strength", controls.strength)
@@ -98,6 +101,9 @@ class SimulationPanel(Panel):
         self.channels.changed.connect(lambda: self.board.start_over())
         self.channels.changed.connect(self.show_state)
         self.follow_up_button.clicked.connect(lambda: self.apply_options({"mode": self._follow_up}))
+        self.paths_button.clicked.connect(
+            lambda: choose_destination(self, "Save all paths", "paths", PATH_FILES, self.save_paths)
+        )
         self.delete_button.clicked.connect(self._delete_run)
         upper = controls.limits.fields["limits"]
         upper.changed.connect(lambda: upper.set_hint(""))
@@ -198,6 +204,7 @@ class SimulationPanel(Panel):
             self.channels.offer("Path", [str(i + 1) for i in range(paths)])
         found = self._description(mode)
         self.answers.set_table(*(found.tables()[0] if found.run else ([], [])))
+        self.paths_button.setVisible(analysis.compares and self._models_of(found.run) is not None)
         self._show_outcome(found)
         horizons = {rom.horizon for rom in self._limiting()} - {None}
         wanted = (self._input(), self.controls.t_end.entered(), horizons)
@@ -360,6 +367,33 @@ class SimulationPanel(Panel):
             lane=MODEL_LANE,
         )
         self.board.start_over()
+
+    def _models_of(self, run: engine.Run | None) -> list[engine.Model] | None:
+        """Those of a finished run, if the project still has them all."""
+        if run is None or run.stale or run is self._live or self.document.model is None:
+            return None
+        entries = [self.document.entry(name) for name in run.reduced]
+        roms = [entry.reduction.model for entry in entries if entry is not None]
+        return [self.document.model] * run.full + roms if len(roms) == len(entries) else None
+
+    def save_paths(self, path: Path) -> None:
+        """No run keeps its paths, so they are drawn again from its seed."""
+        found = self._description(COMPARING)
+        if (models := self._models_of(found.run)) is None:
+            return
+
+        def write() -> None:
+            with engine.saving_paths(path) as on_paths:
+                keywords = {**found.repetition(), "on_paths": on_paths}
+                if found.compute(models[0], models[1:], keywords).paths < keywords["paths"]:
+                    raise engine.CancelledError
+
+        def tell(_: None) -> None:
+            self.notice.set_text(f"Saved all paths as {path.name}.", "good")
+
+        self.jobs.start(
+            "paths", "Saving the paths", write, tell, on_error=self.fail, lane=MODEL_LANE
+        )
 
     def fail(self, error: engine.StochMORError) -> None:
         self.controls.locate(error)

@@ -1,6 +1,7 @@
 """The command of each of ``engine.results.ANALYSES``, made from what that declares."""
 
 import argparse
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,16 @@ import engine
 from engine.cli.flags import add_flags, given
 from engine.cli.model_flags import add_model_arguments, open_model
 from engine.cli.output import Outcome, as_text
-from engine.cli.saving import add_save_project, entry_for, save_project, table_path
+from engine.cli.saving import (
+    add_save_project,
+    entry_for,
+    file_path,
+    is_same_file,
+    save_project,
+    table_path,
+)
 from engine.files.writers.field import check_field_path
+from engine.files.writers.paths import PATH_SUFFIXES
 from engine.options import NOISE_PARAMETERS
 from engine.results import ANALYSES
 
@@ -43,6 +52,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     if analysis.has_fields:
         purpose = "Save the results at every node, as .vtu for ParaView or as .csv."
         parser.add_argument("--field", metavar="FILE", help=purpose)
+    if analysis.compares:
+        parser.add_argument(
+            "--save-paths",
+            type=file_path("file of paths", *PATH_SUFFIXES),
+            metavar="FILE",
+            help="Save every path of every output, of each model, as .npz, .mat or .csv.",
+        )
     add_save_project(parser)
 
 
@@ -56,7 +72,13 @@ def run(args: argparse.Namespace) -> Outcome:
     paths = [args.roms] if isinstance(args.roms, str) else args.roms
     roms, stems = list(map(engine.load_reduced, paths)), [Path(path).stem for path in paths]
     names = tuple(x if stems.count(x) == 1 else f"{x} ({k})" for k, x in enumerate(stems, 1))
-    result = analysis.compute(model, roms, keywords | machine)
+    with ExitStack() as stack:
+        if analysis.compares and args.save_paths:
+            inputs = [args.model, *args.further_files, *paths]
+            if any(is_same_file(args.save_paths, path) for path in inputs):
+                raise engine.InputError(f"--save-paths {args.save_paths} would overwrite a model.")
+            machine["on_paths"] = stack.enter_context(engine.saving_paths(args.save_paths))
+        result = analysis.compute(model, roms, keywords | machine)
     record = engine.Run(analysis.kind, result, keywords, names)
     description, warnings = analysis(record, model), list(result.warnings)
     for name in (name for name in analysis.exports if getattr(args, name)):

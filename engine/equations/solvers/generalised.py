@@ -67,13 +67,15 @@ def is_mean_square_stable(backend: Backend, noise: NoiseTerms) -> bool | None:
     return True if proved else None
 
 
-def noise_radius(backend: Backend, noise: NoiseTerms) -> SpectralRadius:
+def noise_radius(backend: Backend, noise: NoiseTerms, tolerance: float = 1e-7) -> SpectralRadius:
     """That of X ↦ −L_A⁻¹(Σ N'_k X N'_kᵀ), with the seen part of its eigenmatrix."""
     if not noise:
         return SpectralRadius(0.0, 0.0, np.zeros((0, 0)))
     noise_map = _noise_map(backend, noise)
     start = noise_map(np.eye(noise.shape[1]))
-    return perron_root(noise_map, start) if start.any() else SpectralRadius(0.0, 0.0, start)
+    if not start.any():
+        return SpectralRadius(0.0, 0.0, start)
+    return perron_root(noise_map, start, tolerance)
 
 
 def _noise_map(backend: Backend, noise: NoiseTerms) -> Callable[[Array], Array]:

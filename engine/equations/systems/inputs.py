@@ -15,6 +15,7 @@ from engine.equations.time_base import time_base
 from engine.errors import InputError
 from engine.linalg.arrays import Array, Matrix, dense, nonzeros
 from engine.linalg.resolvent import SystemMatrices
+from engine.model.cache import kept_with
 from engine.model.covariance import noise_factor
 from engine.model.system import Model
 
@@ -57,11 +58,11 @@ class InputLayout:
 
     def channels(self, model: Model) -> list[Matrix]:
         """The N'_k; none if they are all zero."""
-        N = [(i, Ni) for i, Ni in enumerate(model.N) if nonzeros(Ni)]
-        if not all(sp.issparse(Ni) for _, Ni in N):
-            N = [(i, dense(Ni)) for i, Ni in N]
-        mixed = [sum(column[i] * Ni for i, Ni in N) for column in self.L.T] if N else []
-        return mixed if any(map(nonzeros, mixed)) else []
+        if not model.N:
+            return []
+        key = "channels", self.L.tobytes()
+        mixed = kept_with(model, key, lambda: mixed_channels(model.N, self.L, model.states))
+        return list(mixed) if any(map(nonzeros, mixed)) else []
 
     def terms(self, model: Model) -> SystemMatrices:
         """Those of the one problem, which is in continuous time."""
@@ -86,7 +87,7 @@ class InputLayout:
         back = self.back
         N = np.zeros((len(fom.N), rom.order, rom.order))
         if len(rom.N):
-            N = np.einsum("ki,kab->iab", back, rom.N)
+            N = np.tensordot(back, rom.N, (0, 0))
         return replace(
             fom,
             A=rom.A,
@@ -101,6 +102,26 @@ class InputLayout:
             dofs=0,
             name=f"{(named or fom).name or 'Model'}, order {rom.order}",
         )
+
+
+def mixed_channels(N: Sequence[Matrix], L: Array, n: int) -> list[Matrix]:
+    """The N'_k = Σ L_ik N_i, by one product. They are sparse unless an N_i is dense."""
+    if not len(N):
+        return [sp.csr_array((n, n))] * L.shape[1]
+    if not all(sp.issparse(Ni) or not Ni.any() for Ni in N):
+        return list(np.tensordot(L, np.array([dense(Ni) for Ni in N]), (0, 0)))
+    parts = [sp.coo_array(Ni) for Ni in N]
+    flat = np.concatenate([X.row.astype(np.int64) * n + X.col for X in parts])
+    places, which = np.unique(flat, return_inverse=True)
+    channel = np.repeat(np.arange(len(N)), [X.nnz for X in parts])
+    values = sp.csr_array(
+        (np.concatenate([X.data for X in parts]), (channel, which)), (len(N), len(places))
+    )
+    mixed = sp.csr_array(L.T) @ values
+    spans = map(slice, mixed.indptr[:-1], mixed.indptr[1:])
+    return [
+        sp.csr_array((mixed.data[k], np.divmod(places[mixed.indices[k]], n)), (n, n)) for k in spans
+    ]
 
 
 def _explicit(

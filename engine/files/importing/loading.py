@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.analysis.fluctuation import largest_stable_scale
+from engine.analysis.fluctuation import bisected_limit, largest_stable_scale
 from engine.errors import InputError, Notice
 from engine.files.importing import assembly
 from engine.files.importing.cases import read_cases
@@ -33,6 +33,7 @@ from engine.linalg.arrays import Matrix, nonzeros, real_matrix
 from engine.model import cases as load_cases
 from engine.model import noise
 from engine.model.spectra import Spectrum
+from engine.model.stratonovich import from_stratonovich, marked
 from engine.model.structures.origin import origin_of, traceable, with_origin
 from engine.model.structures.positions import Positions
 from engine.model.structures.structural_model import structural_model
@@ -224,6 +225,7 @@ def add_noise(
     noise_matrices: Sequence[Any] | str | PathLike[str] | None = None,
     fluctuation: float | None = None,
     fluctuating: str | None = None,
+    stratonovich: bool = False,
     covariance: Any = None,
     correlation_time: float | Sequence[float] | None = None,
     spectrum: Any = None,
@@ -241,6 +243,8 @@ def add_noise(
     ``covariance`` then replaces K for all channels, as a matrix or as text like ``"1 0; 0 2"``.
     ``correlation_time``, one for all channels or one for each, colours the additive noise.
     So does ``spectrum``: a one-sided density as ``read_spectrum`` takes it, or a list of them.
+
+    With ``stratonovich`` all multiplicative noise is meant in that sense, and A becomes Itô's.
 
     ``cases`` are load cases, each as text like ``"qual: base=z level=3 duration=60"`` or as a
     mapping with those keys and a ``name``. ``only_case`` keeps the one of that name.
@@ -271,11 +275,14 @@ def add_noise(
         raise InputError(f"Say how strongly {fluctuating} fluctuates: give σ too.", "fluctuation")
     if covariance is not None:
         model = noise.with_covariance(model, covariance, tell)
+    if stratonovich:
+        model = from_stratonovich(model)
     if correlation_time is not None:
         model = noise.with_correlation_time(model, correlation_time, D2)
     model = with_origin(model, origin)
     model = load_cases.with_cases(model, tests) if tests else model
-    return model if only_case is None else load_cases.only_case(model, only_case)
+    model = model if only_case is None else load_cases.only_case(model, only_case)
+    return marked(model) if stratonovich else model
 
 
 def fluctuation_limit(model: Model, **noise_options: Any) -> float:
@@ -285,7 +292,14 @@ def fluctuation_limit(model: Model, **noise_options: Any) -> float:
     """
     noise_options.update(fluctuation=1.0, correlation_time=None, cases=None, only_case=None)
     noise_options.update(on_notice=lambda notice: None)
-    return largest_stable_scale(add_noise(model, **noise_options))
+
+    def noisy(**changes: Any) -> Model:
+        return add_noise(model, **(noise_options | changes))
+
+    limit = largest_stable_scale(noisy(stratonovich=False))
+    if not noise_options.get("stratonovich") or not 0 < limit < float("inf"):
+        return limit
+    return bisected_limit(lambda sigma: noisy(fluctuation=sigma), limit)
 
 
 def load_structure(

@@ -36,6 +36,7 @@ from engine.model.spectra.filter import LoadFilter
 from engine.model.structures.modal_results import ModalResults
 from engine.model.system import Model
 from engine.reduction.result import History, Reduction
+from engine.reliability.expectation.result import Estimate
 from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
 from engine.simulation.excitation.inputs import Signal
 from engine.simulation.study import Comparison, Exceedance, Outputs, Quantiles, Study
@@ -66,6 +67,7 @@ RECORDS: Mapping[str, type] = {
     "material": Material,
     "section": Section,
     "rigid_body": RigidBody,
+    "estimate": Estimate,
     "risk": Risk,
     "risk_history": RiskHistory,
     "risk_curve": RiskCurve,

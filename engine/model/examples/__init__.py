@@ -10,6 +10,7 @@ from typing import Any
 from engine.errors import InputError
 from engine.model.covariance import parse_matrix
 from engine.model.examples.bracket import bracket, shaker
+from engine.model.examples.many_channels import basket, random_field
 from engine.model.examples.plate import plate
 from engine.model.examples.tower import tower
 from engine.model.examples.wave import OBSERVABLE, additive_wave, multiplicative_wave
@@ -103,6 +104,27 @@ EXAMPLES: Mapping[str, Example] = MappingProxyType(
                 Parameter("direction", "Shaken along", "z", ("x", "y", "z")),
             ),
             shaker,
+        ),
+        "basket": Example(
+            "Basket of assets",
+            "The mean of correlated prices that grow, for a horizon or the price of an option.",
+            (
+                Parameter("size", "Assets", 50),
+                Parameter("rate", "Interest rate r", 0.03),
+                Parameter("correlation", "Correlation", 0.3),
+            ),
+            basket,
+        ),
+        "random-field": Example(
+            "Heat under a random field",
+            "A heated sheet whose cooling varies at random in space and time, in many channels.",
+            (
+                Parameter("size", "States n", 2500),
+                Parameter("channels", "Noise channels", 30),
+                Parameter("intensity", "Noise intensity σ", 3.0),
+                Parameter("length", "Correlation length", 0.3),
+            ),
+            random_field,
         ),
     }
 )

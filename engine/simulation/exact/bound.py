@@ -3,12 +3,18 @@
 import numpy as np
 
 from engine.analysis import measure_error
+from engine.analysis.horizon import horizon_norm
+from engine.equations.systems.weights import Weights
 from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.arrays import Array
+from engine.model.system import Model
 from engine.monitor import report
+from engine.preparation.pipeline import prepare
 from engine.simulation.exact.moments import integrate_moments
 from engine.simulation.problem import SimulationProblem
 from engine.simulation.schemes.sampling import feedthrough, noise_feedthrough
+
+_RESOLVED = 0.01  # of an error: what a truncated model may lack, and still stand in
 
 
 def error_bounds(
@@ -30,15 +36,14 @@ def error_bounds(
     squares = np.sum((free[:1] - free[1:]) ** 2, axis=2)
     if problem.multiplicative and any(model.x0 is not None for model in problem.models):
         moments = integrate_moments(problem, free, float(np.abs(free).max()), forced=False)
-        if moments is None:
-            return bounds, [
-                Notice(
-                    "There is no bound: with x0 and multiplicative noise it needs the moment "
-                    "equations, and this model is too large or too stiff for them.",
-                    "no-bound",
-                )
-            ]
-        squares += np.sum(moments.error_variances, axis=2)
+        try:
+            squares = (
+                np.array([_free_squares(problem, rom) for rom in roms])
+                if moments is None
+                else squares + np.sum(moments.error_variances, axis=2)
+            )
+        except (InputError, NoResultError) as error:
+            return bounds, [Notice(f"There is no bound. {error}", "no-bound")]
     norm = float(np.linalg.norm(problem.u[:-1]))
     if not problem.discrete:
         norm = problem.control.norm(problem.steps << problem.input_halvings)
@@ -47,6 +52,9 @@ def error_bounds(
         if problem.is_past(rom.horizon):  # which has a warning of its own
             continue
         report("Computing the error bound", index / len(roms))
+        if not full.inputs and all(m.B2 is None and m.D2 is None for m in (full, rom)):
+            bounds[index] = float(np.sqrt(squares[index].max()))  # x0 is the only source
+            continue
         try:
             errors = measure_error(full, rom)
         except (InputError, NoResultError) as error:
@@ -62,3 +70,15 @@ def error_bounds(
             + np.linalg.norm(direct, axis=1).max()
         )
     return bounds, list(dict.fromkeys(warnings))
+
+
+def _free_squares(problem: SimulationProblem, rom: Model) -> list[float]:
+    """The largest mean square error of the free response, by the steps of a horizon's Gramians."""
+    norm = horizon_norm(problem.given[0], problem.control.t_end, Weights())
+    error = float(norm.free_errors(prepare(rom).model).max())
+    if not norm.reference.horizon_error <= _RESOLVED * error * np.sqrt(problem.control.t_end):
+        raise NoResultError(
+            "With x0 and multiplicative noise it needs the moment equations, and this model is too "
+            "large or too stiff for them."
+        )
+    return [error**2]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.linalg.arrays import Array
+from engine.simulation.excitation.increments import GivenNoise
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.peaks.watcher import NEVER, Watch, Watcher
 from engine.simulation.runner.histogram import BINS, Binning
@@ -29,6 +30,11 @@ class Plan:
     watch: Watch | None
     seed: int
     paths: int
+    increments: Array | None = None
+    """The user's own, as [step, channel, path]."""
+    discrete: bool = False
+    keeps_paths: bool = False
+    """Whether each tally holds all its paths as ``samples``."""
 
     @property
     def batches(self) -> int:
@@ -43,10 +49,14 @@ class Plan:
     def run(self, index: int) -> "Tally":
         size = self.sampler.batch_size
         paths = min(size, self.paths - index * size)
-        tally = Tally(self, paths, 0 if index else min(paths, _SAMPLE_PATHS))
+        samples = paths if self.keeps_paths else 0 if index else min(paths, _SAMPLE_PATHS)
+        tally, noise = Tally(self, paths, samples), self.noise
+        if self.increments is not None:
+            given = self.increments[..., index * size : index * size + paths]
+            noise = GivenNoise.of(noise, given, self.t[1], self.discrete)
         recorder, rng = _Recorder(self, tally, index), generator(self.seed, 0, index)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            for deviations in self.sampler.sample(self.noise, rng, paths, tally.watch):
+            for deviations in self.sampler.sample(noise, rng, paths, tally.watch):
                 recorder.add(deviations)
             return recorder.finish()
 
@@ -70,12 +80,14 @@ class Tally:
         """The paths that first leave the limits at each time, by output and then by any."""
         self.peaks = np.zeros((2, models, outputs))
         """The sums of max |y| and of its square."""
+        self.energies = np.zeros((2, models, outputs))
+        """The sums of each path's average of y² − (E y)² over the horizon, and of its square."""
         self.squares = np.zeros((models, outputs))
         """With the peaks: the sum of y²'s average over the grid on which they are watched."""
 
     def merge(self, other: "Tally") -> None:
         if not self.paths:
-            self.samples = other.samples
+            self.samples = other.samples[..., :_SAMPLE_PATHS].copy()
         self.paths += other.paths
         self.watch.seconds += other.watch.seconds
         self.outputs += other.outputs
@@ -85,6 +97,7 @@ class Tally:
         np.maximum(self.largest, other.largest, out=self.largest)
         self.exits += other.exits
         self.peaks += other.peaks
+        self.energies += other.energies
         self.squares += other.squares
 
 
@@ -109,6 +122,9 @@ class _Recorder:
     def __init__(self, plan: Plan, tally: Tally, index: int) -> None:
         self.plan, self.tally, self.time, self.points = plan, tally, 0, 0
         self.centres = plan.centres[..., None]
+        self.weights = np.full(len(plan.t), 1 / (len(plan.t) - 1))
+        self.weights[[0, -1]] /= 2
+        self.energies = np.zeros((*tally.squares.shape, tally.paths))
         self.watchers = []
         if plan.watch is not None:
             seed = int(generator(plan.seed, 2, index).integers(2**63))
@@ -133,6 +149,12 @@ class _Recorder:
             _sums(Y, tally.outputs[:, model, now])
             check_squares(tally.outputs[1, model, now], plan.t[now])
             tally.samples[model, now] = Y[..., : tally.samples.shape[3]]
+            weights = self.weights[now]
+            self.energies[model] += np.einsum("top,top->op", Y, Y) * self.weights[1]
+            for end in np.flatnonzero(weights != self.weights[1]):
+                self.energies[model] -= weights[end] * Y[end] ** 2
+            doubled = 2 * plan.means[model, now].T * weights
+            self.energies[model] += (doubled[:, None] @ Y.transpose(1, 0, 2))[:, 0]
             if model:
                 self._add_errors(model, full - Y, now)
         rows, which = plan.binning.rows(now.start, len(full))
@@ -154,6 +176,7 @@ class _Recorder:
 
     def finish(self) -> Tally:
         tally, intervals = self.tally, self.points - 1
+        _sums(self.energies, tally.energies)
         for model, watcher in enumerate(self.watchers):
             watcher.scan(last=True)
             stride = intervals // (self.time - 1)

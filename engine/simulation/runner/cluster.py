@@ -61,7 +61,7 @@ def on_cluster(plan: Batches[T_co], client: Any) -> Generator[T_co, None, None]:
                 parallel = Parallel(-1, return_as="generator", batch_size=1)
             # Told of a single thread, joblib would run the batches here instead of there.
             config["backend"].effective_n_jobs = lambda _, jobs=workers: max(jobs, 2)
-            for wave in waves(done, plan.batches, workers):
+            for wave in waves(done, plan, workers):
                 with _results(parallel, client, plan, wave) as results:
                     for result in results:
                         done, failures = done + 1, 0

@@ -1,13 +1,15 @@
 """Running the batches on this machine's cores."""
 
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from typing import Protocol, TypeVar
 
 from joblib import Parallel, delayed
 
 from engine.errors import StochMORError
 from engine.monitor import Monitor, checkpoint, current
+from engine.simulation.runner.processes import Helpers
 
 T_co = TypeVar("T_co", covariant=True)
 _BATCHES_AHEAD = 16  # for each worker: enough to keep it busy, and few enough to hold
@@ -22,10 +24,11 @@ class Batches(Protocol[T_co]):
     def run(self, index: int) -> T_co: ...
 
 
-def waves(first: int, batches: int, workers: int) -> Iterator[range]:
+def waves(first: int, plan: Batches[T_co], workers: int) -> Iterator[range]:
     """joblib runs ahead of its consumer, so it gets only as many batches as may pile up."""
-    for start in range(first, batches, _BATCHES_AHEAD * workers):
-        yield range(start, min(start + _BATCHES_AHEAD * workers, batches))
+    size = workers * (2 if getattr(plan, "keeps_paths", False) else _BATCHES_AHEAD)
+    for start in range(first, plan.batches, size):
+        yield range(start, min(start + size, plan.batches))
 
 
 class _Follower(Monitor):
@@ -40,12 +43,12 @@ class _Follower(Monitor):
         return self._stop.is_set() or (self._leader is not None and self._leader.cancelled)
 
 
-def _attempt(plan: Batches[T_co], index: int, monitor: Monitor) -> T_co | StochMORError:
+def _attempt(run: Callable[[int], T_co], index: int, monitor: Monitor) -> T_co | StochMORError:
     """An error comes back as a value, so that the first in order is raised for any ``jobs``."""
     try:
         with monitor:
             checkpoint()
-            return plan.run(index)
+            return run(index)
     except StochMORError as error:
         return error
 
@@ -53,14 +56,18 @@ def _attempt(plan: Batches[T_co], index: int, monitor: Monitor) -> T_co | StochM
 def on_threads(plan: Batches[T_co], jobs: int) -> Generator[T_co, None, None]:
     """The batches' results in order. No worker is still busy when this ends."""
     leader, jobs = current(), min(jobs, plan.batches)
-    stop = threading.Event()
-    with Parallel(jobs, backend="threading", return_as="generator", batch_size=1) as parallel:
-        for wave in waves(0, plan.batches, jobs):
-            results = parallel(delayed(_attempt)(plan, i, _Follower(leader, stop)) for i in wave)
+    stop, attempt = threading.Event(), delayed(_attempt)
+    with (
+        closing(Helpers(plan.run, plan.batches, jobs)) as helpers,
+        Parallel(jobs, backend="threading", return_as="generator", batch_size=1) as parallel,
+    ):
+        for wave in waves(0, plan, jobs):
+            results = parallel(attempt(helpers.run, i, _Follower(leader, stop)) for i in wave)
             try:
-                for result in results:
+                for done, result in enumerate(results, wave.start + 1):
                     if isinstance(result, StochMORError):
                         raise result
+                    helpers.consider(done)
                     yield result
             except BaseException:
                 stop.set()

@@ -70,8 +70,8 @@ class GeneralStepper:
 
         def advance(step: int, noise: Array, out: Array) -> None:
             for mean, values in zip(midpoints[step], noise, strict=True):
-                V = self.diffusion.directions(state[columns] + mean[:, None])
-                np.einsum("krp,lkp->lrp", V, values, out=forces.reshape(len(values), -1, paths))
+                kicks = self.diffusion.kick(state[columns] + mean[:, None], values)
+                forces[:] = kicks.reshape(forces.shape)
                 state[:] = self.matrix @ stack
             np.matmul(self.C, state, out=out)
 

@@ -112,9 +112,9 @@ class RecursionSampler:
                     ):
                         checkpoint()
                         y += model.C @ x
-                        V = diffusion.directions(x[diffusion.columns] + mean[:, None])
+                        kick = diffusion.kick(x[diffusion.columns] + mean[:, None], w)
                         x = model.A @ x
-                        x[diffusion.rows] += np.einsum("krp,kp->rp", V, w)
+                        x[diffusion.rows] += kick
                         x = solve(x)
                 states[index] = x
                 outputs.append(Y)

@@ -126,9 +126,9 @@ class TrapezoidalStepper:
                 checkpoint()
                 middle = solvers[length](E @ mean + self.sources @ w / 2)
                 mean[:] = 2 * middle - mean
-                V = diffusion.directions((state + middle[:, None])[diffusion.columns])
+                seen = (state + middle[:, None])[diffusion.columns]
                 z = 2 * (E @ state)
-                z[diffusion.rows] += np.einsum("krp,kp->rp", V, np.sqrt(length) * values[0])
+                z[diffusion.rows] += diffusion.kick(seen, np.sqrt(length) * values[0])
                 np.subtract(solvers[length](z), state, out=state)
             out[: model.outputs] = model.C @ state
             out[model.outputs :] = self.gains.rows @ state

@@ -15,25 +15,35 @@ from engine.preparation.compression.first_order.growth import grow, on_grid
 from engine.preparation.compression.first_order.projections import Level, stable_projection
 
 _MOST_DIRECTIONS = 600
+_MOST_PUSHES = 16  # the strongest of the directions in which many channels push
+_ROUGH, _CLEARANCE = (
+    1e-3,
+    10,
+)  # for a verdict: a radius's error, and its moves that must fit under 1
 _LAST_MOVE = 3e-4  # the last move of a radius that is shown with three digits
 _NEARLY_LAST_MOVE = 1e-3  # from here on, the costlier search for directions pays
 
 
-def estimated_radius(start: Basis, factors: ShiftedFactors) -> SpectralRadius:
+def estimated_radius(
+    start: Basis, factors: ShiftedFactors, verdict: bool = False
+) -> SpectralRadius:
     """The radius on a space that grows towards the eigenmatrices, until it stays put.
 
     Random directions join first, because the inputs may not excite the least stable states. A
     cheap step then finds where those lie, and a thorough one resolves the loop through them.
+    For a ``verdict`` alone, it is enough that the radius lies far under 1 beside its last moves.
     """
     basis, source = start.copy(), start.source
     F = source.E @ np.random.default_rng(0).standard_normal((source.states, 2))
     basis.add(np.hstack([F, factors.solve(0, F), factors.solve(-source.fastest_rate, F)]))
-    before, thorough = np.inf, False
+    before, moved, thorough = np.inf, np.inf, False
     for step in range(25):
         report(f"Estimating the stability margin: {basis.size} directions")
         level = stable_projection(basis.copy())
-        root = noise_radius(level.system.backend, level.system.noise)
-        moved, before = abs(root.value - before), root.value
+        root = noise_radius(level.system.backend, level.system.noise, _ROUGH if verdict else 1e-7)
+        earlier, moved, before = moved, abs(root.value - before), root.value
+        if verdict and root.is_known and _CLEARANCE * max(moved, earlier / 3, _ROUGH) < 1 - before:
+            return root
         if not root.value or (thorough and moved <= _LAST_MOVE * root.value):
             return root
         if basis.size >= _MOST_DIRECTIONS:
@@ -52,6 +62,8 @@ def _add_leading_states(basis: Basis, factors: ShiftedFactors, level: Level, X: 
     rate = np.linalg.norm(system.A @ lead) / np.linalg.norm(lead)
     states = level.space.lift(system.map.V(Z))
     F = np.hstack([N @ states for N in source.N])
+    if F.shape[1] > _MOST_PUSHES:
+        F = F @ np.linalg.eigh(F.T @ F)[1][:, -_MOST_PUSHES:]
     shifts = on_grid(np.array([rate, 8 * rate]))
     basis.add(np.hstack([F, source.A @ states, *(factors.solve(-s.real, F) for s in shifts)]))
 

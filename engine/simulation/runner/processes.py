@@ -1,0 +1,127 @@
+"""Helper processes, for a long run whose threads would queue for Python's lock.
+
+A thread hands its batch to a helper that is ready, and else runs it itself. So nothing waits for a
+helper to start, and one that fails costs only time. A helper is this program, started anew with a
+pipe. Unlike ``multiprocessing``, that never runs the user's script again, and works when frozen.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from joblib import wrap_non_picklable_objects
+
+from engine.monitor import checkpoint
+
+_WARM_UP = 0.5  # seconds on threads, which show how well they share the cores
+_WORTH_STARTING = 2.5  # seconds of work that are left, on one core
+_BUSY_ENOUGH = 0.9  # of the threads' time
+_LARGEST_PLAN = 2**28  # bytes, for all the helpers
+_MOST_HELPERS = 31
+_POLL = 0.05  # seconds
+
+
+class Helpers:
+    """Starts its processes only when the clock says so, which changes no result."""
+
+    def __init__(self, run: Callable[[int], Any], batches: int, jobs: int) -> None:
+        self._run, self._batches, self._jobs = run, batches, jobs
+        self._began, self._used = time.perf_counter(), time.process_time()
+        self._ready: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._all: list[subprocess.Popen[bytes]] = []
+        self._decided = jobs < 2
+
+    def consider(self, done: int) -> None:
+        seconds, used = time.perf_counter() - self._began, time.process_time() - self._used
+        if self._decided or seconds < _WARM_UP:
+            return
+        # A run without an end has no work left to tell, so it is judged by its length so far.
+        left = min(used * (self._batches / done - 1), 4 * used if self._batches > 2**30 else 1e9)
+        if left > _WORTH_STARTING and used < _BUSY_ENOUGH * self._jobs * seconds:
+            self._decided = True
+            self.start(min(self._jobs, os.cpu_count() or 1, _MOST_HELPERS + 1) - 1)
+
+    def start(self, count: int) -> None:
+        with suppress(OSError, pickle.PicklingError, TypeError, AttributeError, RuntimeError):
+            plan = pickle.dumps(wrap_non_picklable_objects(self._run, keep_wrapper=False))
+            for _ in range(min(count, _LARGEST_PLAN // len(plan))):
+                self._all.append(process := _started())
+                threading.Thread(target=self._brief, args=(process, plan), daemon=True).start()
+
+    def run(self, index: int) -> Any:
+        try:
+            process = self._ready.get_nowait()
+        except queue.Empty:
+            return self._run(index)
+        answer: Future[Any] = Future()
+        asking = threading.Thread(
+            target=lambda: answer.set_result(_ask(process, index)), daemon=True
+        )
+        asking.start()
+        while not wait([answer], _POLL).done:
+            checkpoint()
+        if answer.result() is None:
+            return self._run(index)
+        self._ready.put(process)
+        return answer.result()
+
+    def close(self) -> None:
+        for process in self._all:
+            process.kill()
+        for process in self._all:
+            process.wait()
+            for pipe in filter(None, (process.stdin, process.stdout)):
+                with suppress(OSError):
+                    pipe.close()
+
+    def _brief(self, process: "subprocess.Popen[bytes]", plan: bytes) -> None:
+        if _ask(process, plan):
+            self._ready.put(process)
+
+
+def _started() -> "subprocess.Popen[bytes]":
+    command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
+    if getattr(sys, "frozen", False):
+        command = [str(Path(sys.executable).with_stem("stochmor-cli")), "--serve-batches"]
+    limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | limits | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+
+
+def _ask(process: "subprocess.Popen[bytes]", question: object) -> Any:
+    """``None`` if the helper has gone. An error of the batch shows again where it is repeated."""
+    assert process.stdin is not None
+    assert process.stdout is not None
+    try:
+        pickle.dump(question, process.stdin)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
+    except Exception:
+        return None
+
+
+def serve() -> None:
+    """The helper's side: read a plan, then answer the numbers of batches until the pipe ends."""
+    with open(0, "rb", closefd=False) as questions, open(os.dup(1), "wb") as answers:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a user's function may print
+        run, answer = pickle.loads(pickle.load(questions)), True
+        with suppress(EOFError):
+            while True:
+                pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
+                answers.flush()
+                answer = run(pickle.load(questions))
