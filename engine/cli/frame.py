@@ -30,7 +30,7 @@ DONE, BAD_INPUT, NO_RESULT, INTERRUPTED = 0, 2, 3, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``stochmor-cli`` and return its exit status."""
-    if argv is None and sys.argv[1:] == ["--serve-batches"]:  # as a helper of an installed app
+    if argv is None and sys.argv[1:] == ["serve-batches"]:  # as a helper of an installed app
         import_module("engine.simulation.runner.processes").serve()
         return DONE
     for name in ("stdout", "stderr"):

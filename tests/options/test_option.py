@@ -27,7 +27,7 @@ ALL = {**LOADING, **STRUCTURE, **NOISE, **REDUCTION, **SIMULATION, **RISK}
     ("function", "options", "others"),
     [
         ("reduce", REDUCTION, "model start"),
-        ("simulate", SIMULATION, "model reduced noise_parameters limits"),
+        ("simulate", SIMULATION, "model reduced noise_parameters limits on_paths"),
         ("stationary", STATIONARY, "model rom"),
         ("risk", RISK, "model rom noise_parameters"),
         ("add_noise", NOISE, "model on_notice"),

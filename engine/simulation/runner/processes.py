@@ -91,7 +91,7 @@ class Helpers:
 def _started() -> "subprocess.Popen[bytes]":
     command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
     if getattr(sys, "frozen", False):
-        command = [str(Path(sys.executable).with_stem("stochmor-cli")), "--serve-batches"]
+        command = [str(Path(sys.executable).with_stem("stochmor-cli")), "serve-batches"]
     limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     return subprocess.Popen(
         command,
