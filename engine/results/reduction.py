@@ -19,7 +19,7 @@ _KEYS = (
     *("order", "orders", "norm", "error", "relative_error", "initial_error", "control_error"),
     *("noise_error", "gain_error", "below_floor", "accuracy", "stable", "converged", "cancelled"),
     *("iterations", "optimality_residual", "seconds", "kept_states", "horizon", "error_is_bound"),
-    *("measured_on", "filter_misfit_by_output", "band", "match_dc_gain"),
+    *("measured_on", "filter_misfit_by_output", "band", "match_dc_gain", "final_error"),
 )
 _CONDITIONS = ("(a) outputs", "(b) projection", "(c) noise terms", "(d) inputs")
 
@@ -78,6 +78,7 @@ class ReductionDescription(Description):
         "E0, initial state": "The L² error of the free response.",
         "E1, inputs": "The inputs add at most E1 ‖u‖ to the mean output error.",
         "E2, additive noise": "The noise adds at most E2 to the mean output error.",
+        "Error at T": "The RMS error at the end of the horizon, from x0 and the additive noise.",
         "Steady-state gain error": "The error in the mean output under constant inputs.",
         "Relative gain error": "The same, as a share of the full model's gain.",
         "Accuracy of the error": "It rests on a compressed model, and may be off by this share.",
@@ -152,6 +153,7 @@ class ReductionDescription(Description):
             "E0, initial state": r.initial_error,
             "E1, inputs": r.control_error,
             "E2, additive noise": r.noise_error,
+            "Error at T": r.final_error,
             "Steady-state gain error": r.gain_error,
             "States kept exactly": r.kept_states,
             "Iterations": r.iterations,

@@ -10,6 +10,7 @@ import pytest
 
 import engine
 from engine.options import (
+    ESTIMATE,
     LOADING,
     NOISE,
     REDUCTION,
@@ -30,6 +31,7 @@ ALL = {**LOADING, **STRUCTURE, **NOISE, **REDUCTION, **SIMULATION, **RISK}
         ("simulate", SIMULATION, "model reduced noise_parameters limits on_paths"),
         ("stationary", STATIONARY, "model rom"),
         ("risk", RISK, "model rom noise_parameters"),
+        ("estimate", ESTIMATE, "model rom noise_parameters"),
         ("add_noise", NOISE, "model on_notice"),
         ("load_model", {**LOADING, **STRUCTURE}, "source on_notice noise_options"),
     ],

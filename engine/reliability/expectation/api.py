@@ -35,7 +35,7 @@ def estimate(
     model: Model,
     rom: Model | None = None,
     *,
-    quantity: str | PathFunction = "",
+    quantity: str | PathFunction | None = None,
     accuracy: float = 0.01,
     input: str | Signal | None = None,
     noise: str = "wiener",

@@ -30,7 +30,7 @@ class Functional:
     step: float | None
 
     @classmethod
-    def of(cls, given: str | PathFunction, outputs: int, step: float | None) -> "Functional":
+    def of(cls, given: str | PathFunction | None, outputs: int, step: float | None) -> "Functional":
         if isinstance(given, str):
             quantity = parse_quantity(given, outputs)
             return cls(quantity, np.unique(list(quantity.outputs.values())), step)
