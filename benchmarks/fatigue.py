@@ -63,7 +63,7 @@ def solid(name: str, clock: Clock) -> None:
             )
 
 
-def counting(clock: Clock) -> None:
+def counting(clock: Clock) -> tuple[float, float]:
     """An oscillator with 2 % damping, at 24 points a cycle, in the blocks of a simulation."""
     pole = np.exp((1j - 0.02) * 2 * np.pi / 24)
     noise = np.random.default_rng(0).standard_normal((256, 16384))
@@ -77,10 +77,12 @@ def counting(clock: Clock) -> None:
     for block in blocks:
         counter.add(block)
     ours, end = counter.totals().sum(), clock()
-    print(
-        f"Counting {Y.size:,} samples: {(middle - start) / (end - middle):.1f} times as fast as "
-        f"rainflow (target 10); the sums differ by {abs(ours / theirs - 1):.1e}"
-    )
+    return (middle - start) / (end - middle), abs(ours / theirs - 1)
+
+
+def count(clock: Clock) -> None:
+    ratio, gap = np.median([counting(clock) for _ in range(7)], axis=0)
+    print(f"Counting: {ratio:.1f} times as fast as rainflow (target 10); sums within {gap:.0e}")
 
 
 if __name__ == "__main__":
@@ -90,4 +92,4 @@ if __name__ == "__main__":
     args = parser.parse_args()
     timer = time.process_time if args.cpu else time.perf_counter
     for row in args.rows:
-        counting(timer) if row == "counting" else solid(row, timer)
+        count(timer) if row == "counting" else solid(row, timer)

@@ -20,7 +20,7 @@ _GROUPS, _PATHS, _BLOCK = 2, 256, 512  # paths in a group, and the least steps i
 _SAMPLES = 2048  # of all outputs in a block of one path
 _LEAST_CYCLES = 400  # in a path that stands for a longer one, so that its two ends matter little
 _DECAYS, _LONGEST_START = 3, 20_000  # decay times, and steps, that are run before counting
-_ROUND, _MOST_WORK = 4e8, 1e11  # in products: between two looks at the interval, and in all
+_ROUND, _MOST_WORK = 8e8, 6e10  # in products: between two looks at the interval, and in all
 _LONGEST_ROUND = 5000
 _NORMAL_QUANTILE = 1.965
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.linalg.arrays import Array
 
-_WORTH_A_PASS = 0.04  # cycles for each point; fewer wait for the next block
+_WORTH_A_PASS = 0.02  # cycles for each point; fewer wait for the next block
 
 
 def closed_cycles(points: Array, least: float = 0.0) -> tuple[Array, Array, Array]:
@@ -31,10 +31,18 @@ def closed_cycles(points: Array, least: float = 0.0) -> tuple[Array, Array, Arra
             ]
         if len(found) <= least * len(points):
             return np.concatenate(ranges), np.concatenate(starts), index
-        ranges.append(spans[found])
-        starts.append(index[found])
-        kept = np.ones(len(points), bool)
-        kept[found] = kept[found + 1] = False
+        kept, swing = np.ones(len(points), bool), points[found + 2]
+        while len(found):
+            ranges.append(spans[found])
+            starts.append(index[found])
+            kept[found] = kept[found + 1] = False
+            # One large swing closes all the cycles of a ringing that has died away before it.
+            found = np.maximum(found - 2, 0)
+            closes = (
+                (spans[found] <= spans[found - 1]) & (found > 0) & kept[found] & kept[found + 1]
+            )
+            closes &= spans[found] <= np.abs(swing - points[found + 1])
+            found, swing = found[closes], swing[closes]
         left = np.flatnonzero(kept)
         points, index = points[left], index[left]
 
@@ -58,11 +66,15 @@ class Counter:
         self._last = np.concatenate([self._last, samples[:, -2:]], axis=1)[:, -2:]
         places = np.searchsorted(second, first)
         points, owners = np.insert(late, places, early), np.insert(second, places, first)
-        closed, self._points, self._owners = self._merged(points, owners, _WORTH_A_PASS)
+        self._take(points, owners, _WORTH_A_PASS)
+
+    def _take(self, points: Array, owners: Array, least: float) -> None:
+        closed, self._points, self._owners = self._merged(points, owners, least)
         self._closed += closed
 
     def totals(self) -> Array:
         """For each signal, if it ended here."""
+        self._take(np.zeros(0), np.zeros(0, int), 0.0)
         closed, points, owners = self._merged(self._last[:, -1], np.arange(self._count))
         spans = np.nan_to_num(np.abs(np.diff(points)))
         return np.asarray(self._closed + closed + self._summed(spans, owners[:-1]) / 2)

@@ -24,6 +24,7 @@ from engine.files.readers.written.language import plain_numbers, with_numbers
 from engine.files.spectrum import read_spectra
 from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
+from engine.model.load_case import LoadCase
 from engine.model.spectra import Spectrum
 from engine.model.structures.massless import MOST_SEARCHED
 from engine.model.structures.origin import with_rebuild
@@ -316,7 +317,7 @@ def _prepared(recipe: Steps) -> Step:
     if modal and partial and "max_frequency" not in step.options:
         given = (_values(s, "spectrum", read_spectra)[0] for s in recipe if "spectrum" in s.options)
         tops = [spectrum.band[1] for spectra in given for spectrum in read_spectra(spectra)]
-        cases = [x for s in recipe if "cases" in s.options for x in read_cases(s.options["cases"])]
+        cases = [case for s in recipe if "cases" in s.options for case in _cases(s)[0]]
         tops += [case.spectrum.band[1] for case in cases if case.spectrum]
         top = max(filter(math.isfinite, tops), default=0.0)
         if top > step.derived.get("max_frequency", 0.0):
@@ -374,6 +375,9 @@ def _noisy(model: Model, step: Step, on_notice: Listener) -> tuple[Model, Step]:
     for key in options.keys() & readers.keys():
         options[key], files = _values(step, key, readers[key])
         held |= {key: files} if files else {}
+    if "cases" in options:
+        options["cases"], read = _cases(step)
+        held |= {"cases": read} if read else {}
     if _names(held) != _names(step.held):
         step = replace(step, held=held)
     return loading.add_noise(model, **options, on_notice=on_notice), step
@@ -390,6 +394,14 @@ def _values(step: Step, key: str, read: Callable[[str], Any]) -> tuple[Any, dict
     }
     values = [x for name, item in zip(names, items, strict=True) for x in files.get(name, [item])]
     return values if files else step.options[key], files
+
+
+def _cases(step: Step) -> tuple[list[LoadCase], dict[str, Any]]:
+    """The load cases, and by their texts those that may have read a spectrum from a file."""
+    items, earlier = _items(step.options["cases"]), step.held.get("cases", {})
+    cases = read_cases([earlier.get(x, x) if isinstance(x, str) else x for x in items])
+    pairs = zip(items, cases, strict=True)
+    return cases, {text: case for text, case in pairs if isinstance(text, str) and case.spectrum}
 
 
 def _names(held: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -422,9 +434,19 @@ def _renamed(entry: Any, old: Model, model: Model) -> Any:
             return entry
         rom = relabel(entry.reduction.model, **labels)
         return replace(entry, reduction=replace(entry.reduction, model=rom))
-    result = entry.result
-    repeated = {key: tuple(value) for key, value in labels.items() if hasattr(result, key)}
-    if hasattr(result, "load_names"):
-        names = dict(zip(old.noise_names, model.noise_names, strict=True))
-        repeated["load_names"] = tuple(names.get(name, name) for name in result.load_names)
-    return replace(entry, result=replace(result, **repeated)) if repeated else entry
+    result = _with_labels(
+        entry.result, labels, dict(zip(old.noise_names, model.noise_names, strict=True))
+    )
+    return entry if result is entry.result else replace(entry, result=result)
+
+
+def _with_labels(result: Any, labels: Mapping[str, Any], loads: Mapping[str, str]) -> Any:
+    own = getattr(result, "__dataclass_fields__", {})
+    changes = {key: tuple(value) for key, value in labels.items() if key in own}
+    if "load_names" in own:
+        changes["load_names"] = tuple(loads.get(name, name) for name in result.load_names)
+    if "cases" in own and result.cases:
+        changes["cases"] = tuple(_with_labels(case, labels, loads) for case in result.cases)
+    if "response" in own:
+        changes["response"] = _with_labels(result.response, labels, loads)
+    return replace(result, **changes) if changes else result

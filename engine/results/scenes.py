@@ -52,11 +52,18 @@ def placed_scene(structure: Structure, choices: Mapping[str, Any]) -> Scene:
     return mesh_scene(mesh, markers=markers, shaken=tuple(shaken)).ready()
 
 
-def model_scene(model: engine.Model) -> Scene | None:
-    """The part of a model that has a mesh, with its supports, loads, sensors and base."""
+def model_scene(model: engine.Model, source: object = None) -> Scene | None:
+    """The part of a model that has a mesh, with its supports, loads, sensors and base.
+
+    ``source`` is that of its recipe, which may be the name of an example.
+    """
+    from engine.model.examples.plate import plate_mesh
     from engine.model.labels import FORCE_INPUT
     from engine.model.structures.origin import origin_of, traceable
 
+    if source == "plate":  # the one example with a mesh that is no structure
+        mesh = plate_mesh(model.states)
+        return mesh_scene(mesh, markers={x.title(): at for x, at in mesh.node_sets.items()}).ready()
     origin = origin_of(traceable(model))
     if origin is None or origin.plant.mesh is None:
         return None

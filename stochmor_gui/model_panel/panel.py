@@ -131,7 +131,7 @@ class ModelPanel(Panel):
             mode = rows[0].row()
             self.part.draw(lambda: scenes.mode_scene(model, mode), MODEL_LANE)
         elif facts.structure is None:
-            self.part.draw(lambda: scenes.model_scene(model))
+            self.part.draw(lambda: scenes.model_scene(model, facts.source))
 
     def has_options(self, options: Mapping[str, Any]) -> bool:
         return options.keys() <= {*LOADING, *STRUCTURE, *NOISE}

@@ -85,6 +85,7 @@ def test_the_example_of_astm_e1049():
 def test_counting_in_blocks_is_the_packages_counting(decimals):
     rainflow = pytest.importorskip("rainflow")
     Y = np.round(np.random.default_rng(0).standard_normal((3, 2000)).cumsum(axis=1), decimals)
+    Y[2] = np.round(Y[2] + 90 * np.sin(np.arange(2000)) * 0.98 ** (np.arange(2000) % 300), decimals)
     counter = Counter(Y[:, 0], lambda S: S**3, smooth=False)
     for block in np.array_split(Y[:, 1:], 7, axis=1):
         counter.add(block)

@@ -95,6 +95,12 @@ def test_the_shaker_example_shows_its_part(user):
     assert (scene.shaken, len(scene.markers["Sensors"])) == (("z",), 3)
 
 
+def test_the_plate_example_shows_its_cells(user):
+    user.open_example("plate", size=24)
+    scene = drawn(user, user.model.part, "Mesh of 35 nodes and 24 elements")
+    assert scene.mesh.points_of(scene.markers["Loads"])[0] == pytest.approx([0.1, 0.15, 0])
+
+
 def test_a_verdict_and_its_report_in_twenty_clicks(user, tmp_path):
     shake(user)
     user.step(3)

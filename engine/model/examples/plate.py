@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError
 from engine.linalg.arrays import Array
+from engine.model.mesh import Elements, Mesh
 from engine.model.system import Model
 
 _LENGTH, _WIDTH, _THICKNESS = 0.30, 0.20, 0.002  # m
@@ -26,6 +27,25 @@ _SENSORS = {
 }
 
 
+def _grid(size: int) -> tuple[int, int]:
+    columns = round(np.sqrt(size * _LENGTH / _WIDTH))
+    return columns, -(-size // columns)
+
+
+def plate_mesh(size: int) -> Mesh:
+    """The plate's cells, with the sets LOADS and SENSORS at the centres of those patches."""
+    columns, rows = _grid(size)
+    y, x = np.divmod(nodes := np.arange((columns + 1) * (rows + 1)), columns + 1)
+    points = np.column_stack([x * _LENGTH / columns, y * _WIDTH / rows, 0.0 * x])
+    cells = np.arange(size)
+    corners = (cells + cells // columns)[:, None] + [1, 2, columns + 3, columns + 2]
+    sets = {
+        name: 1 + np.array([np.argmin(np.hypot(*(points[:, :2] - at[:2]).T)) for at in x.values()])
+        for name, x in (("LOADS", _SOURCES), ("SENSORS", _SENSORS))
+    }
+    return Mesh(nodes + 1, points, (Elements("DS4", "shell", cells + 1, corners),), sets)
+
+
 def plate(size: int, cooling: float, intensity: float, covariance: Any) -> Model:
     """ρ c d ∂T/∂t = k d ΔT + sources − h (1 + σ Σ φ_i Ṁ_i) T, in ``size`` finite volumes.
 
@@ -36,8 +56,7 @@ def plate(size: int, cooling: float, intensity: float, covariance: Any) -> Model
         raise InputError(f"The plate needs at least 4 cells, not {size}.", "size")
     if cooling <= 0:
         raise InputError("The heat transfer coefficient must be positive.", "cooling")
-    columns = round(np.sqrt(size * _LENGTH / _WIDTH))
-    rows = -(-size // columns)
+    columns, rows = _grid(size)
     dx, dy = _LENGTH / columns, _WIDTH / rows
     cell = np.arange(size)  # the last row is short unless the size fills the grid
     x, y = (cell % columns + 0.5) * dx, (cell // columns + 0.5) * dy

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from engine.errors import InputError
 from engine.linalg.arrays import Array
 from engine.model.cache import kept_with
 from engine.model.labels import BASE_INPUT, labels_of, original, relabel
@@ -13,6 +14,8 @@ from engine.model.structures.signals import Sensors
 from engine.model.structures.structure import Structure
 from engine.model.structures.units import Units
 from engine.model.system import Model
+
+_RESIDUAL_VECTORS = 0.05  # what those of another machine may change in the size of a matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,5 +119,21 @@ def traceable(model: Model) -> Model:
     trail = _trail(model)
     if trail.origin or not trail.rebuild:
         return model
-    rebuilt = kept_with(original(model), "rebuilt", trail.rebuild)
+    try:
+        rebuilt = kept_with(original(model), "rebuilt", trail.rebuild)
+    except InputError:  # a later release may refuse what an earlier one took
+        return model
+    if not _is_alike(rebuilt, model):
+        return model
     return relabel(rebuilt, name=model.name, **labels_of(model))
+
+
+def _is_alike(a: Model, b: Model) -> bool:
+    """A program may have put another model into a project than the one that its recipe makes."""
+
+    def sizes(model: Model) -> list[float]:
+        terms = model.A, model.B1, model.B2, model.C, model.K, *model.N
+        return [float(abs(X).sum()) for X in terms if X is not None]
+
+    facts = [(x.states, x.outputs, x.noises, x.spectra, x.cases, len(sizes(x))) for x in (a, b)]
+    return facts[0] == facts[1] and np.allclose(sizes(a), sizes(b), _RESIDUAL_VECTORS, 0)

@@ -166,10 +166,10 @@ def _singular_mass() -> InputError:
 
 
 def signal_units(
-    structure: Structure, bases: int, sensors: Sensors, units: Units
+    structure: Structure, forces: Sequence[str], sensors: Sensors, units: Units
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Those of the inputs and the outputs. Without a value of g, a lone base is taken in g."""
-    others = structure.B1.shape[1] - bases
+    others, bases = len(forces), structure.B1.shape[1] - len(forces)
     if units.gravity is None and (not bases or others or structure.B2.size):
         return (), ()
     length = units.length
@@ -179,14 +179,17 @@ def signal_units(
     known |= {STRESS: units.stress, BASE_FORCE: units.force if units.gravity else "g·mass"}
     outputs = [
         # A rotation is no length.
-        "" if units.force and _turns(place) else known.get(kind, "g" if bases else f"{length}/s²")
+        ""
+        if units.force and _turns(place.name)
+        else known.get(kind, "g" if bases else f"{length}/s²")
         for kind, place in zip(sensors.kinds, sensors.places, strict=True)
     ]
-    return ("",) * others + ("g",) * bases, tuple(outputs)
+    pushes = [units.force * (":" in name and not _turns(name)) for name in forces]
+    return (*pushes, *["g"] * bases), tuple(outputs)
 
 
-def _turns(place: Place) -> bool:
-    return ":" in place.name and direction_of(place.name.rpartition(":")[2]) in ROTATIONS
+def _turns(name: str) -> bool:
+    return ":" in name and direction_of(name.rpartition(":")[2]) in ROTATIONS
 
 
 def _moving(structure: Structure, places: list[Place], fixed: Array, field: str) -> list[Place]:

@@ -101,7 +101,7 @@ class StagedStructure:
             output_names=self.sensors.names(),
         )
         if bases or direct is not None or self.units.force:
-            given, read = signals.signal_units(structure, len(bases), self.sensors, self.units)
+            given, read = signals.signal_units(structure, self.forces, self.sensors, self.units)
             cases = tuple(LoadCase(axis, axis) for axis in axes if axes[1:] and all(axes))
             model = replace(model, D=direct, input_units=given, output_units=read, cases=cases)
         if massless and massless.seen:

@@ -103,3 +103,25 @@ def test_a_job_for_one_case_refuses_several(tmp_path):
         with pytest.raises(engine.InputError, match="--only-case") as refusal:
             job()
     assert engine.reduce(engine.add_noise(model, **refusal.value.remedy.options), 2).stable
+
+
+def test_a_project_keeps_a_cases_spectrum_and_renames_its_results(tmp_path):
+    (file := tmp_path / "load.csv").write_text("20,0.01\n2000,0.01\n")
+    step = engine.loading_step(SHELL, base="y,z", modal_damping=0.02, **ARM)
+    model, recipe = engine.Recipe((step,)).edited(cases=[f"flat: spectrum={file}"]).build()
+    run = engine.Run("stationary", engine.stationary(model))
+    engine.save_project(engine.Project(model, recipe, runs=(run,)), tmp_path / "arm.stochmor")
+    file.unlink()
+    project = engine.load_project(tmp_path / "arm.stochmor")
+    assert_allclose(engine.stationary(project.model).rms, run.result.rms, atol=1e-9)
+    renamed, recipe = engine.Recipe.of(project).edited(output_names=[*"abcdef"]).build()
+    [kept] = engine.Recipe(recipe).applied(project, renamed).runs
+    assert (kept.stale, kept.result.cases[1].output_names[0]) == (False, "a")
+
+
+def test_a_stored_model_that_its_recipe_does_not_make_has_no_field(tmp_path):
+    step = engine.loading_step(SHELL, base="z", modal_damping=0.02, spectrum="gevs", **ARM)
+    engine.save_project(
+        engine.Project(arm(base="z", spectrum="navmat"), (step,)), tmp_path / "a.stochmor"
+    )
+    assert engine.stationary(engine.load_model(tmp_path / "a.stochmor")).field is None

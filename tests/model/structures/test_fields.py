@@ -130,3 +130,34 @@ def test_stress_on_a_base_needs_the_value_of_g(tmp_path):
     with pytest.raises(engine.InputError, match="value of g") as refusal:
         engine.load_model(folder, sensors="5:sxx", **options)
     assert refusal.value.remedy.options == {"units": "si"}
+
+
+PAD = """*NODE
+101, 0.275, 0, 0.01
+102, 0.3, 0, 0.01
+103, 0.3, 0.03, 0.01
+104, 0.275, 0.03, 0.01
+105, 0.275, 0, 0.02
+106, 0.3, 0, 0.02
+107, 0.3, 0.03, 0.02
+108, 0.275, 0.03, 0.02
+*ELEMENT, TYPE=C3D8, ELSET=Pad
+99, 101, 102, 103, 104, 105, 106, 107, 108
+*SOLID SECTION, ELSET=Pad, MATERIAL=Alloy
+*SURFACE, NAME=Under
+99, S1
+*SURFACE, NAME=Top
+12, S2
+"""
+CONTACT = """*SURFACE INTERACTION, NAME=Glue
+*SURFACE BEHAVIOR, PRESSURE-OVERCLOSURE=LINEAR
+1e13
+*CONTACT PAIR, INTERACTION=Glue, TYPE=SURFACE TO SURFACE"""
+
+
+def test_contact_that_the_export_leaves_open_is_told(tmp_path):
+    for joint, codes in ((CONTACT, ["open-contact"]), ("*TIE, NAME=Glue", [])):
+        told, deck = [], arm("C3D8", more=f"{PAD}{joint}\nUnder, Top")
+        with pytest.raises(engine.InputError, match="no damping"):
+            engine.load_model(exported(tmp_path / str(len(codes)), deck), on_notice=told.append)
+        assert [notice.code for notice in told] == codes
