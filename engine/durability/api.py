@@ -14,8 +14,9 @@ from engine.analysis.vibration.field import has_field, nodal_response
 from engine.analysis.vibration.hot_spots import at_nodes, peaks
 from engine.analysis.vibration.result import Field, Margin, Stationary
 from engine.analysis.vibration.survival import envelope, field_of, with_hot_spots
-from engine.durability.counting import Sampling, count_case
+from engine.durability.counting import count_case
 from engine.durability.curve import SNCurve, read_curve
+from engine.durability.paths import Counted, Sampling
 from engine.durability.result import Fatigue
 from engine.durability.spectral import damage_rate
 from engine.errors import InputError, Notice, Remedy
@@ -27,7 +28,6 @@ from engine.model.system import Model, check_is_model
 from engine.options import checked
 from engine.options.fatigue import FATIGUE, RAINFLOW, SPECTRAL
 from engine.simulation.excitation.noise import default_rate_notices, make_noise
-from engine.threads import single_threaded_blas
 
 _MISMATCH = 1e3  # a stress this far from the curve's is more likely in another unit
 
@@ -42,6 +42,11 @@ class _Places:
     """The square of half a count's interval."""
     duration: float
     cycles: float = 0.0
+
+    def with_count(self, places: Array, found: Counted) -> "_Places":
+        counted, variance = np.full((2, len(self.variance)), np.nan)
+        counted[places], variance[places] = found.damage, found.half_width**2
+        return _Places({**self.damage, RAINFLOW: counted}, variance, self.duration, found.cycles)
 
 
 def fatigue(
@@ -111,25 +116,10 @@ def fatigue(
         warnings += default_rate_notices(source, noise_parameters)
         for i, (each, T) in enumerate(zip(cases, durations, strict=True)):
             own = make_noise(noise, source.parameters, each.K, T)
-            sampling = Sampling(own, given["accuracy"], seeds.spawn(1)[0], threads)
-            counted, variance = np.full((2, len(none)), np.nan)
-            counted[chosen] = variance[chosen] = cycles = 0.0
-            if moments[i][0, chosen].any():
-                with single_threaded_blas():
-                    found, notices = count_case(
-                        each,
-                        None if nodes else rom,
-                        stresses,
-                        nodes,
-                        moments[i][:, chosen],
-                        notched,
-                        T,
-                        sampling,
-                    )
-                counted[chosen], variance[chosen] = found.damage, found.half_width**2
-                cycles = found.cycles
-                warnings += [*notices, *([] if found.converged else [_UNSETTLED])]
-            places[i] = _Places({**places[i].damage, RAINFLOW: counted}, variance, T, cycles)
+            sampling = Sampling(notched, T, own, given["accuracy"], seeds.spawn(1)[0], threads)
+            found, notices = count_case(each, rom, stresses, nodes, moments[i][:, chosen], sampling)
+            places[i] = places[i].with_count(chosen, found)
+            warnings += notices
 
     parts = zip_longest(places, response.cases or [response], fields)
     each_case = [judge.result(*part) for part in parts]
@@ -145,13 +135,6 @@ def fatigue(
         seconds=time.perf_counter() - started,
         warnings=tuple(dict.fromkeys(warnings)),
     )
-
-
-_UNSETTLED = Notice(
-    "The count stopped before it was as accurate as asked. Rare large cycles may do most of the "
-    "damage, and then the interval is too narrow as well.",
-    "accuracy-not-reached",
-)
 
 
 def _stresses(

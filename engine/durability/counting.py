@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from engine.durability.curve import SNCurve
-from engine.durability.paths import POINTS_IN_A_CYCLE, Counted, Stepper, counted_damage
+from engine.durability.paths import POINTS_IN_A_CYCLE, Counted, Sampling, Stepper, counted_damage
 from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.arrays import Array
 from engine.model.structures.nodal import Nodal
@@ -19,6 +18,7 @@ from engine.preparation.shaping.response import noise_only
 from engine.reduction import reduce
 from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.noise import Noise
+from engine.threads import single_threaded_blas
 
 _WORTH_REDUCING, _MOST_STATES = 16, 400
 _TOLERANCE = 2e-3
@@ -26,12 +26,11 @@ _ROUGHEST = 3  # peaks for each upward crossing, beyond which the further ones a
 _FAITHFUL = 0.05  # of an RMS
 
 
-@dataclass(frozen=True)
-class Sampling:
-    noise: Noise
-    accuracy: float
-    seeds: np.random.SeedSequence
-    jobs: int
+_UNSETTLED = Notice(
+    "The count stopped before it was as accurate as asked. Rare large cycles may do most of the "
+    "damage, and then the interval is too narrow as well.",
+    "accuracy-not-reached",
+)
 
 
 def count_case(
@@ -40,52 +39,57 @@ def count_case(
     outputs: Array,
     nodes: Sequence[int],
     moments: Array,
-    curve: SNCurve,
-    duration: float,
     sampling: Sampling,
 ) -> tuple[Counted, list[Notice]]:
-    """For these outputs and then these nodes, which have these spectral ``moments``."""
-    stresses = _with_stresses(model, outputs, nodes) if rom is None else noise_only(rom)
-    white = prepare(stresses, Needs(decaying=True, most_states=0, white=True)).model
-    if nodes:
-        white = _signed(white, len(nodes), sampling.noise)
-    if rom is None and white.states > _WORTH_REDUCING:
-        live = white.C.any(axis=1) & (moments[0] > 1e-12 * moments[0].max())
-        weights = np.where(live, moments[0], moments[0].max()) ** -0.5
-        with suppress(InputError, NoResultError):
-            even = replace(white, C=weights[:, None] * white.C, D2=None)
-            small = reduce(even, relative_tolerance=_TOLERANCE, method="bt").model
-            white = replace(small, C=small.C / weights[:, None], D2=white.D2)
-    if white.states > _MOST_STATES:
-        raise InputError("This model is too large to count its cycles. Give a reduced one.", "rom")
-    if rom is not None:
-        white = replace(
-            white,
-            C=white.C[outputs],
-            D2=None if white.D2 is None else white.D2[outputs],
-            output_names=(),
-        )
-    m0, _, m2, m4 = moments[:, moments[0] > 1e-6 * moments[0].max()]
-    fastest = np.minimum(np.sqrt(m4 / m2), _ROUGHEST * np.sqrt(m2 / m0)).max()
-    steps = np.ceil(duration * POINTS_IN_A_CYCLE * fastest)
-    stepper, notices = Stepper(white, sampling.noise, white.time_step or duration / steps), []
-    spread = _spread(white, sampling.noise)
-    variance = np.sum((white.C @ spread) ** 2, axis=1) if white.N else stepper.additive_variance()
-    # The load's filter, the reduction and the step each move an RMS from the exact one.
-    known = (variance > 0) & ~(bool(white.N) & (np.arange(len(variance)) >= len(outputs)))
-    gain = np.sqrt(np.divide(moments[0], variance, np.ones(len(variance)), where=known))
+    """For these outputs and then these nodes, which have these spectral ``moments``.
+
+    A ``rom`` knows no stress at a node, so it serves only where there are none.
+    """
+    if not moments[0].any():
+        return Counted(moments[0], moments[0], 0.0, True), []
+    noise, T = sampling.noise, sampling.duration
+    with single_threaded_blas():
+        if rom is None or nodes:
+            white = _white(_with_stresses(model, outputs, nodes))
+            white = _reduced(_signed(white, len(nodes), noise) if nodes else white, moments[0])
+        else:
+            white = _white(_with_stresses(rom, outputs, ()))
+        if white.states > _MOST_STATES:
+            raise InputError("This model is too large to count cycles. Give a reduced one.", "rom")
+        m0, _, m2, m4 = moments[:, moments[0] > 1e-6 * moments[0].max()]
+        fastest = np.minimum(np.sqrt(m4 / m2), _ROUGHEST * np.sqrt(m2 / m0)).max()
+        step = white.time_step or T / np.ceil(T * POINTS_IN_A_CYCLE * fastest)
+        stepper, spread = Stepper(white, noise, step), _spread(white, noise)
+        variance = np.sum((white.C @ spread) ** 2, 1) if white.N else stepper.additive_variance()
+        # The load's filter, the reduction and the step each move an RMS from the exact one. That
+        # of a node is not known under multiplicative noise.
+        known = (variance > 0) & ((np.arange(len(variance)) < len(outputs)) | (not white.N))
+        gain = np.sqrt(np.divide(moments[0], variance, np.ones(len(variance)), where=known))
+        stepper.amplify(gain)
+        found = counted_damage(stepper, spread, sampling)
+    notices = [] if found.converged else [_UNSETTLED]
     if (misfit := abs(1 / gain[np.argmax(moments[0])] - 1)) > _FAITHFUL:
         text = (
             f"The RMS of the paths was {100 * misfit:.2g} % off, and has been scaled to the exact "
             "one. Their cycles may be off too: use a better reduced model, or none."
         )
         notices.append(Notice(text, "paths-rescaled"))
-    stepper.C = gain[:, None] * stepper.C
-    stepper.D = None if stepper.D is None else gain[:, None] * stepper.D
-    found = counted_damage(
-        stepper, spread, curve, duration, sampling.accuracy, sampling.seeds, sampling.jobs
-    )
     return found, notices
+
+
+def _white(model: Model) -> Model:
+    return prepare(model, Needs(decaying=True, most_states=0, white=True)).model
+
+
+def _reduced(white: Model, variance: Array) -> Model:
+    """For outputs of equal weight. A model that cannot be reduced is stepped as it is."""
+    if white.states > _WORTH_REDUCING:
+        sizes = np.sqrt(np.where(variance > 1e-12 * variance.max(), variance, variance.max()))
+        with suppress(InputError, NoResultError):
+            even = replace(white, C=white.C / sizes[:, None], D2=None)
+            small = reduce(even, relative_tolerance=_TOLERANCE, method="bt").model
+            return replace(small, C=small.C * sizes[:, None], D2=white.D2)
+    return white
 
 
 def _spread(model: Model, noise: Noise) -> Array:

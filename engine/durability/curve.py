@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,10 +13,11 @@ from engine.errors import InputError
 from engine.linalg.arrays import Array
 
 _PASCALS = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9, "psi": 6894.757, "ksi": 6894757.0}
-_UNITS = {unit.lower(): unit for unit in _PASCALS} | {"n/mm2": "MPa", "n/mm²": "MPa"}
+_UNITS = {unit.lower(): unit for unit in _PASCALS} | {"n/mm2": "MPa"}
 _KEYS = ("slope", "knee", "slope2", "endurance")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _CAPTIONS = {"n", "s", "sa", "cycles", "life", "stress", "amplitude", "amplitudes", "to", "failure"}
+_WORDS = {*_CAPTIONS, *_UNITS, *_KEYS, "range", "ranges"}
 _LARGEST_FILE = 10**6
 _STEEPEST, _FLATTEST = 0.5, 100.0
 _FORMS = "Write rows of cycles and amplitude, as in 1e3 300; 1e7 71, or 1e7 71 slope=6."
@@ -81,7 +83,7 @@ def read_curve(given: Any) -> SNCurve:
             given = ";".join(f"{float(N)!r} {float(S)!r}" for N, S in given)
         except (TypeError, ValueError):
             raise _refusal(_FORMS) from None
-    text = re.sub(r"#.*", "", given.lower())
+    text = re.sub(r"#.*", "", unicodedata.normalize("NFKC", given).lower())
     pairs = re.findall(rf"(\w+)\s*=\s*({_NUMBER})", text)
     text, keys = re.sub(rf"\w+\s*=\s*{_NUMBER}", " ", text), {k: float(x) for k, x in pairs}
     # A spreadsheet that parts its cells by semicolons has decimal commas.
@@ -96,7 +98,9 @@ def read_curve(given: Any) -> SNCurve:
         words += [cell for cell in cells if not re.fullmatch(_NUMBER, cell)]
         if row := [float(cell) for cell in cells if re.fullmatch(_NUMBER, cell)]:
             rows.append(row)
-    for word in (x for x in (*words, *keys) if x not in {*_CAPTIONS, *_UNITS, *_KEYS, "range"}):
+        elif not rows and "\n" in text:  # a heading may have any words but a unit that is not known
+            words = [x for x in words if x in _WORDS or re.search("pa$|/[cmi]", x)]
+    for word in (x for x in (*words, *keys) if x not in _WORDS):
         raise _refusal(f"“{word[:40]}” is no file, and no part of a curve. {_FORMS}")
     if not rows or any(len(row) != 2 for row in rows) or not keys.keys() <= {*_KEYS}:
         raise _refusal(_FORMS)
@@ -104,7 +108,7 @@ def read_curve(given: Any) -> SNCurve:
     if places and {"s", "sa", "stress", "amplitude", "range"} & {*words[: places[0]]}:
         rows = [row[::-1] for row in rows]  # the captions put the stress first
     curve = _curve(sorted(rows), keys, next((_UNITS[x] for x in words if x in _UNITS), ""))
-    return curve.scaled(0.5) if "range" in words else curve
+    return curve.scaled(0.5) if {"range", "ranges"} & {*words} else curve
 
 
 def _curve(rows: list[list[float]], keys: dict[str, float], unit: str) -> SNCurve:

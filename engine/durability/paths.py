@@ -25,6 +25,16 @@ _LONGEST_ROUND = 5000
 _NORMAL_QUANTILE = 1.965
 
 
+@dataclass(frozen=True)
+class Sampling:
+    curve: SNCurve
+    duration: float
+    noise: Noise
+    accuracy: float
+    seeds: np.random.SeedSequence
+    jobs: int
+
+
 @dataclass(frozen=True, eq=False)
 class Counted:
     """The damage of each output in the whole duration."""
@@ -45,7 +55,11 @@ class Stepper:
         E = dense(mass(model))
         A, self.G = (np.linalg.solve(E, dense(X)) for X in (model.A, model.B2 @ noise.L))
         terms = np.reshape([np.linalg.solve(E, dense(N)) for N in model.N], (-1, *A.shape))
-        self.N = np.tensordot(noise.L.T, terms, 1) if model.N else terms
+        terms = np.tensordot(noise.L.T, terms, 1) if model.N else terms
+        self._scaling = np.flatnonzero(terms.any(axis=(1, 2)))
+        self.N = terms[self._scaling]
+        self._square = np.sum(self.N @ self.N, axis=0)
+        self._offset = np.einsum("kij,jk->i", self.N, self.G[:, self._scaling])[:, None]
         self.noise, self.step, self.continuous = noise, step, model.sample_time is None
         self.half = scipy.linalg.expm(A * step / 2) if self.continuous else np.eye(len(A))
         self.P = self.half @ self.half if self.continuous else A
@@ -53,6 +67,10 @@ class Stepper:
         self.D = None if model.D2 is None or self.continuous else model.D2 @ noise.L
         self.span = step if self.continuous else 1.0
         self.decay_steps = -1 / np.log(max(np.abs(np.linalg.eigvals(self.P)).max(), 1e-9))
+
+    def amplify(self, gain: Array) -> None:
+        self.C = gain[:, None] * self.C
+        self.D = None if self.D is None else gain[:, None] * self.D
 
     def additive_variance(self) -> Array:
         """That of each output of this scheme, without the multiplicative noise."""
@@ -75,13 +93,14 @@ class Stepper:
         return x, Y.reshape(steps, -1).T
 
     def _kick(self, x: Array, z: Array) -> Array:
+        kick = self.G * z if len(z) == 1 else self.G @ z
         if not len(self.N):
-            return np.asarray(self.G * z if len(z) == 1 else self.G @ z)
-        directions = self.N @ x + self.G.T[:, :, None]
-        kick = np.einsum("knp,kp->np", directions, z)
+            return np.asarray(kick)
+        z = z[self._scaling, None]
+        kick += np.sum(self.N @ x * z, axis=0)
         if self.continuous and self.noise.kind == "wiener":  # Milstein's term
-            twice = np.einsum("knp,kp->np", self.N @ kick, z)
-            kick += (twice - self.step * np.sum(self.N @ directions, axis=0)) / 2
+            twice = np.sum(self.N @ kick * z, axis=0)
+            kick += (twice - self.step * (self._square @ x + self._offset)) / 2
         return np.asarray(kick)
 
 
@@ -109,24 +128,17 @@ class _Group:
         return self.counter.totals().reshape(-1, _PATHS)
 
 
-def counted_damage(
-    stepper: Stepper,
-    spread: Array,
-    curve: SNCurve,
-    duration: float,
-    accuracy: float,
-    seeds: np.random.SeedSequence,
-    jobs: int,
-) -> Counted:
-    """Paths grow until the worst output is within ``accuracy``, or start anew at the duration."""
-    groups = [_Group(stepper, spread, seed) for seed in seeds.spawn(_GROUPS)]
+def counted_damage(stepper: Stepper, spread: Array, sampling: Sampling) -> Counted:
+    """Paths grow until the worst output is within the accuracy, or start anew at the duration."""
+    duration, accuracy = sampling.duration, sampling.accuracy
+    groups = [_Group(stepper, spread, seed) for seed in sampling.seeds.spawn(_GROUPS)]
     whole, n = max(round(duration / stepper.step), 1), len(stepper.P)
     work = _GROUPS * _PATHS * (n * n * (1 + 3 * len(stepper.N)) + 60 * len(stepper.C) + 60)
     finished, steps, length = 0.0, 0, 0
-    with joblib.Parallel(min(jobs, _GROUPS), backend="threading") as parallel:
+    with joblib.Parallel(min(sampling.jobs, _GROUPS), backend="threading") as parallel:
         while True:
             for group in groups if not length else ():
-                group.restart(curve.damage)
+                group.restart(sampling.curve.damage)
             block = min(max(_BLOCK, int(_ROUND / work)), _LONGEST_ROUND, whole - length)
             steps, length = steps + block, (length + block) % whole
             totals = finished + np.hstack(parallel(joblib.delayed(g.run)(block) for g in groups))

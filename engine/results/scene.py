@@ -25,7 +25,7 @@ PLAIN, EDGE = "#b9c4d0", "#3c4650"
 MARKERS = {"Supports": "#1f6fd0", "Loads": "#d55e00", "Sensors": "#009e73"}
 _AXES = {"x": "#d03030", "y": "#209040", "z": "#2060d0"}
 _DECADES = 5  # of a logarithmic legend
-_LEGEND_WIDTH, _TITLE_HEIGHT = 96, 26
+_LEGEND_WIDTH, _AXES_WIDTH, _TITLE_HEIGHT = 96, 44, 26
 _MOST_DOTS, _MOST_NAMED = 400, 8
 _REACH = 12  # pixels, within which a node beside the pointer is picked
 _SWING = 0.08  # of the diagonal
@@ -142,13 +142,15 @@ class Camera:
 
     def matrix(self, scene: Scene, width: float, height: float) -> Values:
         """From a scene's points, with a 1 appended, to pixels and a depth in pixels."""
-        room = np.array([max(width - _LEGEND_WIDTH, 1), max(height - _TITLE_HEIGHT, 1)])
+        room = np.array(
+            [max(width - _LEGEND_WIDTH - _AXES_WIDTH, 1), max(height - _TITLE_HEIGHT, 1)]
+        )
         # The part fills the view as it is first seen, and keeps that scale as it turns.
         some = scene.points[scene.seen[:: len(scene.seen) // 2000 + 1]] @ Camera().axes[:2].T
         extent = np.maximum(2 * np.abs(some).max(axis=0), 0.35)
         scale = 0.85 * self.zoom * np.min(room / extent)
         return np.column_stack(
-            [scale * self.axes, [*(room / 2 + self.shift + (0, _TITLE_HEIGHT)), 0]]
+            [scale * self.axes, [*(room / 2 + self.shift + (_AXES_WIDTH, _TITLE_HEIGHT)), 0]]
         )
 
 
@@ -193,6 +195,8 @@ def overlay(scene: Scene, camera: Camera, points: Values, size: tuple[int, int])
         marks += [Mark("ring", at, "#ffffff", 5), Mark("ring", at, "#000000", 7)]
         marks += [text(f"{scene.reading(scene.peak)}, the maximum", 8, 28)]
         marks += _legend(scene, width - _LEGEND_WIDTH + 8, min(height - 60 - 16 * len(shown), 220))
+    if scene.shaken:
+        marks.append(text(f"Base shaken along {', '.join(scene.shaken).upper()}", 8, 28))
     return [*marks, *_triad(scene, camera, np.array([40, height - 40]))]
 
 
@@ -213,6 +217,3 @@ def _triad(scene: Scene, camera: Camera, origin: Values) -> Iterator[Mark]:
         yield Mark("line", ends, colour, 3.5 if shaken else 1.5)
         x, y = origin + 35 * direction
         yield text(name.upper(), x, y, "middle", colour)
-    if scene.shaken:
-        along = ", ".join(scene.shaken).upper()
-        yield text(f"Base shaken along {along}", origin[0] + 46, origin[1] + 28)

@@ -57,6 +57,7 @@ def test_a_bent_curve_against_quadrature():
         ("1e6 100 slope=3 knee=8e6 slope2=5", 25, 256e6),
         ("1e3 300; 1e7 30; 1e9 30", 29, np.inf),
         ("Stress (MPa), Cycles\n300, 1000\n30, 1e7\n", 30, 1e7),
+        ("Alloy data\nCycles [-], Stress range [MPa]\n1000, 300\n1e7, 30\n", 15, 1e7),
         ("N;S\n1000;2,5\n1e7;0,25\n", 0.25, 1e7),
     ],
 )

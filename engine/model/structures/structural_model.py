@@ -209,7 +209,7 @@ def _about_results(plant: Structure, max_frequency: float | None) -> Iterator[No
     if (results := plant.results) is None:
         return
     top = results.frequency.max()
-    text = f"The results hold {len(results.frequency)} modes, up to {top:.4g} Hz"
+    text = f"The results hold {len(results.frequency)} modes, up to {top:.5g} Hz"
     if results.participation is not None and results.mass is not None:
         shares = np.sum(results.participation**2, axis=0) / np.where(results.mass, results.mass, 1)
         held = [f"{100 * share:.1f} % along {x}" for x, share in zip("xyz", shares, strict=True)]
