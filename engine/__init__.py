@@ -60,11 +60,13 @@ __all__ = [
     "add_noise",
     "analyse",
     "bases",
+    "edit_model",
     "estimate",
     "example",
     "fatigue",
     "fluctuation_limit",
     "frequency_response",
+    "from_state_space",
     "load_model",
     "load_project",
     "load_reduced",
@@ -92,6 +94,7 @@ __all__ = [
     "step_error",
     "step_response",
     "sweep",
+    "to_state_space",
 ]
 
 _LAYERS = ("model", "analysis", "reduction", "simulation", "reliability", "durability", "files")

@@ -17,6 +17,7 @@ from engine.files.importing.model_files import ModelFiles
 from engine.files.importing.names import FIRST_ORDER_ROLES, SECOND_ORDER_ROLES
 from engine.files.importing.questions import MappingNeededError
 from engine.files.importing.roles import likely_map
+from engine.files.importing.written import edit_model
 from engine.files.project.archive import load_project, save_project
 from engine.files.project.entries import RiskEntry, StationaryEntry, StudyEntry
 from engine.files.project.file import ProjectFile
@@ -31,6 +32,7 @@ from engine.files.recipe import (
 )
 from engine.files.signal import read_signal
 from engine.files.spectrum import read_spectrum
+from engine.files.state_space import from_state_space, to_state_space
 from engine.files.writers.bases import save_bases
 from engine.files.writers.field import save_field
 from engine.files.writers.model import save_model
@@ -59,8 +61,10 @@ __all__ = [
     "StudyEntry",
     "add_noise",
     "build_recipe",
+    "edit_model",
     "edit_recipe",
     "fluctuation_limit",
+    "from_state_space",
     "headline",
     "is_one_project",
     "likely_map",
@@ -87,5 +91,6 @@ __all__ = [
     "save_script",
     "saving_paths",
     "survey_structure",
+    "to_state_space",
     "with_model",
 ]

@@ -83,12 +83,9 @@ def to_state_space(model: Model, library: str = "scipy") -> Any:
     _warn_of_losses(model, library)
     if library == "pymor":
         A, E = (sp.csc_matrix(X) if sp.issparse(X) else X for X in (model.A, model.E))
-        made = module.LTIModel.from_matrices(
+        return module.LTIModel.from_matrices(
             A, B, model.C, D, E, sampling_time=model.time_step or 0, name=model.name or None
         )
-        if model.x0 is None:
-            return made
-        return made.with_(initial_data=made.solution_space.from_numpy(model.x0.copy()))
     Budget().dense((model.states, model.states), f"A, which {library} holds as dense,")
     A = dense(model.A)
     if model.E is not None:
@@ -119,7 +116,7 @@ def _warn_of_losses(model: Model, library: str) -> None:
         "the spectrum of the noise": bool(model.spectra),
         "the covariance K": model.B2 is not None
         and not np.array_equal(model.K, np.eye(model.noises)),
-        "the initial state": model.x0 is not None and library != "pymor",
+        "the initial state": model.x0 is not None,
         "the horizon up to which the model holds": model.horizon is not None,
         "the band in which the model holds": model.band is not None,
     }

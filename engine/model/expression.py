@@ -34,7 +34,7 @@ class _Function:
     usage: str = "{name}({x})"
 
 
-_FUNCTIONS = {
+SCALAR_FUNCTIONS = {
     **{
         name: _Function(getattr(np, name))
         for name in (
@@ -191,10 +191,17 @@ class _Parser:
             self.code.append(_CONSTANTS[token.text])
         elif token.text in self.signals:
             self.code.append(token.text)
-        elif token.text in _FUNCTIONS or token.text in self.operators:
+        elif token.text in SCALAR_FUNCTIONS or token.text in self.operators:
             self.call(token)
         elif token.kind == "name":
-            names = [self.variable, *self.signals[:4], "pi", "e", *self.operators[:3], *_FUNCTIONS]
+            names = [
+                self.variable,
+                *self.signals[:4],
+                "pi",
+                "e",
+                *self.operators[:3],
+                *SCALAR_FUNCTIONS,
+            ]
             near = get_close_matches(token.text.lower(), names, 1)
             hint = f"Did you mean {near[0]}?" if near else f"You can use {', '.join(names)}."
             if self.signals and re.fullmatch(r"y\d*", token.text):
@@ -204,7 +211,7 @@ class _Parser:
             self.fail(f"A number, {self.variable} or a function is missing", token)
 
     def call(self, name: _Token) -> None:
-        function = _FUNCTIONS.get(name.text) or _Function(np.asarray, (), "{name}(y1)")
+        function = SCALAR_FUNCTIONS.get(name.text) or _Function(np.asarray, (), "{name}(y1)")
         hint = f"Write {function.usage.format(name=name.text, x=self.variable)}."
         bracket, start = self.next, len(self.code)
         if not self.accept("("):

@@ -17,7 +17,7 @@ from engine.reliability.rice import check_can_be_followed, first_estimate, scale
 from engine.reliability.tally import Chances, Tally
 from engine.reliability.task import Task, barriers_at, check_steps, make_task
 from engine.simulation.arguments import Limit
-from engine.simulation.excitation.inputs import Signal
+from engine.simulation.excitation.inputs import Input
 from engine.simulation.runner.machines import Runner, machines
 
 _SAMPLING = "Estimating the risk"
@@ -40,7 +40,7 @@ def risk(
     upper_limit: Limit = None,
     lower_limit: Limit = None,
     accuracy: float = 0.1,
-    input: str | Signal | None = None,
+    input: Input = None,
     noise: str = "wiener",
     noise_parameters: Mapping[str, float | None] | None = None,
     t_end: float | None = None,

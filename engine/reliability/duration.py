@@ -19,7 +19,7 @@ from engine.reliability.grid import Dynamics
 from engine.reliability.result import Risk, RiskCurve, RiskHistory
 from engine.reliability.task import Task
 from engine.simulation.exact.stationary import stationary_factors
-from engine.simulation.excitation.inputs import ControlInput, Signal
+from engine.simulation.excitation.inputs import ControlInput, Input
 
 _FORGOTTEN = 0.01  # of an output's standard deviation: what may be left of its start
 _WINDOWS = 5  # the long window, in short ones
@@ -55,7 +55,7 @@ class Windows:
         return continued(estimator(self.long, continued))
 
 
-def windows_for(task: Task, input: str | Signal | None) -> Windows | None:
+def windows_for(task: Task, input: Input) -> Windows | None:
     """``None`` unless the response is stationary over most of a horizon far beyond its memory."""
     dynamics, t_end = task.dynamics, task.dynamics.control.t_end
     rest, u = _input_at_rest(dynamics.control)

@@ -22,7 +22,7 @@ from engine.simulation import arguments
 from engine.simulation.arguments import Limit
 from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid
-from engine.simulation.excitation.inputs import ControlInput, Signal
+from engine.simulation.excitation.inputs import ControlInput, Input
 from engine.simulation.excitation.noise import default_rate_notices, make_noise
 from engine.simulation.plants import simplified
 from engine.simulation.settings import (
@@ -113,7 +113,7 @@ def make_task(
     barriers_from: Callable[[Array], Barriers],
     *,
     accuracy: float,
-    input: str | Signal | None,
+    input: Input,
     noise: str,
     noise_parameters: Mapping[str, float | None] | None,
     t_end: float | None,
@@ -185,7 +185,7 @@ def check_steps(task: Task) -> None:
 
 
 def _horizon(
-    model: Model, input: str | Signal | None, t_end: float | None, steps: int | None
+    model: Model, input: Input, t_end: float | None, steps: int | None
 ) -> tuple[float, int | None]:
     """T, and in discrete time the number of samples up to it."""
     t_end = None if t_end is None else arguments.horizon(t_end)

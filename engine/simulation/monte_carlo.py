@@ -13,7 +13,7 @@ from engine.options import SIMULATION, checked
 from engine.simulation import arguments
 from engine.simulation.arguments import Limit
 from engine.simulation.excitation.increments import checked_increments
-from engine.simulation.excitation.inputs import Signal
+from engine.simulation.excitation.inputs import Input
 from engine.simulation.planning import StudyPlan, plan_study
 from engine.simulation.problem import PREPARING
 from engine.simulation.runner.batch import Tally
@@ -31,7 +31,7 @@ def simulate(
     model: Model,
     reduced: Model | Iterable[Model] | None = None,
     *,
-    input: str | Signal | None = None,
+    input: Input = None,
     noise: str = "wiener",
     noise_parameters: Mapping[str, float | None] | None = None,
     t_end: float | None = None,
@@ -50,7 +50,8 @@ def simulate(
 ) -> Study:
     """Simulate ``model``, and any ``reduced`` models beside it on the same noise paths.
 
-    ``input`` is an expression in t, several separated by ``;``, or a measured ``Signal``.
+    ``input`` is an expression in t, several separated by ``;``, a measured ``Signal``, or a
+    Python function of one time that returns a number, or one for each input.
     ``noise`` and ``noise_parameters`` are those of ``NOISES``. ``t_end`` and ``steps`` default to
     the model's own time scales. ``limits`` is (lower, upper), each ``None``, a number or one for
     each output, and asks for the probability that the continuous path leaves them. ``peaks`` asks

@@ -16,7 +16,7 @@ from engine.preparation.pipeline import shared_filter
 from engine.simulation import arguments
 from engine.simulation.exact.stationary import covariance_factor, stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid
-from engine.simulation.excitation.inputs import ControlInput, Signal
+from engine.simulation.excitation.inputs import ControlInput, Input, Signal
 from engine.simulation.excitation.noise import default_rate_notices, make_noise
 from engine.simulation.plants import is_large, is_solid, steppable
 from engine.simulation.problem import SimulationProblem
@@ -29,7 +29,7 @@ _VALUES_IN_A_STEP = 50  # that a study holds for each output and noise channel o
 def set_up(
     models: Sequence[Model],
     *,
-    input: str | Signal | None = None,
+    input: Input = None,
     noise: str = "wiener",
     noise_parameters: Mapping[str, float | None] | None = None,
     t_end: float | None = None,
@@ -84,7 +84,7 @@ def start_doubts(model: Model, stationary: bool | None) -> list[Notice]:
 
 
 def _grid(
-    models: Sequence[Model], input: str | Signal | None, t_end: float | None, steps: int | None
+    models: Sequence[Model], input: Input, t_end: float | None, steps: int | None
 ) -> tuple[float, int]:
     """Unless told otherwise, a study ends with the horizon that a reduced model was made for."""
     model = models[0]

@@ -37,6 +37,7 @@ READING_ORDER = (
     "first-reduction",
     *(analysis.help_page for analysis in ANALYSES.values()),
     "importing",
+    "writing",
     "structures",
     "model-kinds",
     "method",

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
-
-from PySide6.QtWidgets import QWidget
 
 import engine
 from stochmor_gui.recipe.part import Facts, Part, Recipe
@@ -40,8 +37,7 @@ class ExamplePart(Part):
         super().__init__()
         self._name = ""
         self.form = Form()
-        self._layout = column(self.form)
-        self.setLayout(self._layout)
+        self.setLayout(column(self.form))
 
     def show_facts(self, facts: Facts) -> bool:
         if not isinstance(facts.source, str):
@@ -52,16 +48,7 @@ class ExamplePart(Part):
             form = Form(label_width=140)
             for parameter in parameters:
                 form.add(parameter.name, parameter.label, _field(parameter))
-            self._layout.replaceWidget(self.form, form)
-            # New widgets come last in the tab order. The section's header knows the right place.
-            editors = [field.focusProxy() or field for field in form.fields.values()]
-            header = self.parentWidget().header  # type: ignore[union-attr]
-            for earlier, later in pairwise([header, *editors]):
-                QWidget.setTabOrder(earlier, later)
-            self.form.hide()
-            self.form.deleteLater()
-            self.form, self._name, self.forms = form, facts.source, []
-            self.watch(form)
+            self.form, self._name = self.replace_form(self.form, form), facts.source
         self.form.set_values({p.name: facts.choices.get(p.name, p.default) for p in parameters})
         return True
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import Signal
@@ -79,6 +80,20 @@ class Part(QWidget):
             form.changed.connect(self.edited)
             form.submitted.connect(self.submitted)
             form.remedy_chosen.connect(self.remedy_chosen)
+
+    def replace_form(self, old: Form, new: Form) -> Form:
+        """Put other fields in the place of the part's one form."""
+        self.layout().replaceWidget(old, new)  # type: ignore[union-attr]
+        # New widgets come last in the tab order. The section's header knows the right place.
+        editors = [field.focusProxy() or field for field in new.fields.values()]
+        header = self.parentWidget().header  # type: ignore[union-attr]
+        for earlier, later in pairwise([header, *editors]):
+            QWidget.setTabOrder(earlier, later)
+        old.hide()
+        old.deleteLater()
+        self.forms = []
+        self.watch(new)
+        return new
 
     def show_facts(self, facts: Facts) -> bool:
         """Show the choices in force, and say whether this part applies to such a model."""

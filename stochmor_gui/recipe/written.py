@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from functools import partial
-from itertools import count, pairwise
+from itertools import count
 from typing import Any
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QMenu, QWidget
+from PySide6.QtWidgets import QMenu
 
 from stochmor_gui.importing.text_dialog import TextDialog
 from stochmor_gui.panel import LABEL_WIDTH
@@ -48,15 +48,7 @@ class WrittenPart(Part):
             form = Form(LABEL_WIDTH)
             for name in self._numbers:
                 form.add(name, name, NumberField())
-            self._layout.replaceWidget(self.form, form)
-            editors = [field.focusProxy() or field for field in form.fields.values()]
-            header = self.parentWidget().header  # type: ignore[union-attr]
-            for earlier, later in pairwise([header, *editors]):
-                QWidget.setTabOrder(earlier, later)
-            self.form.hide()
-            self.form.deleteLater()
-            self.form, self.forms = form, []
-            self.watch(form)
+            self.form = self.replace_form(self.form, form)
         self.form.set_values(self._numbers)
         self.form.setVisible(bool(self._numbers))
         return bool(self.text)

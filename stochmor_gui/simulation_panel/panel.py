@@ -9,12 +9,13 @@ from typing import Any
 from zlib import crc32
 
 from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QCheckBox, QWidget
 
 import engine
 from engine.options.structure import STRESS_UNITS
 from engine.results import ANALYSES, Chart, RunDescription, describe
 from engine.results.time_grid import NO_INPUT, input_preview
+from engine.results.versions import overlaid, version_labels
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
 from stochmor_gui.panel import Panel
@@ -36,21 +37,26 @@ from stochmor_gui.widgets.questions import choose_destination
 # These fields change what is shown or how fast, but no number.
 INCIDENTAL = ("mode", "reduced", "jobs", "scheduler", "absolute")
 PATH_FILES = {".npz": "NumPy", ".mat": "MATLAB", ".csv": "Table"}
+MOST_OVERLAID = 3
 COMPARING = next(kind for kind, analysis in ANALYSES.items() if analysis.compares)
 
 
 def run_labels(runs: list[engine.Run]) -> list[str]:
     """Each run's number, and the plain settings and choices for the model in which they differ."""
-    made = [
-        {k: x for step in r.recipe for k, x in step.options.items()} | dict(r.options) for r in runs
-    ]
     plain = [
-        {k: str(x) for k, x in each.items() if isinstance(x, str | int | float)} for each in made
+        {k: str(x) for k, x in run.options.items() if isinstance(x, str | int | float)}
+        for run in runs
     ]
-    labels = []
-    for place, (run, own) in enumerate(zip(runs, plain, strict=True), 1):
+    labels, versions = [], version_labels([run.recipe for run in runs])
+    for place, (run, own, version) in enumerate(zip(runs, plain, versions, strict=True), 1):
         marks = [f"{k} {x}" for k, x in own.items() if any(other.get(k) != x for other in plain)]
-        labels.append(", ".join([str(place), *["stale"] * run.stale, *marks[:3]]).replace("_", " "))
+        words = [
+            str(place),
+            "stale" * run.stale,
+            version,
+            *(x.replace("_", " ") for x in marks[:3]),
+        ]
+        labels.append(", ".join(filter(None, words)))
     return labels
 
 
@@ -95,6 +101,10 @@ class SimulationPanel(Panel):
         course.setLayout(column(controls.drive, self.preview, controls.noise, controls.grid))
         side = [controls.aim, self.limits, Section("Load and time", course), self.machines]
         side.insert(3, self.strength)
+        self.overlay = QCheckBox("With the other runs")
+        self.overlay.setToolTip("Also plot the latest other runs, labelled by what differs")
+        self.overlay.toggled.connect(lambda: self.board.start_over())
+        side.insert(1, self.overlay)
         self.part = FieldView(jobs)
         self.assemble(side, [], self.channels, [self.answers, self.details], self.part)
 
@@ -197,6 +207,7 @@ class SimulationPanel(Panel):
         listed = [] if self._running(mode) else run_labels(runs)
         self.channels.offer("Run", listed, runs.index(latest) if latest else 0)
         self.delete_button.setVisible(len(listed) > 1)
+        self.overlay.setVisible(len(listed) > 1)
         found = self._description(mode)
         if found.run is not None or not self._running(mode):
             self.channels.offer("Output", found.output_names)
@@ -265,10 +276,20 @@ class SimulationPanel(Panel):
         return {name: value for name, value in entered.items() if name not in INCIDENTAL}
 
     def _chart(self, mode: str, name: str) -> Chart:
-        return self._description(mode).chart(name)
+        chart, runs, shown = (
+            self._description(mode).chart(name),
+            self._runs(mode),
+            self._shown(mode),
+        )
+        if not (self.overlay.isChecked() and shown in runs and runs[1:]):
+            return chart
+        labels = dict(zip(runs, run_labels(runs), strict=True))
+        others = [run for run in runs if run is not shown][-MOST_OVERLAID:]
+        charts = {labels[run]: self._description(mode, run).chart(name) for run in others}
+        return overlaid(chart, labels[shown], charts)
 
-    def _description(self, mode: str) -> RunDescription:
-        run, document = self._shown(mode), self.document
+    def _description(self, mode: str, run: engine.Run | None = None) -> RunDescription:
+        run, document = run or self._shown(mode), self.document
         if run is None or document.model is None:
             return ANALYSES[mode](None, document.model, waiting=self._running(mode))
         drawn = [e.name for e in document.ticked if e.name in run.reduced] or [*run.reduced][-3:]

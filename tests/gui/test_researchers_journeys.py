@@ -69,6 +69,22 @@ def test_write_reduce_at_two_noise_levels_and_save_the_comparison(user, tmp_path
     assert float(rows[-1]["E3"]) == pytest.approx(user.document.entries[-1].reduction.error)
 
 
+def test_simulations_of_two_versions_overlay(user):
+    write(user, TEMPLATES["Three states"])
+    for sigma in (0.2, 0.4):
+        user.step(1)
+        user.apply(sigma=sigma)
+        user.step(3)
+        user.run(paths=8, steps=50)
+    user.click(user.simulation.overlay)
+    series = user.series("trajectories")
+    old, new = (
+        series[f"Full model (run {x})"] for x in ("1, stale, sigma = 0.2", "2, sigma = 0.4")
+    )
+    assert old.colour != new.colour
+    assert not np.allclose(old.y, new.y)
+
+
 def test_a_mistake_marks_its_line_and_a_click_adds_noise_that_can_be_seen(user):
     dialog = write(user, "A = -1;\nB = 2 3;")
     assert dialog.problem.text.startswith("Line 2")

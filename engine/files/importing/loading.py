@@ -3,11 +3,11 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from os.path import abspath
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from engine.files.importing.role_map import RoleMap
 from engine.files.importing.roles import assign_roles
 from engine.files.importing.thermal import THERMAL_OPTIONS, is_thermal
 from engine.files.importing.time_base import check_time_base, stated_sample_time
+from engine.files.importing.written import typed_contents, with_set
 from engine.files.project.archive import is_project, read_project
 from engine.files.project.value import Step, is_full_path
 from engine.files.readers.variable import Variable
@@ -45,8 +46,10 @@ MODAL_DAMPINGS = ("modal_damping", "damping_table")
 
 
 def load_model(
-    source: Source | Contents,
+    source: Source | Contents | None = None,
     *,
+    text: str | None = None,
+    set: Mapping[str, float] | None = None,
     map: RoleMap | str | None = None,
     sample_time: float | None = None,
     rayleigh: Sequence[float] | None = None,
@@ -66,7 +69,10 @@ def load_model(
     on_notice: Callable[[Notice], None] | None = None,
     **noise_options: Any,
 ) -> Model:
-    """The model in a file, a list of files, a folder or a project.
+    """The model in a file, a list of files, a folder or a project, or that in a ``text``.
+
+    A ``text``, like a ``.m`` file, is a model in MATLAB's notation, and ``set`` gives other values
+    to its plain numbers.
 
     ``map`` says which variable is which, as in ``{"A": "-K", "E": None}``. ``sample_time``
     overrides the file's: the step of a discrete model, -1 if it is not known, or 0 for continuous
@@ -106,13 +112,16 @@ def load_model(
     }
     structural = {key: value for key, value in structural.items() if value is not None}
     sample_time = LOADING["sample_time"].check(sample_time)
+    if (source is None) == (text is None):
+        raise InputError("A model is read from a path, a list of paths, or a text.", "source")
+    source = typed_contents(cast(str, text)) if source is None else source
     if not isinstance(source, Contents) and is_one_project(source):
-        reading = {"map": map or None, "sample_time": sample_time}
+        reading = {"set": set or None, "map": map or None, "sample_time": sample_time}
         _refuse(structural | reading, "A project's model is finished")
         return add_noise(
             read_project(paths_of(source)[0]).model, **noise_options, on_notice=on_notice
         )
-    contents = source if isinstance(source, Contents) else read_contents(source)
+    contents = with_set(source if isinstance(source, Contents) else read_contents(source), set)
     spectra: Sequence[Spectrum] = ()
     if noise_options.get("spectrum") is not None:
         spectra = noise_options["spectrum"] = read_spectra(noise_options["spectrum"])
@@ -343,7 +352,11 @@ def is_one_project(source: Source) -> bool:
 
 
 def _refuse(options: dict[str, Any], cause: str) -> None:
-    uses = {"map": "matrix files", "sample_time": "the files of a first-order model"}
+    uses = {
+        "set": "a written model",
+        "map": "matrix files",
+        "sample_time": "the files of a first-order model",
+    }
     for key in [key for key, value in options.items() if value is not None]:
         use = uses.get(key, "a mass and stiffness pair")
         raise InputError(f"{cause}, and the option “{key}” is only for {use}.", key)

@@ -17,7 +17,7 @@ from engine.reliability.expectation.result import Estimate
 from engine.reliability.expectation.sampling import COARSER, LOST, SURROGATE, VALUE, Sampling, Sums
 from engine.reliability.limits import Barriers
 from engine.reliability.task import TOLERANCE, check_steps, make_task
-from engine.simulation.excitation.inputs import Signal
+from engine.simulation.excitation.inputs import Input, Signal
 from engine.simulation.runner.machines import machines
 
 _SAMPLING = "Estimating the expectation"
@@ -37,7 +37,7 @@ def estimate(
     *,
     quantity: str | PathFunction | None = None,
     accuracy: float = 0.01,
-    input: str | Signal | None = None,
+    input: Input = None,
     noise: str = "wiener",
     noise_parameters: Mapping[str, float | None] | None = None,
     t_end: float | None = None,

@@ -12,7 +12,7 @@ from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.preparation.pipeline import prepare
 from engine.simulation.arguments import TIME_ROUNDING, horizon
-from engine.simulation.excitation.inputs import ControlInput, Signal
+from engine.simulation.excitation.inputs import ControlInput, Input, Signal
 from engine.simulation.excitation.noise import make_noise
 from engine.simulation.peaks.time_scales import time_scales
 from engine.simulation.plants import is_large, simplified, steppable, time_scale_guide
@@ -45,7 +45,7 @@ def rough_poles(model: Model) -> Array:
 
 
 def default_grid(
-    model: Model, input: str | Signal | None = None, t_end: float | None = None
+    model: Model, input: Input = None, t_end: float | None = None
 ) -> tuple[float, int]:
     """The horizon and the steps that ``simulate`` uses unless it is given them.
 
@@ -70,7 +70,7 @@ def default_grid(
 
 
 def fitting_grid(
-    model: Model, input: str | Signal | None = None, t_end: float | None = None
+    model: Model, input: Input = None, t_end: float | None = None
 ) -> tuple[float, int]:
     """Like ``default_grid``, but long and fine enough for the input too.
 
@@ -112,13 +112,13 @@ def sample_grid(time_step: float, t_end: float | None, steps: int | None) -> tup
     return steps * time_step, steps
 
 
-def _given_horizon(model: Model, input: str | Signal | None) -> float | None:
+def _given_horizon(model: Model, input: Input) -> float | None:
     if isinstance(input, Signal):
         return input.duration
     return min(filter(None, (model.default_t_end, model.horizon)), default=None)
 
 
-def _samples(input: str | Signal | None, t_end: float) -> int:
+def _samples(input: Input, t_end: float) -> int:
     return int(np.searchsorted(input.t - input.t[0], t_end)) if isinstance(input, Signal) else 0
 
 

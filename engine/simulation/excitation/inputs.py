@@ -236,7 +236,7 @@ def _not_finite(t: float) -> InputError:
     )
 
 
-def preview_input(model: Model, input: str | Signal | None, t_end: float) -> tuple[Array, Array]:
+def preview_input(model: Model, input: Input, t_end: float) -> tuple[Array, Array]:
     """The times, and u as [time, input], for a plot. The input is checked as in ``simulate``."""
     control = ControlInput(model, input, horizon(t_end))
     t = np.linspace(0, control.t_end, 2001)

@@ -1,4 +1,5 @@
 import random
+import runpy
 import shutil
 import subprocess
 import tracemalloc
@@ -9,7 +10,6 @@ import scipy.io
 import scipy.sparse as sp
 
 import engine
-from engine.files.importing.written import edit_model
 from engine.files.readers.written.language import evaluate, plain_numbers, with_numbers
 from engine.linalg.arrays import dense
 
@@ -145,12 +145,12 @@ def test_anything_else_is_refused_by_its_line_before_memory_is_taken(tmp_path, l
 def test_an_edit_adds_independent_channels_and_keeps_the_input():
     model = engine.Model(-np.eye(2), [1, 2], [1, 0], B2=[3, 4], K=[[9]])
     text = "s = 0.5;\nB2(:, 2) = s*B1(:, 1);\nN3 = s*speye(n);"
-    edited = edit_model(model, text, set={"s": 2})
+    edited = engine.edit_model(model, text, set={"s": 2})
     assert (edited.inputs, edited.B2.tolist()) == (1, [[3, 2, 0], [4, 4, 0]])
     assert [sp.csr_array(N).trace() for N in edited.N] == [0, 0, 4]
     assert np.array_equal(edited.K, np.diag([9, 1, 1]))
     with pytest.raises(engine.InputError, match="assigns none"):
-        edit_model(model, "a = 1")
+        engine.edit_model(model, "a = 1")
 
 
 def test_a_typed_model_and_its_edit_are_saved_and_stay_editable(tmp_path):
@@ -161,3 +161,18 @@ def test_a_typed_model_and_its_edit_are_saved_and_stay_editable(tmp_path):
     assert again.numbers == {"text": {"k": 5}, "edit": {"s": 1}}
     model, _ = again.edited(set={"k": 7}, edit_set={"s": 0.25}).build()
     assert (model.A[1, 1], model.N[0][1, 1]) == (-7, 0.25)
+
+
+def test_a_table_of_numbers_named_like_a_text_is_still_a_table(tmp_path):
+    (tmp_path / "beam.M").write_text("2 0\n0 3\n")
+    [mass] = engine.ModelFiles.read(tmp_path / "beam.M").contents.matrices
+    assert dense(mass.matrix).tolist() == [[2, 0], [0, 3]]
+
+
+def test_a_script_repeats_a_typed_model_and_its_edit(tmp_path):
+    recipe = engine.Recipe.written("k = 2;\nA = [-1 0; 1 -k]; B = [1; 0]; C = [0 1];")
+    built = recipe.edited(set={"k": 5}, edit="N1 = 0.5*eye(n);").build()
+    engine.save_script(engine.Project(*built), tmp_path / "again.py")
+    model = runpy.run_path(str(tmp_path / "again.py"))["model"]
+    assert (model.A[1, 1], model.N[0][1, 1]) == (-5, 0.5)
+    assert [path.name for path in tmp_path.iterdir()] == ["again.py"]

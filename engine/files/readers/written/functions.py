@@ -18,7 +18,7 @@ from engine.files.readers.written.algebra import (
     whole,
 )
 from engine.linalg.arrays import Array, Matrix
-from engine.model.expression import _FUNCTIONS as SCALAR_FUNCTIONS
+from engine.model.expression import SCALAR_FUNCTIONS
 
 _MOST_DENSE = 200
 """Above this size, ``eye``, ``zeros`` and ``diag`` give sparse matrices, which changes no value."""

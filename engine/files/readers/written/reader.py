@@ -16,9 +16,11 @@ _LOWER_CASE = re.compile(r"x0|cov|name|default_(input|t_end)|(input|output|noise
 
 
 def is_written(head: list[str], suffix: str) -> bool:
-    """A table may have captions such as ``dt = 0.1``, so under another name A must be assigned."""
+    """A mass matrix may be a table named ``.M``, and a table may have captions like ``dt = 1``."""
     assignments = [line.strip() for line in head if _ASSIGNMENT.match(line)]
-    return suffix == ".m" or any(re.match(r"A\s*=.*[\[(]", line) for line in assignments)
+    if suffix == ".m":
+        return bool(assignments) or not any(re.match(r"\s*[-+.]*\d", line) for line in head)
+    return any(re.match(r"A\s*=.*[\[(]", line) for line in assignments)
 
 
 def written_variables(text: str, budget: Budget) -> list[Variable]:
