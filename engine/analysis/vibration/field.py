@@ -34,6 +34,11 @@ _UNSEEN = 1e-12  # of the largest eigenvalue of the scaled covariance
 _COLUMNS, _NODES = 12, 5000  # that are worked on at once
 _FRAMES_IN_A_CYCLE = 16
 _PROMISED = 1e-2
+_UNBOUNDED = Notice(
+    "A force without a spectrum acts on motions that have no mass. The fields leave those out, and "
+    "are too low near the force. Give it a spectrum.",
+    "massless-field",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +107,13 @@ def _response(model: Model) -> NodalResponse:
         rigid[:] = np.outer(np.equal([*"xyz"], origin.axes[0]), r.any(axis=0))
     moved = np.concatenate([u, rigid], axis=2)
     acceleration = np.sqrt(_squares(moved, _covariance(rates)))
-    loaded = np.flatnonzero(additive_channels(model.B2, model.D2, model.noises))
-    if not model.spectra or any(model.spectra[i].is_white for i in loaded):
+    white = _is_white(model) & additive_channels(model.B2, model.D2, model.noises)
+    if white.any():
         acceleration *= np.nan
 
     notices, stress, moments = list(_notices(nodal, prepared, u)), None, None
+    if (white & ~r.any(axis=0)).any() and origin.direct().any():
+        notices.append(_UNBOUNDED)
     if len(nodal.stressed) and origin.axes and origin.units.gravity is None:
         lack = unknown_gravity(nodal.mesh)
         notices.append(Notice(str(lack), "no-stress", lack.remedy))
@@ -157,8 +164,12 @@ def _motions(
     columns = [origin.displacements(prepared.map.V(block)) for block in blocks]
     acting = np.equal.outer(origin.inputs, model.noise_names).reshape(-1, model.noises)
     forces = len(origin.inputs) - len(origin.axes)
-    direct = origin.direct()[:, : len(acting)] @ acting
+    direct = origin.direct()[:, : len(acting)] @ (acting & ~_is_white(model))
     return np.hstack([*columns, direct]), origin.motions @ acting[forces:]
+
+
+def _is_white(model: Model) -> Array:
+    return np.array([spectrum.is_white for spectrum in model.spectra] or [True] * model.noises)
 
 
 def _covariance(Z: Array) -> Array:

@@ -161,3 +161,12 @@ def test_contact_that_the_export_leaves_open_is_told(tmp_path):
         with pytest.raises(engine.InputError, match="no damping"):
             engine.load_model(exported(tmp_path / str(len(codes)), deck), on_notice=told.append)
         assert [notice.code for notice in told] == codes
+
+
+def test_white_noise_on_massless_motions_leaves_a_finite_field_and_says_so(tmp_path):
+    options = {"modal_damping": 0.02, "loads": "Probe:z", "sensors": "Probe:z"}
+    folder = exported(tmp_path, arm("C3D20R", 6))
+    model = engine.load_model(folder, **options, noise_inputs="1", correlation_time=1e-4)
+    result = engine.stationary(model)
+    assert "massless-field" in [notice.code for notice in result.warnings]
+    assert result.field.rms_displacement.max() == pytest.approx(result.rms[0], rel=0.02)
