@@ -178,7 +178,7 @@ def _mean_errors(results: Results) -> Chart:
         for colour, (name, c) in enumerate(zip(PUBLISHED, study.comparisons, strict=True)):
             series += [
                 Series(f"{name}, {c.outputs.states} states", study.t, c.mean_error, colour),
-                Series("95 % band", study.t, c.mean_error_low, colour, c.mean_error_high),
+                Series(f"{name}, 95 % band", study.t, c.mean_error_low, colour, c.mean_error_high),
             ]
     return Chart("Figure 6: mean errors", TIME, Axis("Mean of |y − ŷ|", "log", skip=0.01), series)
 

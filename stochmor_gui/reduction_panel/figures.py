@@ -34,7 +34,7 @@ class Run:
             values,
             self.colour if colour is None else colour,
             dashed=self.second,
-            marker="o" if len(values) <= 40 else None,
+            marker="o" if len(values) <= 40 or np.isinf(values).any() else None,
             in_legend=not (label and self.second),
         )
 
@@ -81,7 +81,7 @@ def residuals(runs: Sequence[Run], tolerance: float | None, empty: str) -> Chart
             for colour, (condition, values) in enumerate(
                 zip(CONDITIONS, run.history.residuals.T, strict=True)
             )
-            if values.any()
+            if values[np.isfinite(values)].any()
         ]
     else:
         note = "the largest of the four" if runs else ""

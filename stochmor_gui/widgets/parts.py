@@ -1,5 +1,6 @@
 """Buttons, notices, sections and the layouts that hold them."""
 
+import re
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -21,6 +22,7 @@ from stochmor_gui.theme import icon
 from stochmor_gui.widgets.remedies import Remedies, remedy_of
 from stochmor_gui.widgets.text import label, plain_tooltip, set_style
 
+_EXPONENT = re.compile(r"(?<=\d)e([-+])0?(?=[1-9])")
 L = TypeVar("L", bound=QBoxLayout)
 
 
@@ -119,7 +121,11 @@ class Notice(QFrame):
         self, text: str, kind: str = "info", problems: Iterable[object] = (), headline: str = ""
     ) -> None:
         """Each of ``problems``, errors or warnings, that has a remedy gets a button for it."""
-        self._label.setText(without_flags(text))
+        # Warnings write powers of ten as the tables do. An error may quote what was typed.
+        shown = (
+            text if kind == "error" else _EXPONENT.sub(lambda m: "e" + "−" * (m[1] == "-"), text)
+        )
+        self._label.setText(without_flags(shown))
         self._headline.setText(headline)
         self._headline.setVisible(bool(headline))
         self._remedies.offer(map(remedy_of, (text, *problems)))

@@ -33,7 +33,7 @@ ALL = {**LOADING, **STRUCTURE, **NOISE, **REDUCTION, **SIMULATION, **RISK}
         ("risk", RISK, "model rom noise_parameters"),
         ("estimate", ESTIMATE, "model rom noise_parameters"),
         ("add_noise", NOISE, "model on_notice"),
-        ("load_model", {**LOADING, **STRUCTURE}, "source on_notice noise_options"),
+        ("load_model", {**LOADING, **STRUCTURE}, "source text set on_notice noise_options"),
     ],
 )
 def test_a_table_has_the_keywords_and_defaults_of_its_function(function, options, others):

@@ -43,9 +43,11 @@ class Trace:
         if len(self) < 2 * patience:
             return False
         sizes = np.array([max(residuals()) for _, residuals, _ in self._rows[-2 * patience :]])
+        if not sizes.max() < _TINY:
+            return False
         earlier, latest = sizes[:patience], sizes[patience:]
         steady = len(set(np.sign(np.diff(sizes)))) == 1 and sizes[0] != sizes[-1]
-        return bool(sizes.max() < _TINY and latest.min() > 0.9 * earlier.min() and not steady)
+        return bool(latest.min() > 0.9 * earlier.min() and not steady)
 
     def continued(self) -> "Trace":
         """A copy whose next row measures the last iterate again, on a better model."""
