@@ -175,3 +175,10 @@ def test_two_resonances_have_the_life_that_flife_gives(method, life):
     density = 5 / (1 + ((f - 40) / 3) ** 2) + 1 / (1 + ((f - 260) / 8) ** 2)
     moments = np.array([[np.trapezoid(f**j * density, f)] for j in (0, 1, 2, 4)])
     assert_allclose(1 / damage_rate(method, moments, read_curve("1e15 1 slope=6")), life, 1e-6)
+
+
+def test_a_limit_under_the_expected_peak_passes_with_a_warning():
+    result = engine.stationary(oscillator(), duration=3600, upper_limit=3.6, lower_limit=-6)
+    assert_allclose([each.margin for each in result.margins], [1, 0.2], rtol=1e-3)
+    assert (result.passes, [each.code for each in result.warnings]) == (True, ["peak-past-limit"])
+    assert not engine.stationary(oscillator(), duration=3600, upper_limit=6).warnings

@@ -124,7 +124,8 @@ def _judged(model: Model, result: Stationary, given: Mapping[str, Any]) -> Stati
             result = replace(result, field=field, field_notices=lacks, warnings=warnings)
     elif given["exclude"] is not None:
         raise InputError("Only a model with a mesh has nodes to leave out.", "exclude")
-    return replace(result, margins=margins_of(model, result, given))
+    margins, doubts = margins_of(model, result, given)
+    return replace(result, margins=margins, warnings=(*result.warnings, *doubts))
 
 
 def _envelope(cases: list[Stationary]) -> Stationary:

@@ -9,10 +9,10 @@ import numpy as np
 from engine.analysis.vibration.field import nodal_response
 from engine.analysis.vibration.hot_spots import at_nodes, left_out, peaks
 from engine.analysis.vibration.result import Field, HotSpot, Margin, Stationary
-from engine.errors import InputError
+from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.model.cases import case_of
-from engine.model.labels import FORCE_INPUT
+from engine.model.labels import FORCE_INPUT, named_outputs
 from engine.model.structures.origin import origin_of
 from engine.model.structures.positions import Positions
 from engine.model.system import Model
@@ -69,8 +69,10 @@ def envelope(cases: Sequence[tuple[str, Field]]) -> Field:
     return with_hot_spots(replace(fields[0], **worst, duration=duration), cases)
 
 
-def margins_of(model: Model, result: Stationary, given: Mapping[str, Any]) -> tuple[Margin, ...]:
-    """Those of one case. A peak is taken as ``sigmas`` times the RMS."""
+def margins_of(
+    model: Model, result: Stationary, given: Mapping[str, Any]
+) -> tuple[tuple[Margin, ...], list[Notice]]:
+    """Those of one case, and any doubt. A peak is taken as ``sigmas`` times the RMS."""
     case, sigmas, margins = case_of(model), given["sigmas"], []
     for kind in ("yield", "ultimate"):
         if (strength := given[f"{kind}_strength"]) is None:
@@ -89,6 +91,7 @@ def margins_of(model: Model, result: Stationary, given: Mapping[str, Any]) -> tu
             margins.append(
                 Margin(case.name, what, peak, strength, factor, result.field.stress_unit)
             )
+    expected, passed = result.expected_peak, np.zeros(model.outputs, bool)
     for side, sign in (("lower", -1), ("upper", 1)):
         key = f"{side}_limit"
         limits = _limits(getattr(case, key) or given[key], model.outputs, key)
@@ -96,7 +99,12 @@ def margins_of(model: Model, result: Stationary, given: Mapping[str, Any]) -> tu
             what, peak = f"{side.capitalize()} limit of {model.output_names[k]}", result.rms[k]
             allowed, unit = float(sign * limits[k]), model.output_units[k]
             margins.append(Margin(case.name, what, float(sigmas * peak), allowed, 1.0, unit))
-    return tuple(margins)
+            passed[k] |= expected is not None and sigmas * peak <= allowed < expected[k]
+    text = (
+        f"The limit of {named_outputs(model, passed)} holds at {sigmas:g}σ, but the peak that is "
+        "expected in this duration lies beyond it. Estimate the risk of that limit."
+    )
+    return tuple(margins), [Notice(text, "peak-past-limit")] * bool(passed.any())
 
 
 def _limits(given: Any, outputs: int, field: str) -> Array:
