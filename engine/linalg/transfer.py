@@ -34,6 +34,8 @@ class Transfer:
         """As [point, output, input]."""
         columns = min(self._shape)
         values = np.zeros((max(self._shape), len(s), columns), complex)
+        if not columns:
+            return np.zeros((len(s), *self._shape), complex)
         batch = max(1, _ENTRIES // (len(self.poles) * columns), 64 // columns)
         for first in range(0, len(s), batch):
             checkpoint()

@@ -109,3 +109,7 @@ def test_the_bases_of_a_structure_are_in_its_unknowns(tmp_path):
     assert static[:, 0] == pytest.approx(la.solve(K, load), rel=1e-4)
     back = found.W.T @ found.V + found.W_velocity.T @ M @ found.V_velocity
     assert back == pytest.approx(np.eye(rom.states), abs=1e-6)
+
+
+def test_a_model_whose_only_source_is_x0_has_an_empty_frequency_response():
+    assert engine.frequency_response(engine.example("basket", size=3)).values.shape[1:] == (1, 0)

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QCheckBox
 
 import engine
 from stochmor_gui.widgets.columns import ColumnDialog
@@ -139,3 +140,53 @@ def test_the_columns_of_a_signal_are_chosen_in_a_preview(user, tmp_path):
     user.press("OK", dialog)
     user.settle()
     assert user.document.settings("signal")["values"].tolist() == [[5], [7]]
+
+
+def load_example(user, name, **parameters):
+    recipe = (engine.Step("example", (name,), parameters),)
+    user.document.load(engine.Project(*engine.build_recipe(recipe)))
+    user.settle()
+
+
+def test_a_call_on_a_basket_is_priced_and_saved_with_the_project(user, tmp_path):
+    load_example(user, "basket")
+    user.step(3)
+    user.run(mode="Expected value", quantity="max(y1 - 1, 0)")
+    assert "varies with time" in user.simulation.controls.aim.fields["quantity"].error
+    user.run(quantity="max(final(y1) - 1, 0)")
+    found = user.document.latest("estimate").result
+    assert found.converged
+    assert found.value == engine.estimate(user.document.model, quantity=found.quantity).value
+    assert user.simulation.notice.headline.startswith(f"Expected value {found.value:.4g} ±")
+    assert not user.simulation.board.plots["expectation"].blank
+    engine.save_project(user.document.project, tmp_path / "call.stochmor")
+    again = engine.load_project(tmp_path / "call.stochmor")
+    assert again.latest("estimate").result.high == found.high
+    assert found.quantity in engine.report_html(again)
+
+
+def test_all_the_paths_of_a_run_are_saved(user, tmp_path):
+    user.run(paths=40, t_end=1, steps=10)
+    user.click(user.simulation.paths_button)
+    user.name_files(tmp_path / "paths.npz")
+    user.settle()
+    shown = user.document.latest("simulate").result.outputs
+    assert np.load(tmp_path / "paths.npz")["y"].mean(axis=2) == pytest.approx(shown.mean)
+
+
+def test_stratonovich_is_offered_with_multiplicative_noise_alone(user):
+    user.step(1)
+
+    def boxes(user):
+        found = user.window.findChildren(QCheckBox)
+        return [box for box in found if "Stratonovich" in box.text() and box.isVisible()]
+
+    assert not boxes(user)
+    load_example(user, "plate", size=16)
+    user.step(1)
+    before = user.document.model
+    user.click(*boxes(user), QPoint(8, 8))
+    user.apply()
+    expected = engine.add_noise(before, stratonovich=True)
+    assert (user.document.model.A != expected.A).nnz == 0
+    assert (user.document.model.A != before.A).nnz > 0
