@@ -13,6 +13,7 @@ import notices
 from icon import draw
 
 HERE, GENERATED = Path(SPECPATH), Path(workpath)
+RUNTIMES = HERE.parents[1] / "build" / "fmu-runtimes"
 WHEEL = metadata.distribution("stochmor")
 
 
@@ -49,7 +50,7 @@ found = Analysis(
     datas=[
         *collect_data_files("stochmor_gui"),
         *collect_data_files("engine"),
-        (str(HERE.parents[1] / "build" / "fmu-runtimes"), "engine/files/writers/fmu/binaries"),
+        (str(RUNTIMES), "engine/files/writers/fmu/binaries"),
     ],
     excludes=contents.UNUSED_MODULES,
     hookspath=[str(HERE / "hooks")],
@@ -60,7 +61,7 @@ files = used(found.binaries + found.datas)
 
 sources = [source for _, source, kind in files + found.pure + found.scripts if kind != "SYMLINK"]
 notice = GENERATED / "THIRD-PARTY-NOTICES.txt"
-notice.write_text(notices.compose(sources, ours=[HERE, GENERATED]), encoding="utf-8")
+notice.write_text(notices.compose(sources, ours=[HERE, GENERATED, RUNTIMES]), encoding="utf-8")
 
 modules = PYZ(found.pure)
 # Qt's start-up hooks load Qt, and the command line must run where Qt's libraries are missing.

@@ -184,6 +184,9 @@ def test_an_experiment_names_its_method_and_opens_as_a_project(user, monkeypatch
     experiment = EXPERIMENTS["multiplicative"]
     small = replace(experiment, compute=partial(experiment.compute, size=24, paths=8))
     monkeypatch.setitem(EXPERIMENTS, "multiplicative", small)
+    monkeypatch.setitem(
+        vars(engine), "sweep", partial(engine.sweep, max_iterations=3, effort="quick")
+    )
     user.menu("Paper", experiment.title)
     user.choose(user.window.paper.method.editor, "The paper's plain iteration")
     user.settle()

@@ -20,6 +20,7 @@ from engine.files.readers.limits import MAX_FILES, Budget
 from engine.files.readers.linearisations.dymola import unpacked_linearisation
 from engine.files.readers.table import AmbiguousCommaError
 from engine.files.readers.variable import Variable
+from engine.files.readers.written.reader import TEXT
 from engine.monitor import report
 
 Source = str | PathLike[str] | Sequence[str | PathLike[str]]
@@ -100,6 +101,10 @@ def read_contents(source: Source, *, companions: bool = True) -> Contents:
                 found[file] = [Variable(note="unreadable", problem=str(error))]
             else:
                 raise
+    written = [file for file in files if any(v.name == TEXT for v in found[file])]
+    if any(v.shape for file in files if file not in written for v in found[file]):
+        # Beside matrices, a text that was not named is the script that made or reads them.
+        found |= {file: [Variable(note="a script")] for file in written if files[file]}
     own = [file for file in files if file.resolve() not in budget.included] or list(files)
     contents = named_contents(paths, {file: found[file] for file in own})
     has_modes = any(variable.mesh and variable.results for variable in contents.variables)
