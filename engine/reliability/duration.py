@@ -13,6 +13,8 @@ import numpy as np
 from engine.equations.time_base import time_base
 from engine.errors import InputError, NoResultError, Notice, Remedy
 from engine.linalg.arrays import Array
+from engine.model.system import Model
+from engine.monitor import checkpoint
 from engine.preparation.pipeline import prepare
 from engine.preparation.steady_state import steady_states
 from engine.reliability.grid import Dynamics
@@ -20,6 +22,7 @@ from engine.reliability.result import Risk, RiskCurve, RiskHistory
 from engine.reliability.task import Task
 from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.inputs import ControlInput, Input
+from engine.simulation.schemes.stepping import additive_directions
 
 _FORGOTTEN = 0.01  # of an output's standard deviation: what may be left of its start
 _WINDOWS = 5  # the long window, in short ones
@@ -114,29 +117,38 @@ def _input_at_rest(control: ControlInput) -> tuple[float, Array]:
 
 
 def _memory(task: Task) -> float | None:
-    """The time in which the watched outputs forget a random start; ``None`` if they never do."""
+    """The time in which the watched outputs forget a random start.
+
+    ``None`` if they never do, or if a cheap lower bound already rules the windows out.
+    """
     dynamics, model = task.dynamics, task.dynamics.model
+    most = dynamics.control.t_end / (_WORTHWHILE * _WINDOWS)
     if task.multiplicative:
-        # The second moments decay more slowly than the mean, and may do so in any state.
         try:
-            regular = prepare(model)
-            if regular.instability():
-                return None
-            poles, radius = regular.realisation().poles(), regular.realisation().radius().value
+            return _mean_square_memory(model, most)
         except (InputError, NoResultError):
             return None
-        axis = time_base(model)
-        decay = -axis.exponents(axis.point(poles)).real.max(initial=-np.inf) * (1 - radius)
-        return max(float(-np.log(_FORGOTTEN) / decay), 2 * axis.step)
-    factors = [dynamics.spread]
+    C, factors = dynamics.readout.C[task.barriers.watched], [dynamics.spread]
     if not dynamics.stationary:
+        G = dynamics.drift.per_mass(additive_directions(model, dynamics.noise.L))
+        times, sizes = _response_sizes(dynamics, C, G)
+        if _time_to_fall(times, sizes, np.sqrt(_FORGOTTEN) * sizes.max(axis=0)) > most:
+            return None
         factors = stationary_factors([model], dynamics.noise.L) or []
     if not factors:
         return None
-    C = dynamics.readout.C[task.barriers.watched]
-    return _time_to_fall(
-        dynamics, C, factors[0], _FORGOTTEN * np.linalg.norm(C @ factors[0], axis=1)
-    )
+    floors = _FORGOTTEN * np.linalg.norm(C @ factors[0], axis=1)
+    return _time_to_fall(*_response_sizes(dynamics, C, factors[0]), floors)
+
+
+def _mean_square_memory(model: Model, most: float) -> float | None:
+    """The second moments decay more slowly than the mean, and may do so in any state."""
+    regular, axis = prepare(model), time_base(model)
+    decay = -axis.exponents(axis.point(regular.realisation().poles())).real.max(initial=-np.inf)
+    if decay * most < -np.log(_FORGOTTEN) or regular.instability():
+        return None
+    decay *= 1 - regular.realisation().radius().value
+    return max(float(-np.log(_FORGOTTEN) / decay), 2 * axis.step)
 
 
 def _settling_time(task: Task, offset: Array) -> float:
@@ -148,21 +160,29 @@ def _settling_time(task: Task, offset: Array) -> float:
         X = np.hstack([X, steady_states(dynamics.model) @ dynamics.control.mixing * sizes])
     C = dynamics.readout.C[barriers.watched][barriers.output]
     # A thousandth of the way to a limit moves a probability at five deviations by 2.5 %.
-    return _time_to_fall(dynamics, C, X, task.accuracy / 100 / np.abs(barriers.scale))
+    floors = task.accuracy / 100 / np.abs(barriers.scale)
+    return _time_to_fall(*_response_sizes(dynamics, C, X), floors)
 
 
-def _time_to_fall(dynamics: Dynamics, C: Array, X: Array, floors: Array) -> float:
-    """The time after which the norm of each row of C Φ(t) X stays under its floor."""
+def _response_sizes(dynamics: Dynamics, C: Array, X: Array) -> tuple[Array, Array]:
+    """Times that rise geometrically to the horizon, and the norm of each row of C Φ(t) X."""
     t_end, samples = dynamics.control.t_end, dynamics.samples
     changes = dynamics.changes(samples) if samples else dynamics.exponential(1).changes
     unit = t_end / samples if samples else t_end / 2 ** (len(changes) - 1)
-    rows, now, last = C, 0, 1
-    while now * unit < t_end:
-        level = max((now // _STRIDES).bit_length() - 1, 0)
-        rows, now = rows + rows @ changes[level], now + 2**level
-        if not np.all(np.linalg.norm(rows @ X, axis=1) <= floors):
-            last = now + 2**level
-    return float(last * unit)
+    steps, sizes = [0], [np.linalg.norm(C @ X, axis=1)]
+    while steps[-1] * unit < t_end:
+        checkpoint()
+        level = max((steps[-1] // _STRIDES).bit_length() - 1, 0)
+        C = C + C @ changes[level]
+        steps.append(steps[-1] + 2**level)
+        sizes.append(np.linalg.norm(C @ X, axis=1))
+    return unit * np.array(steps, float), np.array(sizes)
+
+
+def _time_to_fall(times: Array, sizes: Array, floors: Array) -> float:
+    """The first time from which all the sizes stay under their floors."""
+    above = np.flatnonzero(~np.all(sizes <= floors, axis=1))
+    return float(times[min(above.max(initial=0) + 1, len(times) - 1)])
 
 
 def _hazards(*chances: Array | float) -> Array:

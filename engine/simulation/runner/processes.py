@@ -20,12 +20,13 @@ from typing import Any
 
 from joblib import wrap_non_picklable_objects
 
+from engine.memory import physical_memory
 from engine.monitor import checkpoint
 
 _WARM_UP = 0.5  # seconds on threads, which show how well they share the cores
 _WORTH_STARTING = 2.5  # seconds of work that are left, on one core
 _BUSY_ENOUGH = 0.9  # of the threads' time
-_LARGEST_PLAN = 2**28  # bytes, for all the helpers
+_OWN_BYTES = 2**28  # of a helper, beside its plan
 _MOST_HELPERS = 31
 _POLL = 0.05  # seconds
 
@@ -45,7 +46,7 @@ class Helpers:
         if self._decided or seconds < _WARM_UP:
             return
         # A run without an end has no work left to tell, so it is judged by its length so far.
-        left = min(used * (self._batches / done - 1), 4 * used if self._batches > 2**30 else 1e9)
+        left = used if self._batches > 2**30 else used * (self._batches / done - 1)
         if left > _WORTH_STARTING and used < _BUSY_ENOUGH * self._jobs * seconds:
             self._decided = True
             self.start(min(self._jobs, os.cpu_count() or 1, _MOST_HELPERS + 1) - 1)
@@ -53,7 +54,7 @@ class Helpers:
     def start(self, count: int) -> None:
         with suppress(OSError, pickle.PicklingError, TypeError, AttributeError, RuntimeError):
             plan = pickle.dumps(wrap_non_picklable_objects(self._run, keep_wrapper=False))
-            for _ in range(min(count, _LARGEST_PLAN // len(plan))):
+            for _ in range(min(count, physical_memory() // 4 // (_OWN_BYTES + 3 * len(plan)))):
                 self._all.append(process := _started())
                 threading.Thread(target=self._brief, args=(process, plan), daemon=True).start()
 
