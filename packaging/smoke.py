@@ -13,6 +13,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import zipfile
 from pathlib import Path
 
 import deb
@@ -164,6 +165,16 @@ def check_bundle(folder):
     assert names >= {"qsvg", "qsvgicon"}, names
 
 
+def check_fmu(app):
+    """An installed app has no compiler, so each of these libraries is one that it carries."""
+    app.cli("reduce wave.mat --order 4 -o wave.fmu")
+    with zipfile.ZipFile(app.scratch / "wave.fmu") as fmu:
+        names = set(fmu.namelist())
+    for library in ("win64/wave.dll", "linux64/wave.so", "darwin64/wave.dylib"):
+        assert f"binaries/{library}" in names, names
+    assert "sources/wave.c" in names, names
+
+
 def check_notices(folder):
     text = (folder / "THIRD-PARTY-NOTICES.txt").read_text(encoding="utf-8")
     for words in ("PYTHON SOFTWARE FOUNDATION LICENSE", "4. Combined Works.", "Milan Rother"):
@@ -199,6 +210,8 @@ def main():
         check_vibration_and_risk(app)
         check_sparse_solver(app)
         check_exchange(app)
+        if args.app or args.root:
+            check_fmu(app)
         check_window(app, "--demo", args.picture)
         if args.wine:
             check_window(app, "linux.stochmor", None)

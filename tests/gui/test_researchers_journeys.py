@@ -85,6 +85,21 @@ def test_simulations_of_two_versions_overlay(user):
     assert not np.allclose(old.y, new.y)
 
 
+def test_a_file_gets_fields_and_its_text_shows_the_numbers_in_force(user, tmp_path):
+    (tmp_path / "rod.m").write_text(ROD)
+    user.open_files(tmp_path / "rod.m")
+    user.settle()
+    user.apply(n=2.5)
+    assert "whole number" in user.model.recipe.refusal.text
+    user.apply(n=12)
+    user.press("Edit the text")
+    dialog = user.dialog(TextDialog)
+    dialog.editor.setPlainText(dialog.editor.toPlainText().replace("N1 =", "% N1 ="))
+    user.press("Apply", dialog)
+    user.settle()
+    assert (user.document.model.states, user.document.model.noise) == (12, "none")
+
+
 def test_a_mistake_marks_its_line_and_a_click_adds_noise_that_can_be_seen(user):
     dialog = write(user, "A = -1;\nB = 2 3;")
     assert dialog.problem.text.startswith("Line 2")

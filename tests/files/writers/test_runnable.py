@@ -3,6 +3,7 @@
 import ctypes
 import shutil
 import subprocess
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -183,3 +184,17 @@ def test_what_cannot_be_exported_is_refused_with_its_cause(tmp_path):
         with pytest.raises(engine.InputError, match=cause):
             engine.save_model(model, tmp_path / name, **options)
     assert [path.name for path in tmp_path.iterdir()] == ["own.h"]
+
+
+def test_carried_runtimes_need_no_compiler_and_their_lack_is_said(tmp_path, monkeypatch):
+    monkeypatch.setattr(runtimes, "find_spec", lambda name: None)
+    monkeypatch.setattr(runtimes, "CARRIED", tmp_path)
+    monkeypatch.setenv("PATH", "")
+    with pytest.warns(UserWarning, match="runs on no system"):
+        engine.save_model(PLAIN, tmp_path / "a.fmu")
+    assert "sources/a.c" in zipfile.ZipFile(tmp_path / "a.fmu").namelist()
+    for system in runtimes.PLATFORMS:
+        (tmp_path / runtimes.file_name(system)).write_text(system)
+    engine.save_model(PLAIN, tmp_path / "a.fmu", on_notice=(said := []).append)
+    assert said == ["The FMU runs on Windows, Linux and macOS."]
+    assert zipfile.ZipFile(tmp_path / "a.fmu").read("binaries/win64/a.dll") == b"Windows"
