@@ -4,9 +4,11 @@ Without options it tries the package that is installed in this Python's own envi
 """
 
 import argparse
+import io
 import json
 import math
 import os
+import pickle
 import shutil
 import socket
 import subprocess
@@ -165,6 +167,26 @@ def check_bundle(folder):
     assert names >= {"qsvg", "qsvgicon"}, names
 
 
+def check_life_and_estimate(app):
+    part = "samples/bracket --units mm-t-s --modal-damping 0.02 --base z --spectrum gevs"
+    flags = "--sensors Probe:z --duration 120 --json --quiet --sn-curve"
+    found = app.run("stochmor-cli", "fatigue", *f"{part} {flags}".split(), "1e3 300; 1e7 71")
+    assert 0 < json.loads(found.stdout)["life"] < math.inf
+
+    app.cli("example basket --size 5 -o basket.mat")
+    price = app.cli("estimate basket.mat --quantity final(y1)")
+    assert math.isclose(price["value"], math.exp(0.03), rel_tol=0.02), price
+
+
+def check_helper(app):
+    """A helper process answers a plan with True, and then each batch with its result."""
+    questions = pickle.dumps(pickle.dumps(abs)) + pickle.dumps(-3)
+    command = [*app.prefix, app.programs / f"stochmor-cli{app.suffix}", "serve-batches"]
+    answers = subprocess.run(command, input=questions, capture_output=True, timeout=600).stdout
+    stream = io.BytesIO(answers)
+    assert [pickle.load(stream), pickle.load(stream)] == [True, 3]
+
+
 def check_fmu(app):
     """An installed app has no compiler, so each of these libraries is one that it carries."""
     app.cli("reduce wave.mat --order 4 -o wave.fmu")
@@ -210,6 +232,8 @@ def main():
         check_vibration_and_risk(app)
         check_sparse_solver(app)
         check_exchange(app)
+        check_life_and_estimate(app)
+        check_helper(app)
         if args.app or args.root:
             check_fmu(app)
         check_window(app, "--demo", args.picture)

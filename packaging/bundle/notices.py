@@ -26,6 +26,10 @@ LIBRARIES = {
     "*icuuc*": ("ICU, which comes with Qt", ["ICU.txt"]),
     "*aec[-.]*": ("libaec and libsz, which come with h5py", ["libaec.txt"]),
     "hdf5.dll": ("libaec and libsz, which come with h5py", ["libaec.txt"]),
+    "win64.runtime": (
+        "The start-up code of Zig and MinGW-w64, in the runtimes of an FMU",
+        ["Zig.txt", "MinGW-w64.txt"],
+    ),
     "libquadmath*": ("libquadmath, which comes with NumPy and SciPy", ["LGPL-2.1.txt"]),
 }
 
@@ -34,9 +38,9 @@ def compose(sources, ours):
     """The notices for the files ``sources``, leaving out those in the folders ``ours``."""
     # A namespace package has "-" for its source.
     files = {Path(source).resolve() for source in sources if source not in (None, "-")}
+    sections = library_licences(files)
     files = {file for file in files if not any(file.is_relative_to(f.resolve()) for f in ours)}
-    sections = {f"Python {platform.python_version()}": [python_licence()]}
-    sections |= library_licences(files)
+    sections[f"Python {platform.python_version()}"] = [python_licence()]
     for package in metadata.distributions():
         own = {Path(file.locate()).resolve() for file in package.files or ()}
         if own & files and package.name != "stochmor":
@@ -90,9 +94,8 @@ def package_licences(package):
     texts = [text for text in texts if Path(text).is_file()]
     if not texts:
         sys.exit(f"{package.name} is in the bundle, but comes without its licence.")
-    return sorted(
-        map(Path, texts), key=lambda path: (".dist-info" not in str(path), len(path.parts))
-    )
+    paths = sorted(map(Path, texts), key=lambda x: (".dist-info" not in str(x), len(x.parts)))
+    return [*paths, rust_crates(package)] if package.name == "python-calamine" else paths
 
 
 def rust_crates(package):
@@ -102,7 +105,9 @@ def rust_crates(package):
         if file.name.endswith(".cyclonedx.json"):
             for crate in json.loads(file.read_binary())["components"]:
                 if crate.get("scope") != "excluded":
-                    terms = ", ".join(entry.get("expression", "") for entry in crate["licenses"])
+                    terms = ", ".join(
+                        entry.get("expression", "") for entry in crate.get("licenses", ())
+                    )
                     authors = f", by {crate['author']}" if crate.get("author") else ""
                     lines.append(f"  {crate['name']} {crate['version']} ({terms}){authors}")
     return "\n".join(lines)
