@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 import engine
-from engine.model.labels import band_text
 from engine.options.reduction import METHODS
 from engine.results.description import Description, Facts, Table
 from engine.results.wording import counted, number, percent
@@ -33,6 +32,10 @@ def _tested_error(r: engine.Reduction) -> float:
     """In two steps a tolerance holds for each part."""
     parts = math.hypot(r.initial_error, r.control_error), r.noise_error
     return max(parts) if r.noise_method else r.error
+
+
+def band_text(band: tuple[float, float]) -> str:
+    return f"{number(band[0])} to {number(band[1])} Hz"
 
 
 def headline(model: engine.Model, reduction: engine.Reduction) -> str:
