@@ -1,9 +1,10 @@
-"""What a new window shows: a place to drop files, the examples and the recent projects."""
+"""What a new window shows: a place to drop files, four jobs, the examples and the recent projects."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ from PySide6.QtWidgets import (
 )
 
 from stochmor_gui import theme
+from stochmor_gui.frame.tasks import TASKS
 from stochmor_gui.widgets import column, label, link, plain_tooltip, row
 
 if TYPE_CHECKING:
@@ -29,9 +31,9 @@ LEFT_WIDTH = 340
 
 
 class Tile(QPushButton):
-    """A large button with a picture, a heading and a few lines of text."""
+    """A button with a picture and a heading. With a few lines of text it is a large one."""
 
-    def __init__(self, icon: str, title: str, text: str) -> None:
+    def __init__(self, icon: str, title: str, text: str = "") -> None:
         super().__init__()
         self.setObjectName("tile")
         self.setAccessibleName(title)
@@ -41,9 +43,11 @@ class Tile(QPushButton):
         policy.setHeightForWidth(True)
         self.setSizePolicy(policy)
         picture = QLabel()
-        picture.setPixmap(theme.icon(icon).pixmap(64, 64))
-        self._layout = row(picture, spacing=12, margin=10)
-        words = column(None, label(title, "heading"), label(text, "quiet"), None, spacing=4)
+        side = 64 if text else 36
+        picture.setPixmap(theme.icon(icon).pixmap(side, side))
+        self._layout = row(picture, spacing=12 if text else 8, margin=10 if text else 6)
+        lines = [label(title, "heading"), label(text, "quiet")] if text else [label(title)]
+        words = column(None, *lines, None, spacing=4 if text else 0)
         self._layout.addLayout(words, 1)
         self.setLayout(self._layout)
 
@@ -55,6 +59,7 @@ class StartPage(QWidget):
     open_requested = Signal()
     folder_requested = Signal()
     write_requested = Signal()
+    task_chosen = Signal(str)
     example_chosen = Signal(str)
     experiment_chosen = Signal(str)
     file_chosen = Signal(object)
@@ -62,6 +67,7 @@ class StartPage(QWidget):
     def __init__(self, experiments: Mapping[str, str]) -> None:
         super().__init__()
         self.tiles: dict[str, Tile] = {}
+        self.task_tiles: dict[str, Tile] = {}
         self.open_button = QPushButton("Open a model or project…", autoDefault=True)
         self.open_button.setProperty("primary", True)
         self.open_button.clicked.connect(self.open_requested)
@@ -73,8 +79,8 @@ class StartPage(QWidget):
         self._recent = column(spacing=0)
         self._examples = QGridLayout()
         self._examples.setSpacing(10)
-        for line in range(3):
-            self._examples.setRowMinimumHeight(line, 92)
+        for line in range(2):
+            self._examples.setRowMinimumHeight(line, 56)
         paper = column(spacing=0)
         for name, title in experiments.items():
             paper.addWidget(button := link(title))
@@ -90,12 +96,16 @@ class StartPage(QWidget):
         grid.setHorizontalSpacing(28)
         grid.setVerticalSpacing(8)
         grid.addWidget(label("Your model", "title"), 0, 0)
-        grid.addWidget(self.drop_target, 1, 0)
-        grid.addWidget(label("Examples", "title"), 0, 1)
-        grid.addLayout(self._examples, 1, 1)
-        grid.setRowMinimumHeight(2, 10)
-        grid.addLayout(column(label("Recent projects", "title"), self._recent, None), 3, 0)
-        grid.addLayout(column(label("Recompute the paper's figures", "title"), paper, None), 3, 1)
+        own = column(self.drop_target)
+        own.setStretch(0, 1)
+        own.addSpacing(10)
+        own.addLayout(column(label("Recent projects", "title"), self._recent))
+        grid.addLayout(own, 1, 0)
+        grid.addWidget(label("Try a job", "title"), 0, 1)
+        offers = column(self._tasks(), label("Examples", "title"), self._examples)
+        offers.addSpacing(10)
+        offers.addLayout(column(label("Recompute the paper's figures", "title"), paper))
+        grid.addLayout(offers, 1, 1)
         grid.setColumnStretch(1, 1)
         content = QWidget()
         content.setLayout(column(row(logo, name_and_motto, None, spacing=16), grid, spacing=18))
@@ -109,6 +119,19 @@ class StartPage(QWidget):
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setLayout(column(scroll))
+        for first, second in pairwise([self.write_button, *self.task_tiles.values()]):
+            self.setTabOrder(first, second)
+
+    def _tasks(self) -> QGridLayout:
+        grid = QGridLayout()
+        grid.setSpacing(10)
+        grid.setContentsMargins(0, 0, 0, 10)
+        for index, (name, task) in enumerate(TASKS.items()):
+            tile = Tile(f"example-{task.example}", task.title, task.description)
+            tile.clicked.connect(partial(self._choose_task, name))
+            grid.addWidget(tile, *divmod(index, 2))
+            self.task_tiles[name] = tile
+        return grid
 
     def _drop_target(self) -> QFrame:
         target = QFrame()
@@ -129,11 +152,12 @@ class StartPage(QWidget):
         return target
 
     def set_examples(self, examples: Mapping[str, Example]) -> None:
-        previous: QWidget = self.write_button
+        *_, previous = self.task_tiles.values()
         for index, (name, example) in enumerate(examples.items()):
-            self.tiles[name] = tile = Tile(f"example-{name}", example.title, example.description)
+            self.tiles[name] = tile = Tile(f"example-{name}", example.title)
+            tile.setToolTip(example.description)
             tile.clicked.connect(partial(self._choose_example, name))
-            self._examples.addWidget(tile, *divmod(index, 2))
+            self._examples.addWidget(tile, *divmod(index, 4))
             self.setTabOrder(previous, tile)
             previous = tile
 
@@ -150,6 +174,9 @@ class StartPage(QWidget):
             self._recent.addWidget(button)
         if not paths:
             self._recent.addWidget(label("Projects that you save will appear here.", "quiet"))
+
+    def _choose_task(self, name: str) -> None:
+        self.task_chosen.emit(name)
 
     def _choose_example(self, name: str) -> None:
         self.example_chosen.emit(name)

@@ -14,7 +14,8 @@ from stochmor_gui.document import Document
 from stochmor_gui.frame.activity import ActivityBar
 from stochmor_gui.frame.help import HelpWindow
 from stochmor_gui.frame.start_page import StartPage
-from stochmor_gui.frame.workspace import Workspace
+from stochmor_gui.frame.tasks import TASKS, Task
+from stochmor_gui.frame.workspace import STEPS, Workspace
 from stochmor_gui.importing import FILE_FILTER, Importer
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.paper.experiments import EXPERIMENTS
@@ -57,6 +58,7 @@ class MainWindow(QMainWindow):
         self.setStatusBar(self.activity)
         self.help: HelpWindow | None = None
         self._loads = 0
+        self._task: Task | None = None
         self._may_close = False
         self._connect()
         self._restore_layout()
@@ -83,11 +85,11 @@ class MainWindow(QMainWindow):
         self.start_page.folder_requested.connect(self.importer.choose_folder)
         self.start_page.write_requested.connect(self.importer.write)
         self.start_page.file_chosen.connect(self.open)
+        self.start_page.task_chosen.connect(self.start_task)
         self.start_page.example_chosen.connect(self.open_example)
         self.start_page.experiment_chosen.connect(self.show_paper)
-        self.pages.currentChanged.connect(
-            lambda: self.activity.set_tip("" if self.board is None else PLOT_TIP)
-        )
+        for change in (self.pages.currentChanged, self.workspace.steps.currentChanged):
+            change.connect(self._show_tip)
         for panel in self.workspace.panels:
             panel.report_requested.connect(self.storage.export_report)
         self.paper.closed.connect(self._show_project)
@@ -127,6 +129,32 @@ class MainWindow(QMainWindow):
             lambda: build_example(name, {}),
             lambda built: self._adopt(*built),
         )
+
+    def start_task(self, name: str) -> None:
+        """Open the example of one of the start page's jobs, at the step where that job begins."""
+        task = TASKS[name]
+        self.jobs.start(
+            "example",
+            "Building the example",
+            lambda: engine.Project(*build_example(task.example, {})),
+            lambda project: self.storage.confirm_discard(lambda: self._begin(task, project)),
+        )
+
+    def _begin(self, task: Task, project: engine.Project) -> None:
+        self.document.load(project)
+        self._task = task
+        self.workspace.steps.setCurrentIndex(STEPS.index(task.step))
+        if task.entries:
+            self.workspace.panel.enter(task.entries)
+        self._show_tip()
+
+    def _show_tip(self) -> None:
+        task, step = self._task, STEPS[self.workspace.steps.currentIndex()]
+        working = self.pages.currentWidget() is self.workspace
+        if task and working and step == task.step and not self.document.runs:
+            self.activity.set_tip(task.advice)
+        else:
+            self.activity.set_tip("" if self.board is None else PLOT_TIP)
 
     def _adopt(self, model: engine.Model, recipe: tuple[engine.Step, ...]) -> None:
         self._open_project(engine.Project(model, recipe))
@@ -175,7 +203,7 @@ class MainWindow(QMainWindow):
     def _observe(self) -> None:
         document = self.document
         if document.loads != self._loads:
-            self._loads = document.loads
+            self._loads, self._task = document.loads, None
             self.jobs.drop(*PROJECT_JOBS)
             self.workspace.steps.setCurrentIndex(
                 2 if document.runs else 1 if document.entries else 0
@@ -189,6 +217,7 @@ class MainWindow(QMainWindow):
         )
         self.setWindowTitle(f"{name.replace('[*]', '')}[*] – StochMOR" if name else "StochMOR[*]")
         self.setWindowModified(document.modified)
+        self._show_tip()
         self.state_changed.emit()
 
     def _list_recent(self) -> None:

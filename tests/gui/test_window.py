@@ -378,7 +378,8 @@ def test_tab_follows_the_layout(user):
     user.wait(lambda: all(tile.isVisible() for tile in start.tiles.values()))
     assert after(start.open_button) is start.folder_button
     assert after(start.folder_button) is start.write_button
-    assert after(start.write_button) is next(iter(start.tiles.values()))
+    tiles = [*start.task_tiles.values(), *start.tiles.values()]
+    assert [after(widget) for widget in [start.write_button, *tiles[:-1]]] == tiles
     user.open_example("tower")
     *_, last = user.model.recipe.example.form.fields.values()
     assert after(last.editor) is user.model.recipe.sections[user.model.recipe.noise].header

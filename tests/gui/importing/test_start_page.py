@@ -1,5 +1,12 @@
 from pathlib import Path
 
+import pytest
+from PySide6.QtWidgets import QScrollArea
+
+import engine
+from stochmor_gui.frame import window
+from stochmor_gui.places import RESOURCES
+from stochmor_gui.recipe.example import build_example
 from stochmor_gui.importing.structure_dialog import StructureDialog
 
 
@@ -11,3 +18,42 @@ def test_the_start_page_opens_a_folder(new_user):
     user.settle()
     assert "Lowest elastic modes" in dialog.survey.text
     dialog.reject()
+
+
+@pytest.mark.parametrize(
+    ("task", "size", "step", "kind"),
+    [
+        ("reduce", 40, 0, None),
+        ("qualify", 1000, 2, "fatigue"),
+        ("export", 24, 1, None),
+        ("estimate", 3, 2, "estimate"),
+    ],
+)
+def test_a_job_opens_ready_to_run(new_user, monkeypatch, task, size, step, kind):
+    user = new_user()
+    monkeypatch.setattr(
+        window, "build_example", lambda name, _: build_example(name, {"size": size})
+    )
+    user.click(user.window.start_page.task_tiles[task])
+    user.wait(lambda: user.document.model is not None)
+    user.settle()
+    assert user.window.workspace.steps.currentIndex() == step
+    assert user.window.activity.text.text() == window.TASKS[task].advice
+    user.window.run()
+    user.settle()
+    assert [run.kind for run in user.document.runs] == ([kind] if kind else [])
+    assert user.window.export_action.isEnabled() == (kind is None)
+
+
+def test_the_start_page_fits_1280_by_720(new_user):
+    user = new_user()
+    page = user.window.start_page
+    page.set_recent([Path(f"{number}.stochmor") for number in range(9)])
+    user.window.resize(1280, 720)
+    user.settle()
+    scroll = page.findChild(QScrollArea)
+    assert (scroll.horizontalScrollBar().maximum(), scroll.verticalScrollBar().maximum()) == (0, 0)
+
+
+def test_every_example_has_its_icon():
+    assert [x for x in engine.EXAMPLES if not (RESOURCES / f"icons/example-{x}.svg").exists()] == []
