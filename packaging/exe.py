@@ -62,7 +62,7 @@ def build(wheel, quick):
 def require_tools():
     for name in ("micromamba", "makensis", *(MINGW + n for n in ("gcc", "windres"))):
         if not shutil.which(name):
-            raise SetupError(f"{name} is not on the path. docs/installing.md lists what is needed.")
+            raise SetupError(f"{name} is not on the path. docs/releasing.md lists what is needed.")
 
 
 def fetch_python():

@@ -37,7 +37,7 @@ def main():
     window = open_window(app)
     window.resize(1366, 768)
     workspace = window.workspace
-    window.open_example("tower")
+    window.start_task("reduce")
     photograph(window, "model")
     workspace.run_panel(workspace.reduction)
     photograph(window, "reduction")
@@ -55,6 +55,12 @@ def main():
     workspace.simulation.enter({"mode": "risk", "limited": 0, "lower": -limit, "limits": limit})
     workspace.run_panel(workspace.simulation)
     photograph(window, "risk")
+    for task, picture in (("qualify", "fatigue"), ("export", "export"), ("estimate", "estimate")):
+        window.document.load(None)
+        window.start_task(task)
+        wait(window)
+        window.run()
+        photograph(window, picture)
 
     window.resize(1360, 820)
     demo.play(window)

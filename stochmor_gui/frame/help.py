@@ -36,12 +36,14 @@ CITATION = (
 READING_ORDER = (
     "first-reduction",
     *(analysis.help_page for analysis in ANALYSES.values()),
+    "exporting",
+    "glossary",
     "importing",
     "writing",
     "structures",
     "model-kinds",
     "method",
-    "exporting",
+    "verification",
     "paper",
 )
 PICTURE_WIDTH = 720
