@@ -1,4 +1,4 @@
-"""What a new window shows: a place to drop files, four jobs, the examples and the recent projects."""
+"""What a new window shows: a place to drop files, four jobs, examples and recent projects."""
 
 from __future__ import annotations
 

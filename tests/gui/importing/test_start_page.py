@@ -5,9 +5,9 @@ from PySide6.QtWidgets import QScrollArea
 
 import engine
 from stochmor_gui.frame import window
+from stochmor_gui.importing.structure_dialog import StructureDialog
 from stochmor_gui.places import RESOURCES
 from stochmor_gui.recipe.example import build_example
-from stochmor_gui.importing.structure_dialog import StructureDialog
 
 
 def test_the_start_page_opens_a_folder(new_user):
