@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from engine.options import ESTIMATE
 from engine.results.charts import Axis, Chart, Series
 from engine.results.description import Facts, RunDescription, Table
 from engine.results.time_grid import fitted_grid
-from engine.results.wording import counted, number, percent
+from engine.results.wording import counted, number, percent, sampled
 
 _KEYS = (
     *("value", "low", "high", "full_paths", "reduced_paths", "seconds", "converged", "quantity"),
@@ -26,7 +25,7 @@ class EstimateDescription(RunDescription):
     purpose = "estimate the expectation of any quantity of a path"
     hint = "Of any quantity of a path, for the full model."
     action = "Estimate the value"
-    invitation = "Enter a quantity, such as max(abs(y1)) or max(final(y1) - 1, 0)."
+    invitation = "Estimate the expectation of a quantity, such as max(abs(y1))."
     help_page = "estimate"
     options = ESTIMATE
     pages = {"Expected value": ("expectation",)}
@@ -48,9 +47,7 @@ class EstimateDescription(RunDescription):
     def _figures(self) -> list[str]:
         """The value and the ends of its interval, to the digits that tell them apart."""
         r = self.result
-        ratio = abs(r.value) / (r.high - r.low) if r.high > r.low else 1e3
-        digits = min(max(3 + math.floor(math.log10(max(ratio, 1))), 3), 9)
-        return [number(x, digits) for x in (r.value, r.low, r.high)]
+        return [sampled(x, (r.high - r.low) / 2, 9) for x in (r.value, r.low, r.high)]
 
     def headline(self) -> str:
         r = self.result
@@ -104,7 +101,7 @@ class EstimateDescription(RunDescription):
                 Series("95 % interval", paths, low, upper=high),
             ]
             y = Axis(f"Expectation of {self.result.quantity}")
-        empty = "Enter a quantity and estimate its value to see the interval narrow."
+        empty = "Estimate the value to see its interval narrow."
         empty = "Waiting for the first paths…" if self.waiting else empty
         x = Axis("Paths after the pilot runs", "count")
         return Chart("Expected value", x, y, series, empty, self.note)

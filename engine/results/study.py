@@ -12,7 +12,7 @@ from engine.options import RISK, SIMULATION
 from engine.results.description import Facts, Table
 from engine.results.study_charts import StudyCharts
 from engine.results.time_grid import fitted_grid
-from engine.results.wording import chance, counted, number, percent, setting, settings
+from engine.results.wording import chance, counted, number, percent, sampled, setting, settings
 
 _POOR = 0.1
 """The relative RMS error above which a check does not count as passed."""
@@ -145,12 +145,16 @@ class StudyDescription(StudyCharts):
         study, comparison = self.result, self._lead[1]
         models = {"": study.outputs} | ({", reduced": comparison.outputs} if comparison else {})
         answers: dict[str, Any] = {"Output": self.outputs}
-        margins: dict[str, Any] = {}
         for title, field in (("RMS", "rms"), ("Expected peak", "expected_peak")):
-            answers |= {title + suffix: getattr(x, field) for suffix, x in models.items()}
             low, high = (getattr(study.outputs, f"{field}_{end}") for end in ("low", "high"))
-            if low is not None and self.noisy:
-                margins[f"{title} ±"] = [number(x, 2) for x in (high - low) / 2]
+            margins = (high - low) / 2 if low is not None and self.noisy else None
+            for suffix, outputs in models.items():
+                values = getattr(outputs, field)
+                if margins is not None and values is not None:
+                    values = list(map(sampled, values, margins))
+                answers[title + suffix] = values
+                if margins is not None and not suffix:
+                    answers[f"{title} ± (95 %)"] = [number(x, 2) for x in margins]
         for suffix, outputs in models.items():
             answers[f"Past its limit{suffix}"] = outputs.exceedance and _chances(outputs.exceedance)
         if comparison and self.relative and comparison.relative_error_by_output is not None:
@@ -164,7 +168,6 @@ class StudyDescription(StudyCharts):
             "Exact mean": None if own.exact_mean is None else own.exact_mean[-1],
             "Std": own.std[-1],
             "Exact std": None if own.exact_std is None else own.exact_std[-1],
-            **margins,
             "5 %": quantiles.values[-1, :, 0],
             "95 %": quantiles.values[-1, :, -1],
             "Quantiles ±": [number(x, 2) for x in quantiles.accuracy[-1][:, [0, -1]].max(axis=1)],

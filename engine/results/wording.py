@@ -22,6 +22,14 @@ def number(value: float | None, digits: int = 4) -> str:
     return scientific(value, digits) if "e" in text else text.replace("-", "−")
 
 
+def sampled(value: float, margin: float, most: int = 4) -> str:
+    """To the place of the second digit of ``margin``, which is half its interval."""
+    if not (0 < margin < math.inf and 0 < abs(value) < math.inf):
+        return number(value, most)
+    places = math.floor(math.log10(abs(value))) - math.floor(math.log10(margin))
+    return number(value, min(max(places + 2, 2), most))
+
+
 def scientific(value: float, digits: int) -> str:
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     return re.sub(r"\.0*e|(?<=[1-9])0+e", "e", f"{mantissa}e{int(exponent)}").replace("-", "−")

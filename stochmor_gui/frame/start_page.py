@@ -20,7 +20,7 @@ from PySide6.QtWidgets import (
 )
 
 from stochmor_gui import theme
-from stochmor_gui.frame.tasks import TASKS
+from stochmor_gui.tasks import TASKS
 from stochmor_gui.widgets import column, label, link, plain_tooltip, row
 
 if TYPE_CHECKING:

@@ -14,7 +14,6 @@ from stochmor_gui.document import Document
 from stochmor_gui.frame.activity import ActivityBar
 from stochmor_gui.frame.help import HelpWindow
 from stochmor_gui.frame.start_page import StartPage
-from stochmor_gui.frame.tasks import TASKS, Task
 from stochmor_gui.frame.workspace import STEPS, Workspace
 from stochmor_gui.importing import FILE_FILTER, Importer
 from stochmor_gui.jobs import JobRunner
@@ -24,6 +23,7 @@ from stochmor_gui.places import settings
 from stochmor_gui.plots.board import Board
 from stochmor_gui.recipe.example import build_example
 from stochmor_gui.storage import SUFFIX, Storage
+from stochmor_gui.tasks import TASKS, Task
 from stochmor_gui.widgets import set_style, show_message
 from stochmor_gui.widgets.files import ask_files
 

@@ -171,6 +171,8 @@ def test_all_the_paths_of_a_run_are_saved(user, tmp_path):
     user.name_files(tmp_path / "paths.npz")
     user.settle()
     shown = user.document.latest("simulate").result.outputs
+    margin = (shown.rms_high - shown.rms_low)[0] / 2
+    assert float(user.answers()[0]["RMS ± (95 %)"]) == pytest.approx(margin, rel=0.05)
     assert np.load(tmp_path / "paths.npz")["y"].mean(axis=2) == pytest.approx(shown.mean)
 
 

@@ -162,7 +162,7 @@ class _Run:
         if len(self._history) == _HISTORY_POINTS:
             del self._history[1::2]
         ends = self._value - self._half, self._value + self._half
-        self._history.append((total.counts.sum(), self._value, *ends))
+        self._history.append((total.full_paths + total.reduced_paths, self._value, *ends))
 
     def finer_grid(self) -> int:
         """By what factor the paths so far ask for more steps; 1 if they do not."""
