@@ -7,6 +7,7 @@ It needs StochMOR with its extra ``fmu``. An installed StochMOR looks for the fi
 """
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from engine.files.writers.fmu.runtimes import PLATFORMS, cross_compiled, file_name
@@ -14,8 +15,9 @@ from engine.files.writers.fmu.runtimes import PLATFORMS, cross_compiled, file_na
 
 def build(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for system in PLATFORMS:
-        (folder / file_name(system)).write_bytes(cross_compiled(system))
+    with ThreadPoolExecutor() as pool:
+        for system, runtime in zip(PLATFORMS, pool.map(cross_compiled, PLATFORMS), strict=True):
+            (folder / file_name(system)).write_bytes(runtime)
 
 
 if __name__ == "__main__":
