@@ -20,6 +20,7 @@ from engine.equations.systems.weights import Weights
 from engine.errors import InputError
 from engine.linalg.arrays import Array
 from engine.linalg.lapack import balancing_scale
+from engine.linalg.scaling import regressed
 from engine.model.cache import kept_with
 from engine.model.system import Model
 from engine.monitor import report
@@ -82,9 +83,7 @@ class HorizonNorm:
         gramians = self._settled(rom, 1)[0]
         if refit:
             P, H = gramians.reduced.sum(axis=0), gramians.mixed.sum(axis=0)
-            scale = np.sqrt(np.abs(P.diagonal())) + np.finfo(float).tiny
-            inverse = np.linalg.pinv(P / scale / scale[:, None], rcond=1e-9, hermitian=True)
-            C = rom.C + (H - rom.C @ P) / scale @ inverse / scale
+            C = rom.C + regressed(H - rom.C @ P, P, 1e-9)
             best = min(C, rom.C, key=lambda X: gramians.squared_errors(X).sum())
             rom = replace(rom, C=best)
         return self._errors(rom, gramians, 0.0), rom

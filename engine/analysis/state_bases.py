@@ -21,12 +21,15 @@ from engine.immutable import ReadOnly
 from engine.linalg.arrays import Array
 from engine.linalg.lapack import gramian_factor
 from engine.linalg.resolvent import Resolvent
+from engine.linalg.scaling import regressed
 from engine.linalg.state_map import StateMap
 from engine.model.structures.origin import Origin, origin_of
 from engine.model.system import Model, mass
 from engine.preparation.pipeline import GRAMIANS, Preparation, shared_filter
 from engine.preparation.realisation import standard_system
 from engine.threads import blas_threads_for
+
+_RCOND = 1e-14  # of a reduced Gramian: a weaker direction is round-off
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +108,8 @@ def _for_all_time(full: Preparation, rom: Model, tolerance: float) -> _Found:
     own = layout.model_of(layout.explicit(rom).restricted(slice(size)), rom)
     reduced = layout.reduced_system(own, equilibrated=False).with_channels(system.noise.count)
     P = reduced.controllability()
-    V = _regressed(system.mixed_controllability(reduced), P)
-    W = _regressed(system.mixed_observability(reduced), reduced.observability())
+    V = regressed(system.mixed_controllability(reduced), P, _RCOND)
+    W = regressed(system.mixed_observability(reduced), reduced.observability(), _RCOND)
     whole, estimated = gramian_factor(system.controllability()), realisation.estimated
     return _Found(V, W, whole, V @ gramian_factor(P), back, estimated or bool(full.error))
 
@@ -118,17 +121,11 @@ def _over_horizon(full: Preparation, rom: Model, horizon: float) -> _Found:
 
     def gramians(one: ReducedSystem, other: ReducedSystem) -> tuple[Array, Array]:
         own = cross_gramian(other, other, horizon, step)
-        return _regressed(cross_gramian(one, other, horizon, step), own), own
+        return regressed(cross_gramian(one, other, horizon, step), own, _RCOND), own
 
     (V, P), (W, _) = gramians(ours, theirs), gramians(ours.transposed(), theirs.transposed())
     whole = gramian_factor(cross_gramian(ours, ours, horizon, step))
     return _Found(V, W, whole, V @ gramian_factor(P), StateMap(), bool(full.horizon_error))
-
-
-def _regressed(mixed: Array, own: Array) -> Array:
-    scale = np.sqrt(np.abs(own.diagonal())) + np.finfo(float).tiny
-    inverse = np.linalg.pinv(own / scale / scale[:, None], rcond=1e-14, hermitian=True)
-    return np.asarray(mixed / scale @ inverse / scale)
 
 
 def _dual(origin: Origin, weights: Array) -> Array:

@@ -72,3 +72,10 @@ def reciprocal(x: Array) -> Array:
 
 def powers_of_two(x: Array) -> Array:
     return np.asarray(2.0 ** np.round(np.log2(x)))
+
+
+def regressed(mixed: Array, P: Array, rcond: float) -> Array:
+    """``mixed`` times the pseudo-inverse of a Gramian P, which is scaled to a unit diagonal."""
+    scale = np.sqrt(np.abs(P.diagonal())) + np.finfo(float).tiny
+    inverse = np.linalg.pinv(P / scale / scale[:, None], rcond=rcond, hermitian=True)
+    return np.asarray(mixed / scale @ inverse / scale)

@@ -100,12 +100,8 @@ class Planner:
         return plan
 
     def paths(self, steps: int) -> Paths:
-        task, steps = self.task, min(steps, self.most_steps)
-        report(f"Trying a grid of {steps:,} steps")
-        if task.multiplicative:
-            return SteppedPaths(task.dynamics, task.barriers, steps)
-        paths = ConvolvedPaths(task.dynamics, task.barriers, steps, task.gain)
-        if not paths.std.any():
+        paths = self.task.paths(min(steps, self.most_steps))
+        if isinstance(paths, ConvolvedPaths) and not paths.std.any():
             raise InputError(
                 "No noise reaches the outputs that have limits, so they leave them always or "
                 "never. Set a limit on another output, or simulate the one path.",

@@ -12,12 +12,14 @@ from engine.linalg.arrays import Array
 from engine.model.spectra.filter import LoadFilter
 from engine.model.stratonovich import check_has_no_jumps
 from engine.model.system import Model, check_is_model
+from engine.monitor import report
 from engine.options import RISK
 from engine.preparation.pipeline import Needs, Preparation, prepare, shared_filter
 from engine.preparation.shaping.joining import join_load
 from engine.reduction import reduce
 from engine.reliability.grid import Dynamics
 from engine.reliability.limits import Barriers
+from engine.reliability.paths import ConvolvedPaths, Paths, SteppedPaths
 from engine.simulation import arguments
 from engine.simulation.arguments import Limit
 from engine.simulation.exact.stationary import stationary_factors
@@ -73,6 +75,13 @@ class Task:
         if self.multiplicative:
             most = min(2**16, most, 2**26 // self.dynamics.model.states)
         return max(1 << most.bit_length() - 1, FIRST_STEPS)
+
+    def paths(self, steps: int) -> Paths:
+        """Those of the full model on this grid, of the kind that its noise needs."""
+        report(f"Trying a grid of {steps:,} steps")
+        if self.multiplicative:
+            return SteppedPaths(self.dynamics, self.barriers, steps)
+        return ConvolvedPaths(self.dynamics, self.barriers, steps, self.gain)
 
     def reduced(self, rom: Model) -> Dynamics:
         full = self.dynamics

@@ -9,10 +9,9 @@ import numpy as np
 from engine.errors import InputError, Notice
 from engine.linalg.arrays import Array
 from engine.model.system import Model
-from engine.monitor import report
 from engine.reliability.expectation.functional import Functional
 from engine.reliability.expectation.sampling import FEWEST_PAIRS, VALUE, Sampling, Sums
-from engine.reliability.paths import ConvolvedPaths, Paths, SteppedPaths
+from engine.reliability.paths import Paths, SteppedPaths
 from engine.reliability.tally import power_sums
 from engine.reliability.task import Task
 from engine.simulation.runner.batch import generator
@@ -38,7 +37,7 @@ class Planner:
         """What the pilots, and the runs on grids that proved too coarse, have cost."""
         self.warnings = list(task.warnings)
         self.rom: Model | None = None
-        self._own: list[Model] | None = None
+        self._own: list[Model] = []
 
     def first_steps(self) -> int:
         """The coarsest grid on which halving the step shows its error.
@@ -53,14 +52,14 @@ class Planner:
         mean = task.dynamics.mean(task.dynamics.readout.rows(f.watched), finest)
         while steps < task.most_steps:
             if _mean_is_followed(mean, max(finest // steps, 1)):
-                full = self._paths(steps)
+                full = task.paths(steps)
                 if full.lost_share().max() <= _MOST_LOST and self._scatter(full) <= _MOST_SCATTER:
                     break
             steps *= 2
         return min(steps, task.most_steps)
 
     def plan(self, steps: int) -> Sampling:
-        task, full = self.task, self._paths(steps)
+        task, full = self.task, self.task.paths(steps)
         lost, error = full.lost_share(), task.model_error
         negligible = task.accuracy / 200
         lost, error = lost * (lost > negligible), error * (error > negligible)
@@ -115,7 +114,6 @@ class Planner:
         if task.rom is not None:
             yield task.rom
         if cost > _WORTH_REDUCING:
-            self._own = self._own or []
             yield from self._own
             for rom in task.own_reductions(_OWN_TOLERANCES[len(self._own) :]):
                 self._own.append(rom)
@@ -126,13 +124,6 @@ class Planner:
             return []
         text = "The given reduced model saves less time than a new one, and was not used."
         return [Notice(text, "poor-reduced-model")]
-
-    def _paths(self, steps: int) -> Paths:
-        report(f"Trying a grid of {steps:,} steps")
-        task = self.task
-        if task.multiplicative:
-            return SteppedPaths(task.dynamics, task.barriers, steps)
-        return ConvolvedPaths(task.dynamics, task.barriers, steps, task.gain)
 
     def _scatter(self, full: Paths) -> float:
         """How far a few paths are from what the coarser grid shows, with straight lines between."""
