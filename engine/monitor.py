@@ -1,6 +1,7 @@
 """Progress and cancellation for whatever the engine computes inside a ``with Monitor()`` block."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar, Token
@@ -29,6 +30,7 @@ class Monitor:
     def __init__(self, on_progress: Callable[[Progress], None] | None = None) -> None:
         self._on_progress = on_progress
         self._cancel = threading.Event()
+        self._last_due = -float("inf")
         self._tokens: list[Token[Monitor | None]] = []
 
     def cancel(self) -> None:
@@ -70,6 +72,15 @@ def report(stage: str, fraction: float | None = None, partial: object = None) ->
     monitor = _current.get()
     if monitor is not None and monitor._on_progress is not None:
         monitor._on_progress(Progress(stage, fraction, partial))
+
+
+def is_due(seconds: float) -> bool:
+    """Whether a monitor waits for a costly report, which it gets at most once in ``seconds``."""
+    monitor, now = _current.get(), time.monotonic()
+    if monitor is None or now - monitor._last_due <= seconds:
+        return False
+    monitor._last_due = now
+    return True
 
 
 @contextmanager

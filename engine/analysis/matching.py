@@ -29,7 +29,7 @@ def check_fit(model: Model, rom: Model, field: str) -> None:
             )
     if not same_covariance(model.K, rom.K):
         raise InputError("The reduced model's covariance K differs from the full model's.", field)
-    if not np.isclose(model.time_step or 0, rom.time_step or 0, rtol=1e-12, atol=0):
+    if not np.isclose(time_base(model).step, time_base(rom).step, rtol=1e-12, atol=0):
         ours, theirs = (time_base(each).description for each in (model, rom))
         raise InputError(f"The reduced model {theirs}, but the full model {ours}.", field)
     if rom.spectra and rom.spectra != model.spectra:

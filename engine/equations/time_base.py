@@ -53,6 +53,14 @@ class TimeBase:
     def description(self) -> str:
         return "is in continuous time"
 
+    def noise_span(self, step: float) -> float:
+        """The variance that noise of unit strength adds in one ``step`` of a simulation."""
+        return step
+
+    def sampled_filter(self, A: Array, B: Array, C: Array, D: Array) -> tuple[Array, ...]:
+        """The matrices in this kind of time of a filter that was fitted over warped frequencies."""
+        return A, B, C, D
+
     def continuous(self, terms: SystemMatrices) -> SystemMatrices:
         """The matrices of the one problem."""
         return terms
@@ -130,6 +138,15 @@ class DiscreteTime(TimeBase):
     @property
     def description(self) -> str:
         return f"has the sample time {self.step:g}"
+
+    def noise_span(self, step: float) -> float:
+        return 1.0
+
+    def sampled_filter(self, A: Array, B: Array, C: Array, D: Array) -> tuple[Array, ...]:
+        """Tustin's rule, scaled so that the states keep their covariance."""
+        half, root = self.step / 2, np.sqrt(self.step)
+        R = np.linalg.inv(np.eye(len(A)) - half * A)
+        return 2 * R - np.eye(len(A)), root * R @ B, root * C @ R, D + half * C @ R @ B
 
     def continuous(self, terms: SystemMatrices) -> SystemMatrices:
         A, E, G, C, N = terms

@@ -9,7 +9,6 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeAlias
-from weakref import WeakKeyDictionary
 
 from engine.errors import InputError, Notice
 from engine.files.importing import loading
@@ -22,6 +21,7 @@ from engine.files.project.value import GIVEN, Project, Step, is_full_path
 from engine.files.readers.columns import split_columns
 from engine.files.readers.written.language import plain_numbers, with_numbers
 from engine.files.spectrum import read_spectra
+from engine.model.cache import store_of
 from engine.model.examples import example
 from engine.model.labels import SIGNAL_LABELS, names_for, original, relabel
 from engine.model.load_case import LoadCase
@@ -40,9 +40,8 @@ _LABELS = ("name", *SIGNAL_LABELS)
 _NAMING_FILES = ("noise_matrices", "spectrum")
 _EDITS = {"edit": "text", "edit_set": "set"}
 _MOST_INPUTS = 10**6
-
-_built: WeakKeyDictionary[Step, tuple[Steps, Model]] = WeakKeyDictionary()
-"""For a step: the steps before it, and the model that it made after those."""
+_BUILT = "built"
+"""The key in a step's store of the steps before it, and of the model that it made after those."""
 
 
 class _Parts(NamedTuple):
@@ -146,7 +145,7 @@ def recipe_of(project: Project) -> Steps:
     recipe = project.recipe
     if not _is_self_contained(recipe):
         recipe = (Step(GIVEN, held={"source": project.model, "recipe": recipe}),)
-    _built.setdefault(recipe[-1], (recipe[:-1], project.model))
+    store_of(recipe[-1]).setdefault(_BUILT, (recipe[:-1], project.model))
     return recipe
 
 
@@ -189,7 +188,7 @@ def build_recipe(recipe: Steps, on_notice: Listener | None = None) -> tuple[Mode
     """The model, and the recipe with all that was read from files and warned of on the way."""
     done: Steps = ()
     for count in range(len(recipe), 0, -1):
-        known = _built.get(recipe[count - 1])
+        known = store_of(recipe[count - 1]).get(_BUILT)
         if known is not None and known[0] == recipe[: count - 1]:
             model, done = known[1], recipe[:count]
             break
@@ -197,7 +196,7 @@ def build_recipe(recipe: Steps, on_notice: Listener | None = None) -> tuple[Mode
         recipe, done = (first, *recipe[1:]), ()
     for step in recipe[len(done) :]:
         model, step = _run(step, model if done else None, on_notice)
-        _built[step] = (done, model)
+        store_of(step)[_BUILT] = (done, model)
         done = (*done, step)
     return model, done
 

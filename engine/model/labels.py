@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any, TypeAlias
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from engine.linalg.arrays import Array
+from engine.model.cache import store_of
 from engine.model.system import Model, checked_labels
 
 Labels: TypeAlias = Sequence[str] | Mapping[str, str] | None
@@ -21,7 +21,6 @@ SIGNAL_LABELS = tuple(
 )
 
 _MOST_NAMES = 3
-_originals: WeakKeyDictionary[Model, Model] = WeakKeyDictionary()
 
 
 def relabel(
@@ -51,13 +50,14 @@ def relabel(
     # The matrices are read-only, so the two models can share them.
     variant = copy(model)
     variant.__dict__.update(changes)
-    _originals[variant] = original(model)
+    store_of(variant)["original"] = original(model)
     return variant
 
 
 def original(model: Model) -> Model:
     """The model before any ``relabel``: what has been computed for it holds for this one too."""
-    return _originals.get(model, model)
+    found: Model = store_of(model).get("original", model)
+    return found
 
 
 def labels_of(model: Model) -> dict[str, Any]:

@@ -17,11 +17,11 @@ from engine.model.system import Model
 from engine.monitor import checkpoint
 from engine.preparation.pipeline import prepare
 from engine.preparation.steady_state import steady_states
-from engine.reliability.grid import Dynamics
+from engine.reliability.grid import Dynamics, dynamics_of
 from engine.reliability.result import Risk, RiskCurve, RiskHistory
 from engine.reliability.task import Task
 from engine.simulation.exact.stationary import stationary_factors
-from engine.simulation.excitation.inputs import ControlInput, Input
+from engine.simulation.excitation.inputs import ControlInput, Input, control_input
 from engine.simulation.schemes.stepping import additive_directions
 
 _FORGOTTEN = 0.01  # of an output's standard deviation: what may be left of its start
@@ -75,14 +75,12 @@ def windows_for(task: Task, input: Input) -> Windows | None:
         return None
 
     def window(length: float, sharpness: float, number: int, settled: bool) -> Task:
-        samples = None if model.time_step is None else int(np.ceil(length / model.time_step))
-        length = length if model.time_step is None else (samples or 1) * model.time_step
+        length = dynamics.whole_steps(length)
         signal = "; ".join(map(repr, u.tolist())) if settled and model.inputs else input
-        own = Dynamics(
+        own = dynamics_of(
             replace(model, x0=steady) if settled else model,
-            ControlInput(task.model, signal, length),
+            control_input(task.model, signal, length),
             dynamics.noise,
-            samples,
             dynamics.spread,
             dynamics.stationary,
         )

@@ -7,10 +7,13 @@ by doubling, serves every grid that is tried.
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from engine.equations.time_base import time_base
 from engine.linalg.arrays import Array, Matrix
 from engine.model.system import Model
 from engine.monitor import checkpoint
@@ -39,15 +42,29 @@ class Readout:
         return Readout(self.C[index], self.D[index], self.D2[index])
 
 
+class Splitting(NamedTuple):
+    """A step round its kick: s = ``before`` x, and then x₊ = ``after`` s + ``kicked`` · kick."""
+
+    before: Matrix
+    after: Matrix
+    kicked: Matrix
+    means: Iterator[Array]
+    """E s in each step."""
+    root: float
+    """The standard deviation of the noise in a kick."""
+
+
 class Dynamics:
     """A model with white noise and a regular E, its input and its start x0 + ``spread`` · ξ."""
+
+    samples: int | None = None
+    """The number of steps, where the model fixes it."""
 
     def __init__(
         self,
         model: Model,
         control: ControlInput,
         noise: Noise,
-        samples: int | None = None,
         spread: Array | None = None,
         stationary: bool = False,
     ) -> None:
@@ -55,8 +72,6 @@ class Dynamics:
         self.spread = np.zeros((model.states, 0)) if spread is None else spread
         self.stationary = stationary
         """Whether that is the stationary spread."""
-        self.samples = samples
-        """The number of steps of a model in discrete time."""
         self.drift = Drift(model)
         self.readout = Readout(
             model.C,
@@ -64,7 +79,7 @@ class Dynamics:
             np.zeros((model.outputs, noise.L.shape[1])) if model.D2 is None else model.D2 @ noise.L,
         )
         self.sources = model.B1 @ control.mixing
-        pieces = 0 if samples or not model.inputs else 1 << control.resolve(1)
+        pieces = 1 << control.resolve(1) if model.inputs else 0
         varies = np.ptp(control.sources(self.times(2 * pieces)), axis=0).any()
         self.input_steps = pieces if varies else 0
         """The number of pieces on which cubics follow the input."""
@@ -82,14 +97,17 @@ class Dynamics:
 
     def changes(self, steps: int) -> list[Matrix]:
         """P^(2^l) − I for the transition matrix P of a step, while 2^l ≤ ``steps``."""
-        if self.samples is None:
-            shorter = len(self.exponential(steps).changes)
-            return self.exponential(1).changes[shorter - 1 :]
-        changes = [self.drift.A - self.drift.from_comb(self.drift.comb)]
-        while 2 ** len(changes) <= steps:
-            checkpoint()
-            changes.append(2 * changes[-1] + changes[-1] @ changes[-1])
-        return changes
+        shorter = len(self.exponential(steps).changes)
+        return self.exponential(1).changes[shorter - 1 :]
+
+    def whole_steps(self, length: float) -> float:
+        """The shortest horizon that the model can have, and that is at least so long."""
+        return length
+
+    def splitting(self, steps: int) -> Splitting:
+        half = with_identity(self.changes(2 * steps)[0])
+        states = islice(self.mean_states(2 * steps), 1, None, 2)
+        return Splitting(half, half, half, states, np.sqrt(self.control.t_end / steps))
 
     def times(self, steps: int) -> Array:
         return np.linspace(0, self.control.t_end, steps + 1)
@@ -125,8 +143,6 @@ class Dynamics:
         """Z and w, such that the input adds Z w[k] to the state in step k."""
         if not self.sources.any():
             return np.zeros((self.model.states, 0)), np.zeros((steps, 0))
-        if self.samples is not None:
-            return self.drift.per_mass(self.sources), self.control.sources(self.times(steps)[:-1])
         exponential, pieces = self.exponential(steps), max(self.input_steps // steps, 1)
         level = len(exponential.changes) - pieces.bit_length()
         Z = exponential.integrate(self.sources, [legendre.TWO_SCALE] * level)
@@ -137,6 +153,43 @@ class Dynamics:
         cubics = self.control.coefficients(ends.ravel(), piece)
         cubics = cubics.reshape(steps, pieces, -1, legendre.TERMS).transpose(0, 2, 1, 3)
         return Z.reshape(len(Z), -1), cubics.reshape(steps, -1)
+
+
+class Recursion(Dynamics):
+    """The same in discrete time, where the grid is that of the samples."""
+
+    def __init__(self, model: Model, control: ControlInput, *others: Any) -> None:
+        super().__init__(model, control, *others)
+        self._step = time_base(model).step
+        self.samples, self.input_steps = round(control.t_end / self._step), 0
+
+    def changes(self, steps: int) -> list[Matrix]:
+        changes = [self.drift.A - self.drift.from_comb(self.drift.comb)]
+        while 2 ** len(changes) <= steps:
+            checkpoint()
+            changes.append(2 * changes[-1] + changes[-1] @ changes[-1])
+        return changes
+
+    def whole_steps(self, length: float) -> float:
+        return max(int(np.ceil(length / self._step)), 1) * self._step
+
+    def splitting(self, steps: int) -> Splitting:
+        P, same = with_identity(self.changes(steps)[0]), sp.eye_array(self.model.states).tocsr()
+        return Splitting(same, P, same, self.mean_states(steps), 1.0)
+
+    def _forcing(self, steps: int) -> tuple[Array, Array]:
+        return self.drift.per_mass(self.sources), self.control.sources(self.times(steps)[:-1])
+
+
+def dynamics_of(
+    model: Model,
+    control: ControlInput,
+    noise: Noise,
+    spread: Array | None = None,
+    stationary: bool = False,
+) -> Dynamics:
+    kind = Dynamics if model.sample_time is None else Recursion
+    return kind(model, control, noise, spread, stationary)
 
 
 class Observer:

@@ -216,19 +216,16 @@ class SteppedPaths(Paths):
         super().__init__(dynamics, barriers, steps)
         self.width, n = self.channels, dynamics.model.states
         self._diffusion = diffusion = Diffusion(dynamics.model, dynamics.noise.L)
-        states = dynamics.mean_states(2 * steps if self.continuous else steps)
-        means = np.array([x[diffusion.columns] for x in states])
-        self._means = finite(means[1::2] if self.continuous else means)[..., None]
+        self._splitting = split = dynamics.splitting(steps)
+        self._means = finite(np.array([x[diffusion.columns] for x in split.means]))[..., None]
         """E x at each kick, as far as the noise reads it."""
-        self.runs = 2 if self.continuous else 1
-        self._root = np.sqrt(self.step) if self.continuous else 1.0
+        self.runs, self._root = 2 if self.continuous else 1, split.root
 
         # The state s is held just before a kick, and steps by [P, Ψ] [s; kick].
         embed = sp.eye_array(n, format="csr")[:, diffusion.rows]
         self._push = sp.csr_array(dynamics.drift.per_mass(embed))
         P = with_identity(dynamics.changes(steps)[0])
-        self._half = with_identity(dynamics.changes(2 * steps)[0]) if self.continuous else None
-        parts = [P, P @ self._push if self.continuous else self._push]
+        parts = [P, split.before @ (split.kicked @ self._push)]
         self._advance: Matrix = sp.hstack([sp.csr_array(X) for X in parts], format="csr")
         if not sp.issparse(P):
             self._advance = self._advance.toarray()
@@ -257,9 +254,7 @@ class SteppedPaths(Paths):
 
     def _reader(self, C: Array) -> Array:
         """Takes [s; kick] to the outputs at the end of the step."""
-        if self._half is None:
-            return np.asarray(C @ self._advance)
-        return np.hstack([C @ self._half, C @ self._half @ self._push])
+        return np.hstack([C @ self._splitting.after, C @ self._splitting.kicked @ self._push])
 
     def _run(
         self, Z: Array, readout: Readout, lifted: bool = False, states: Array | None = None
@@ -277,7 +272,7 @@ class SteppedPaths(Paths):
         stacks = np.empty((run + 1, self._advance.shape[1], paths))
         seen = np.empty((run, len(diffusion.columns), paths))
         start = self.dynamics.spread @ Z[: self.initial]
-        Y[0], stacks[0, :n] = readout.C @ start, start if self._half is None else self._half @ start
+        Y[0], stacks[0, :n] = readout.C @ start, self._splitting.before @ start
         for first in range(0, self.steps, run):
             checkpoint()
             count = min(run, self.steps - first)
@@ -321,15 +316,15 @@ class SteppedPaths(Paths):
 
     def lost_share(self) -> Array:
         """A kick comes in the middle of a step, and a much faster pole forgets it by the end."""
-        if self._half is None:
+        if not self.continuous:
             return super().lost_share()
         dynamics, times = self.dynamics, np.linspace(0, self.steps - 1, _PROBES).astype(int)
         G = self._diffusion.probes(self._means[times, :, 0].T)
         (Z,) = step_functions([dynamics.exponential(self.steps)], [G]).integrals
         probe = Observer(self.readout.C, dynamics.changes(self.steps), min(self.steps, _PROBE_LAGS))
+        kicked = self._root * self._splitting.kicked @ dynamics.drift.per_mass(G)
         exact, ours = (
-            np.linalg.norm(probe.response(X), axis=(0, 2))
-            for X in (Z.reshape(len(Z), -1), self._root * self._half @ dynamics.drift.per_mass(G))
+            np.linalg.norm(probe.response(X), axis=(0, 2)) for X in (Z.reshape(len(Z), -1), kicked)
         )
         return np.asarray(np.abs(exact - ours) / np.maximum(exact, 1e-300))
 
@@ -377,7 +372,7 @@ class SteppedPaths(Paths):
                 adjoint[diffusion.columns] += self._correction.T @ by_kick
             adjoint[diffusion.columns] += diffusion.N.T @ by_direction
         rows[times, :, each] += self.readout.D2[output] * scale[:, None]
-        adjoint = adjoint if self._half is None else self._half.T @ adjoint
+        adjoint = self._splitting.before.T @ adjoint
         adjoint += self.readout.C[output].T * scale * (times == 0)
         gradient[: self.initial] = self.dynamics.spread.T @ adjoint
         return values * scale, gradient

@@ -34,8 +34,7 @@ def design_points(paths: SteppedPaths) -> tuple[DesignPoints | None, int]:
 
     They are ``None`` if they are too many, or if no limit can be reached.
     """
-    every = 2 if paths.continuous else 1
-    times = np.arange(paths.steps, -1, -every)
+    times = np.arange(paths.steps, -1, -paths.runs)
     times, barrier = (X.ravel() for X in np.meshgrid(times, np.arange(len(paths.barriers))))
     if len(times) * paths.numbers > _MOST_VALUES:
         return None, 0

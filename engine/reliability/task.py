@@ -17,14 +17,14 @@ from engine.options import RISK
 from engine.preparation.pipeline import Needs, Preparation, prepare, shared_filter
 from engine.preparation.shaping.joining import join_load
 from engine.reduction import reduce
-from engine.reliability.grid import Dynamics
+from engine.reliability.grid import Dynamics, dynamics_of
 from engine.reliability.limits import Barriers
 from engine.reliability.paths import ConvolvedPaths, Paths, SteppedPaths
 from engine.simulation import arguments
 from engine.simulation.arguments import Limit
 from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid
-from engine.simulation.excitation.inputs import ControlInput, Input
+from engine.simulation.excitation.inputs import Input, control_input
 from engine.simulation.excitation.noise import default_rate_notices, make_noise
 from engine.simulation.plants import simplified
 from engine.simulation.settings import (
@@ -85,7 +85,7 @@ class Task:
 
     def reduced(self, rom: Model) -> Dynamics:
         full = self.dynamics
-        return Dynamics(prepare(rom).model, full.control, full.noise, full.samples)
+        return dynamics_of(prepare(rom).model, full.control, full.noise)
 
     def own_reductions(self, tolerances: Sequence[float] = _OWN_TOLERANCES) -> Iterator[Model]:
         """Ever better ones, where they pay. Balanced truncation is the quickest to have."""
@@ -147,7 +147,7 @@ def make_task(
 
     plant = _affordable(model, tolerance)
     t_end, samples = _horizon(model, input, t_end, steps)
-    control = ControlInput(model, input, t_end)
+    control = control_input(model, input, t_end)
     source = make_noise(noise, noise_parameters, model.K, t_end)
     white, ratio, direct = plant.model, np.ones(model.outputs), np.eye(model.noises)
     warnings = [Notice(text, getattr(text, "code", "input")) for text in control.warnings]
@@ -169,7 +169,7 @@ def make_task(
         text = f"This model was reduced for t ≤ {model.horizon:g}, and may be far off after that."
         remedy = Remedy(f"Stop at {model.horizon:g}", {"t_end": model.horizon})
         warnings.append(Notice(text, "past-horizon", remedy))
-    dynamics = Dynamics(simple, control, source, samples, spread, settled)
+    dynamics = dynamics_of(simple, control, source, spread, settled)
 
     start = dynamics.readout.D @ control(np.zeros(1))[0]
     start = (start if simple.x0 is None else start + simple.C @ simple.x0)[: model.outputs]
@@ -198,11 +198,10 @@ def _horizon(
 ) -> tuple[float, int | None]:
     """T, and in discrete time the number of samples up to it."""
     t_end = None if t_end is None else arguments.horizon(t_end)
-    if model.time_step is None:
-        return t_end or default_grid(model, input)[0], None
-    if t_end or steps:
-        return sample_grid(model.time_step, t_end, steps)
-    return default_grid(model, input)
+    if fixed := sample_grid(model, t_end, steps):
+        return fixed
+    t_end = t_end or default_grid(model, input)[0]
+    return sample_grid(model, t_end, None) or (t_end, None)
 
 
 def _with_load_outputs(model: Model, load: LoadFilter) -> Model:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -98,6 +98,8 @@ class RunDescription(Description):
     invitation: ClassVar[str]
     help_page: ClassVar[str]
     options: ClassVar[Options]
+    asked_first: ClassVar[Collection[str]] = ()
+    """The options that state the question, which the window puts at the top."""
     pages: ClassVar[Mapping[str, tuple[str, ...]]]
     rom_help: ClassVar[str]
     compares: ClassVar[bool] = False

@@ -27,6 +27,7 @@ class EstimateDescription(RunDescription):
     action = "Estimate the value"
     invitation = "Estimate the expectation of a quantity, such as max(abs(y1))."
     help_page = "estimate"
+    asked_first = ("quantity", "accuracy")
     options = ESTIMATE
     pages = {"Expected value": ("expectation",)}
     rom_help = "a reduced model that may save time"

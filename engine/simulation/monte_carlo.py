@@ -98,7 +98,7 @@ def simulate(
         plan = replace(
             planned.plan,
             increments=increments,
-            discrete=problem.discrete,
+            noise_span=problem.time.noise_span(problem.step),
             keeps_paths=on_paths is not None,
         )
         return _gather(planned, batches(plan), started, on_paths)

@@ -50,7 +50,7 @@ class StudyPlan:
 
 def choose_scheme(problem: SimulationProblem) -> Scheme:
     """One scheme for all the models: the exponential one, unless one is too large for it."""
-    if problem.discrete:
+    if problem.time.step:
         return recursion
     return trapezoidal if any(map(is_large, problem.models)) else exponential
 

@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from engine.equations.time_base import time_base
 from engine.linalg.arrays import Array
 from engine.model.system import Model
 from engine.preparation.surrogate import Surrogate
@@ -53,11 +54,11 @@ class SimulationProblem:
         """For each model F, where x(0) − x0 = F z for one standard normal z."""
         self.stationary = False
         self.warnings = [notice for plant in self.plants for notice in plant.notices]
-        self.discrete = models[0].sample_time is not None
+        self.time = time_base(models[0])
         self.step = control.t_end / steps
         self.t = np.linspace(0, control.t_end, steps + 1)
         self.u = control(self.t)
-        self.input_halvings = 0 if self.discrete else control.resolve(steps)
+        self.input_halvings = control.resolve(steps)
         self.multiplicative = noise.L.size > 0 and any(model.N for model in models)
 
     @property

@@ -16,7 +16,7 @@ from engine.preparation.pipeline import shared_filter
 from engine.simulation import arguments
 from engine.simulation.exact.stationary import covariance_factor, stationary_factors
 from engine.simulation.excitation.grid import default_grid, sample_grid
-from engine.simulation.excitation.inputs import ControlInput, Input, Signal
+from engine.simulation.excitation.inputs import Input, Signal, control_input
 from engine.simulation.excitation.noise import default_rate_notices, make_noise
 from engine.simulation.plants import is_large, is_solid, steppable
 from engine.simulation.problem import SimulationProblem
@@ -55,7 +55,7 @@ def set_up(
     plants = [steppable(each, load, bool(compress)) for each in models]
     arguments.check_memory(steps, _VALUES_IN_A_STEP * (model.outputs + model.noises) * len(models))
     source = make_noise(noise, noise_parameters, model.K, t_end)
-    problem = SimulationProblem(models, ControlInput(model, input, t_end), source, steps, plants)
+    problem = SimulationProblem(models, control_input(model, input, t_end), source, steps, plants)
     if starts_stationary(model, stationary):
         _start_stationary(problem, load, insist=bool(stationary))
     problem.warnings += (
@@ -88,8 +88,8 @@ def _grid(
 ) -> tuple[float, int]:
     """Unless told otherwise, a study ends with the horizon that a reduced model was made for."""
     model = models[0]
-    if model.time_step is not None and (t_end or steps):
-        return sample_grid(model.time_step, t_end, steps)
+    if fixed := sample_grid(model, t_end, steps):
+        return fixed
     if t_end is None and not isinstance(input, Signal) and any(each.horizon for each in models):
         t_end = min(filter(None, [model.default_t_end, *(each.horizon for each in models)]))
     if t_end is None or steps is None:

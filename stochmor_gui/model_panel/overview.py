@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QBoxLayout, QFrame, QGridLayout, QLabel, QSizePoli
 
 import engine
 from engine.results import number
+from engine.results.equation import equation
 from stochmor_gui.widgets import label, plain_tooltip, row
 
 FACTS = {
@@ -17,45 +18,6 @@ FACTS = {
     "Noise": "The number of noise channels M, and how they act.",
     "Norm": "The mean-square size of the impulse response. Relative errors are shares of it.",
 }
-
-
-def equation(model: engine.Model) -> str:
-    """Rich text in two lines: the dynamics, then the output, the start and the noise."""
-
-    def symbol(letter: str, index: str = "") -> str:
-        return f"<i>{letter}</i>" + (f"<sub>{index}</sub>" if index else "")
-
-    x, u, t, M, i, w = (symbol(letter) for letter in "xutMiw")
-    drift = f"{symbol('A')}{x}"
-    if model.inputs:
-        drift = f"({drift} + {symbol('B', '1')}{u})"
-    discrete = model.sample_time is not None
-    terms = [drift.strip("()") if discrete else f"{drift} d{t}"]
-    letter, d = ("w", "") if discrete else ("M", "d")
-    # Noise with a spectrum is a signal like any other, and no differential.
-    if model.B2 is not None:
-        additive = f"{w} d{t}" if model.spectra and not discrete else d + symbol(letter)
-        terms.append(f"{symbol('B', '2')} {additive}")
-    if len(model.N) == 1:
-        terms.append(f"{symbol('N')}{x} {d}{symbol(letter)}")
-    elif model.N:
-        terms.append(f"∑<sub>{i}</sub> {symbol('N', i)}{x} {d}{symbol(letter, i)}")
-    mass = "" if model.E is None else f"{symbol('E')} "
-    rest = [
-        f"{symbol('y')} = {symbol('C')}{x}" + ("" if model.D is None else f" + {symbol('D')}{u}")
-    ]
-    if model.D2 is not None:
-        rest[0] += f" + {symbol('D', '2')}{w}"
-    if model.x0 is not None:
-        rest.append(f"{x}(0) = {symbol('x', '0')}")
-    if model.spectra:
-        rest.append(f"{w} has a spectrum")
-    elif model.noises:
-        rest.append(f"Cov {w} = {symbol('K')}" if discrete else f"Cov {M}({t}) = {symbol('K')}{t}")
-    if model.sample_time is not None:
-        rest.append(f"step {number(model.sample_time, 6)}" if model.sample_time > 0 else "in steps")
-    left = symbol("x", "+") if discrete else f"d{x}"
-    return f"{mass}{left} = {' + '.join(terms)}<br>{(',' + '&nbsp;' * 5).join(rest)}"
 
 
 class Overview(QFrame):

@@ -24,7 +24,6 @@ OPTIONS = {n: x for each in reversed([*ANALYSES.values()]) for n, x in each.opti
 """Each option as the first analysis that has it declares it."""
 LIMITS = {"lower_limit": "lower", "upper_limit": "limits"}
 """The field of each limit, by which a project's settings know it."""
-ASKED_FIRST = ("quantity", "accuracy")
 EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
 
 
@@ -72,7 +71,7 @@ class SimulationControls:
             name = _field_name(kind, option)
             if name not in LIMITS and not any(name in form.fields for form in self.forms):
                 form = self.machines if option.name in SIMULATION else self.grid
-                form = self.aim if kind == "estimate" and option.name in ASKED_FIRST else form
+                form = self.aim if option.name in ANALYSES[kind].asked_first else form
                 form = self.strength if name in VERDICT else self.aim if name in MATERIAL else form
                 form.add_option(replace(option, name=name), True if name == "peaks" else None)
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))

@@ -15,10 +15,6 @@ def remedy_of(problem: object) -> Remedy | None:
     return problem if isinstance(problem, Remedy) else getattr(problem, "remedy", None)
 
 
-def code_of(warning: str) -> str:
-    return getattr(warning, "code", "")
-
-
 class Remedies(QWidget):
     chosen = Signal(object)
 

@@ -16,9 +16,9 @@ from PySide6.QtWidgets import QApplication
 import engine
 from engine.results import number
 from engine.results.charts import Axis, Chart, Series, level
+from engine.results.equation import equation
 from stochmor_gui import theme
 from stochmor_gui.model_panel.figures import pattern
-from stochmor_gui.model_panel.overview import equation
 from stochmor_gui.plots import export
 from stochmor_gui.plots.axes import ticks
 from stochmor_gui.plots.drawing import looks

@@ -1,6 +1,6 @@
 """Turns a project into JSON plus a list of arrays, and back.
 
-Only the records named here can come out of a file, and each field is checked against its
+Only the records in ``RECORDS`` can come out of a file, and each field is checked against its
 annotation in both directions, so what is saved will load. A field that a file lacks takes its
 default, so a record can gain fields without a migration.
 """
@@ -9,7 +9,8 @@ import dataclasses
 import inspect
 import math
 import os
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
@@ -18,72 +19,38 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import numpy as np
 import scipy.sparse as sp
 
-from engine.analysis import Modes
-from engine.analysis.results import Analysis, FrequencyResponse
-from engine.analysis.vibration.result import Field, HotSpot, Margin, Response, Stationary
-from engine.durability.curve import SNCurve
-from engine.durability.result import Fatigue
+import engine
 from engine.errors import Notice, Remedy
 from engine.files.importing.contents import Contents
 from engine.files.project.migrations import UNCODED
-from engine.files.project.value import Project, ReducedEntry, Run, Step
-from engine.files.readers.variable import Variable
+from engine.files.project.value import Project, Step
 from engine.linalg.arrays import Array
-from engine.model.load_case import LoadCase
-from engine.model.mesh import Elements, Material, Mesh, RigidBody, Section
-from engine.model.spectra import Spectrum
-from engine.model.spectra.filter import LoadFilter
-from engine.model.structures.modal_results import ModalResults
+from engine.model.mesh import Mesh
 from engine.model.system import Model
-from engine.reduction.result import History, Reduction
-from engine.reliability.expectation.result import Estimate
-from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
+from engine.results import ANALYSES
 from engine.simulation.excitation.inputs import Signal
-from engine.simulation.study import Comparison, Exceedance, Outputs, Quantiles, Study
 
-# The keys and the names of the fields are the file format (docs/project-format.md). A class may be
-# renamed or moved; its key never changes.
+
+def _records(*annotations: Any) -> Iterator[type]:
+    """The dataclasses that these annotations name, and those that their fields name in turn."""
+    seen, waiting = set(), list(annotations)
+    while waiting:
+        waiting += get_args(annotation := waiting.pop())
+        is_record = isinstance(annotation, type) and dataclasses.is_dataclass(annotation)
+        if is_record and annotation not in seen:
+            seen.add(annotation)
+            hints = get_type_hints(annotation)
+            waiting += [hints[field.name] for field in dataclasses.fields(annotation)]
+            yield annotation
+
+
+# A record's key is its class's name in snake case. The keys and the names of the fields are the
+# file format, which a test compares with docs/project-format.md.
 RECORDS: Mapping[str, type] = {
-    "project": Project,
-    "model": Model,
-    "step": Step,
-    "analysis": Analysis,
-    "frequency_response": FrequencyResponse,
-    "reduced_entry": ReducedEntry,
-    "reduction": Reduction,
-    "history": History,
-    "run": Run,
-    "study": Study,
-    "outputs": Outputs,
-    "quantiles": Quantiles,
-    "comparison": Comparison,
-    "exceedance": Exceedance,
-    "signal": Signal,
-    "remedy": Remedy,
-    "contents": Contents,
-    "variable": Variable,
-    "mesh": Mesh,
-    "elements": Elements,
-    "material": Material,
-    "section": Section,
-    "rigid_body": RigidBody,
-    "estimate": Estimate,
-    "risk": Risk,
-    "risk_history": RiskHistory,
-    "risk_curve": RiskCurve,
-    "worst_case": WorstCase,
-    "modes": Modes,
-    "spectrum": Spectrum,
-    "load_filter": LoadFilter,
-    "stationary": Stationary,
-    "response": Response,
-    "field": Field,
-    "fatigue": Fatigue,
-    "sn_curve": SNCurve,
-    "hot_spot": HotSpot,
-    "margin": Margin,
-    "load_case": LoadCase,
-    "modal_results": ModalResults,
+    re.sub(r"(?<=.)(?=[A-Z][a-z])", "_", record.__name__).lower(): record
+    for record in _records(
+        Project, Signal, Remedy, Contents, *(getattr(engine, x.returns) for x in ANALYSES.values())
+    )
 }
 NUMERIC_KINDS = "biufc"
 

@@ -106,7 +106,7 @@ class Run:
     recipe: tuple[Step, ...] = ()
     """The steps that made the model. A project fills in its own, unless the run is stale."""
     case: str = ""
-    """The name of the load case; empty for the model's own load."""
+    """The names of its load cases, which a project fills in; empty for the model's own load."""
     id: str = field(default_factory=_new_id)
     """The same in every copy of the project, so that copies can be merged."""
 
@@ -167,13 +167,15 @@ class Project:
         vars(self).update(reduced=self._owned(self.reduced), runs=self._owned(runs))
 
     def _owned(self, entries: Iterable[Any]) -> tuple[Any, ...]:
-        """The entries, each with an identity of its own and, if it is current, with a recipe."""
+        """The entries, each with an identity of its own and, if current, with recipe and case."""
         owned: dict[str, Any] = {}
         for entry in entries:
             if not isinstance(entry, ReducedEntry | Run):
                 return tuple(entries)  # saving names the fault
             if self.recipe and not (entry.recipe or entry.stale):
                 entry = replace(entry, recipe=self.recipe)
+            if not (entry.case or entry.stale) and (cases := getattr(self.model, "cases", ())):
+                entry = replace(entry, case=", ".join(case.name for case in cases))
             entry = replace(entry, id=_new_id()) if entry.id in owned else entry
             owned[entry.id] = entry
         return tuple(owned.values())

@@ -11,8 +11,9 @@ import scipy.linalg
 
 from engine.errors import InputError, Notice, Remedy
 from engine.files.atomic import PathLike, check_destination, save_bytes
-from engine.files.writers.explicit import Explicit, described, identifier, square_root
+from engine.files.writers.explicit import Explicit, described, identifier
 from engine.linalg.arrays import Array
+from engine.model.covariance import noise_factor
 from engine.model.system import Model
 
 _MARK = "/* Written by StochMOR. */"
@@ -106,11 +107,12 @@ def write_c(
     header = Path(path).with_suffix(".h")
     check_header(header)
     step, form = checked_step(model, step), Explicit.of(model, "A C file")
-    X = _recursion(form, None if model.sample_time else step)
+    held = None if model.sample_time else step
+    X = _recursion(form, held)
     real = np.float32 if precision == "single" else np.float64
     if not all(np.abs(table).max(initial=0) <= np.finfo(real).max for table in X.values()):
         raise InputError(f"Over this step the model overflows {precision} precision.", "step")
-    if form.N.size and not model.sample_time and step > form.noise_step:
+    if form.N.size and (held or 0) > form.noise_step:
         text = (
             "Multiplicative noise is only approximated within a step. The mean is exact, but for "
             f"the variance a step of {form.noise_step:.2g} or less is advised."
@@ -178,7 +180,7 @@ def check_header(header: Path) -> None:
 def checked_step(model: Model, step: float | None) -> float:
     own = model.time_step
     if step is None and own is None:
-        raise InputError("A C file advances by a fixed step. Give that step.", "step")
+        raise InputError("A C file advances by a fixed step. Give that step (--step DT).", "step")
     if step and own and model.sample_time != -1 and not math.isclose(step, own):
         raise InputError(f"This model is in discrete time, so its step is {own:g}.", "step")
     return float(step or own or 0)
@@ -195,7 +197,7 @@ def _recursion(form: Explicit, step: float | None) -> dict[str, Array]:
                 half = np.eye(n) + _held(form, step / 2)[0]
                 G, N = math.sqrt(step) * half @ G, math.sqrt(step) * half @ N @ half
             else:
-                G = square_root(covariance) if np.isfinite(covariance).all() else covariance
+                G = noise_factor(covariance) if np.isfinite(covariance).all() else covariance
         H = np.zeros((len(form.C), G.shape[1]))
     return {"X0": form.x0, "F": F, "B": B, "G": G, "N": N, "C": form.C, "D": form.D, "H": H}
 

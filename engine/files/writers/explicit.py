@@ -12,6 +12,7 @@ import engine
 from engine.errors import InputError
 from engine.files.atomic import PathLike
 from engine.linalg.arrays import Array, dense
+from engine.model.covariance import noise_factor
 from engine.model.system import Model, mass
 
 MOST_STATES = 500
@@ -58,7 +59,7 @@ class Explicit:
                 "which solves them.",
                 "path",
             )
-        root = square_root(model.K)
+        root = noise_factor(model.K)
         N = np.array([np.linalg.solve(E, dense(Ni)) for Ni in model.N]).reshape(-1, n, n)
         return cls(
             np.linalg.solve(E, dense(model.A)),
@@ -78,15 +79,6 @@ class Explicit:
         fastest = np.abs(np.linalg.eigvals(A)).max()
         strength = sum(np.linalg.norm(N * scales / scales[:, None], 2) ** 2 for N in self.N)
         return float(1 / (max(10 * fastest, 100 * strength) or 100))
-
-
-def square_root(covariance: Array) -> Array:
-    """A factor R with R Rᵀ = covariance, and one column for each direction that has variance."""
-    scales = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    divisor = np.where(scales > 0, scales, 1)
-    values, vectors = np.linalg.eigh(covariance / divisor / divisor[:, None])
-    kept = values > len(values) * np.finfo(float).eps
-    return np.asarray(scales[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
 
 
 def identifier(path: PathLike) -> str:

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from engine.equations.quadrature import Grid, grid_on, panel_edges
 from engine.equations.solvers.stability import UnstableError
+from engine.equations.time_base import time_base
 from engine.errors import Notice
 from engine.linalg.arrays import Array, Matrix
 from engine.linalg.transfer import Transfer
@@ -78,7 +79,7 @@ def designed_filter(model: Model, response: Callable[[], SettledResponse]) -> Lo
         measure, band_error = _OutputMeasure(model, response), 0.0
         for channels in _correlated_groups(model):
             band_error = max(band_error, _fit_group(model, channels, measure, filters))
-    scale = np.sqrt(2.0 * (model.time_step or 1.0))  # the root of the white noise's density
+    scale = np.sqrt(2.0 * time_base(model).unit)  # the root of the white noise's density
     known = {F: state_space(F) for F in set(filters) if F is not None}
     parts = [
         state_space(Rational(log_gain=np.log(scale))) if F is None else known[F] for F in filters
@@ -92,11 +93,7 @@ def designed_filter(model: Model, response: Callable[[], SettledResponse]) -> Lo
     )
     B, C, D = B.T, C / scale, np.diag([part[3] / scale for part in parts])
     covariance = _covariance(parts, model.K)
-    if model.time_step is not None:
-        # Tustin's rule, scaled so that the states keep their covariance.
-        half, root = model.time_step / 2, np.sqrt(model.time_step)
-        R = np.linalg.inv(np.eye(len(A)) - half * A)
-        A, B, C, D = 2 * R - np.eye(len(A)), root * R @ B, root * C @ R, D + half * C @ R @ B
+    A, B, C, D = time_base(model).sampled_filter(A, B, C, D)
     return LoadFilter(A, B, C, D, covariance, ratio, tuple(warnings), model.spectra)
 
 

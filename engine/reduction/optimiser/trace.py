@@ -1,20 +1,17 @@
 """The record of one start's iterates."""
 
-import time
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from engine.equations.systems.reduced import ReducedSystem
-from engine.monitor import Monitor, current, report
+from engine.monitor import is_due, report
 from engine.reduction.result import History
 
 Residuals = Callable[[], tuple[float, ...]]
 
 _TINY = 1e-6
 _REPORT_EVERY = 0.05  # seconds
-_reported: WeakKeyDictionary[Monitor, float] = WeakKeyDictionary()
 
 
 class Trace:
@@ -33,9 +30,7 @@ class Trace:
             lacking = error**2 - self._rows.pop()[0] ** 2
             self._rows = [(abs(old**2 + lacking) ** 0.5, r, p) for old, r, p in self._rows]
         self._rows.append((error, residuals, rom))
-        monitor, now = current(), time.monotonic()
-        if monitor is not None and now - _reported.get(monitor, -np.inf) > _REPORT_EVERY:
-            _reported[monitor] = now
+        if is_due(_REPORT_EVERY):
             report(f"Optimising order {rom.order}, from {self.start}", None, self.history())
 
     def has_stalled(self, patience: int = 4) -> bool:

@@ -44,9 +44,7 @@ def error_bounds(
             )
         except (InputError, NoResultError) as error:
             return bounds, [Notice(f"There is no bound. {error}", "no-bound")]
-    norm = float(np.linalg.norm(problem.u[:-1]))
-    if not problem.discrete:
-        norm = problem.control.norm(problem.steps << problem.input_halvings)
+    norm = problem.control.norm(problem.steps << problem.input_halvings)
     warnings = []
     for index, rom in enumerate(roms):
         if problem.is_past(rom.horizon):  # which has a warning of its own

@@ -121,7 +121,7 @@ def integrate_moments(
         return None
     equations, p = _Equations(problem, forced), means.shape[2]
     C = _with_errors(equations.C, p)
-    if problem.discrete:
+    if problem.time.step:
         return _iterated(problem, equations, C) if len(t) * equations.cost <= budget else None
     # An explicit solver must follow the fastest pole; an implicit one, the fastest oscillation.
     pace = equations.rate

@@ -54,11 +54,10 @@ def default_grid(
     Under a spectrum both follow the response to it, and in discrete time a step is a sample.
     """
     t_end = _given_horizon(model, input) if t_end is None else horizon(t_end)
-    if model.time_step is not None:
-        if t_end is None:
-            t_end = float(np.clip(_settling_time(model) / model.time_step, *_SAMPLES))
-            t_end *= model.time_step
-        return sample_grid(model.time_step, t_end, None)
+    if step := time_base(model).step:
+        t_end = t_end or step * float(np.clip(_settling_time(model) / step, *_SAMPLES))
+    if fixed := sample_grid(model, t_end, None):
+        return fixed
     if model.spectra and (found := _grid_under_a_spectrum(model, t_end)):
         t_end, needed = found
         return t_end, _thousands(max(needed, _samples(input, t_end)), _MOST_FITTING_STEPS)
@@ -87,14 +86,19 @@ def fitting_grid(
     if not chosen and (factor := _stretch(control)) > 1:
         longest = _SAMPLES[1] * time_base(model).step or np.inf
         t_end, steps = default_grid(model, input, min(float(f"{factor * t_end:.12g}"), longest))
-    if model.time_step is not None:
-        return t_end, steps
+    if fixed := sample_grid(model, t_end, None):
+        return fixed
     needed = _samples(input, t_end) or _STEPS_IN_A_TURN * _turns(_probed(control, t_end))
     return t_end, max(steps, _thousands(needed, _MOST_FITTING_STEPS))
 
 
-def sample_grid(time_step: float, t_end: float | None, steps: int | None) -> tuple[float, int]:
-    """In discrete time either gives the other: the horizon ends at its last sample."""
+def sample_grid(model: Model, t_end: float | None, steps: int | None) -> tuple[float, int] | None:
+    """The horizon and the steps, if the model's sample time lets one of them fix the other.
+
+    The horizon then ends at its last sample.
+    """
+    if (time_step := model.time_step) is None:
+        return None
     if t_end is not None:
         samples = int(t_end / time_step * (1 + TIME_ROUNDING))
         if not samples:
@@ -108,8 +112,7 @@ def sample_grid(time_step: float, t_end: float | None, steps: int | None) -> tup
                 "steps",
             )
         steps = samples
-    assert steps is not None
-    return steps * time_step, steps
+    return (steps * time_step, steps) if steps else None
 
 
 def _given_horizon(model: Model, input: Input) -> float | None:

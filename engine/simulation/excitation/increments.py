@@ -45,7 +45,7 @@ class GivenNoise(Noise):
     """The first path of the present block, and the steps that it has drawn."""
 
     @classmethod
-    def of(cls, noise: Noise, increments: Array, step: float, discrete: bool) -> "GivenNoise":
+    def of(cls, noise: Noise, increments: Array, step: float, span: float) -> "GivenNoise":
         M = np.array(increments, float)
         Z = np.linalg.pinv(noise.L) @ M
         if not np.abs(noise.L @ Z - M).max() <= _OUTSIDE * np.abs(M).max():
@@ -54,7 +54,7 @@ class GivenNoise(Noise):
                 "together or holds still.",
                 "increments",
             )
-        Z *= np.sqrt(step) if discrete else 1
+        Z *= np.sqrt(step / span)
         return cls(noise.kind, noise.parameters, noise.L, noise.group, Z, step, Z.copy(), [0, 0.0])
 
     def draw(

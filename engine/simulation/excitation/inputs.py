@@ -187,6 +187,21 @@ class ControlInput:
                 raise _not_finite(float(t[0]))
 
 
+class SampledInput(ControlInput):
+    """The input of a model in discrete time, which matters only at the start of each step."""
+
+    def resolve(self, steps: int) -> int:
+        return 0
+
+    def norm(self, pieces: int) -> float:
+        """The root of the sum of ‖u‖² over the samples."""
+        return float(np.linalg.norm(self(np.linspace(0, self.t_end, pieces + 1)[:-1])))
+
+
+def control_input(model: Model, input: Input, t_end: float) -> ControlInput:
+    return (ControlInput if model.sample_time is None else SampledInput)(model, input, t_end)
+
+
 def _parts_of(function: Callable[[float], Any]) -> list[Callable[[Array], Array]]:
     """A Python function is called with one time at once, so that it may branch on it."""
     count = np.size(function(0.0))

@@ -32,7 +32,8 @@ class Plan:
     paths: int
     increments: Array | None = None
     """The user's own, as [step, channel, path]."""
-    discrete: bool = False
+    noise_span: float = 1.0
+    """The variance of such an increment, for noise of unit strength."""
     keeps_paths: bool = False
     """Whether each tally holds all its paths as ``samples``."""
 
@@ -53,7 +54,7 @@ class Plan:
         tally, noise = Tally(self, paths, samples), self.noise
         if self.increments is not None:
             given = self.increments[..., index * size : index * size + paths]
-            noise = GivenNoise.of(noise, given, self.t[1], self.discrete)
+            noise = GivenNoise.of(noise, given, self.t[1], self.noise_span)
         recorder, rng = _Recorder(self, tally, index), generator(self.seed, 0, index)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
             for deviations in self.sampler.sample(noise, rng, paths, tally.watch):

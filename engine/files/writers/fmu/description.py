@@ -38,8 +38,8 @@ def model_description(model: Model, form: Explicit, name: str, guid: str, text: 
     experiment = SubElement(root, "DefaultExperiment", startTime="0")
     if end := model.horizon or model.default_t_end:
         experiment.set("stopTime", repr(float(end)))
-    if model.time_step:
-        experiment.set("stepSize", repr(float(model.time_step)))
+    if not continuous:
+        experiment.set("stepSize", repr(model.time_step))
 
     variables = _Variables(SubElement(root, "ModelVariables"))
     if form.G.shape[1]:

@@ -9,6 +9,7 @@ from engine.files.writers.report.pictures import charts, contours, loads
 from engine.model.system import Model
 from engine.options import without_flags
 from engine.results import Description, ReductionDescription, RunDescription, describe, mode_table
+from engine.results.equation import equation
 from engine.results.wording import listed, setting, settings, signals
 
 _STALE = "The model has changed since this was computed, so it does not hold for the model above."
@@ -55,7 +56,7 @@ def details(project: Project) -> Iterator[str]:
 def _model(project: Project) -> Iterator[str]:
     model, analysis = project.model, project.analysis
     yield tag("h2", "How the model was made")
-    yield tag("p", _equation(model), "equation")
+    yield f'<p class="equation">{equation(model)}</p>'
     rows: list[tuple[str, Any]] = [
         ("States", model.states),
         ("Inputs", listed(signals(model.input_names, model.input_units)) or "none"),
@@ -69,18 +70,6 @@ def _model(project: Project) -> Iterator[str]:
         rows.append(("Stability", analysis.verdict))
         rows.append(("Norm", text(analysis.norm) + _estimate(analysis.accuracy)))
     yield facts(rows)
-
-
-def _equation(model: Model) -> str:
-    drift = "A x + B₁ u" if model.inputs else "A x"
-    noise = " + B₂ dM" * (model.B2 is not None) + " + Σ Nᵢ x dMᵢ" * bool(model.N)
-    if model.sample_time is None:
-        state = f"dx = {f'({drift})' if model.inputs else drift} dt{noise}"
-    else:
-        state = f"x₊ = {drift}{noise.replace('dM', 'w')}"
-    direct = " + D u" * (model.D is not None) + " + D₂ w" * (model.D2 is not None)
-    start = "0" if model.x0 is None else "x₀"
-    return f"{'E ' * (model.E is not None)}{state},    y = C x{direct},    x(0) = {start}"
 
 
 def _reductions(entries: Sequence[ReducedEntry], model: Model) -> Iterator[str]:

@@ -17,6 +17,7 @@ from engine.model.system import Model
 from engine.options import STRUCTURE
 from engine.options.messages import without_flags
 from engine.results import ANALYSES, ReductionDescription, RunDescription, describe
+from engine.results.equation import notation
 from engine.results.wording import listed, setting, signals
 
 _MOST_ROWS = 8
@@ -78,8 +79,7 @@ def _model(project: Project) -> Iterator[tuple[str, Any]]:
                 yield STRUCTURE[name].label, "yes" if value is True else shown
     unknowns = f", from {model.dofs:,} degrees of freedom" if model.dofs else ""
     yield "Size", f"{model.states:,} state{'s' * (model.states != 1)}{unknowns}"
-    if model.sample_time is not None:
-        yield "Sample time", model.sample_time if model.sample_time > 0 else "not given"
+    yield "Discrete time", notation(model).step
     if project.modes is not None:
         yield "Lowest modes", ", ".join(map(text, project.modes.frequency[:5])) + " Hz"
         yield with_unit("Mass", project.modes.mass_unit), project.modes.mass or ""
@@ -119,8 +119,7 @@ def _channel(model: Model, i: int) -> str:
         return f"{model.spectra[i].summary_at(model.K[i, i])}."
     ways = ["additive"] * bool(model.B2 is not None and model.B2[:, i].any())
     ways += ["multiplicative"] * bool(model.N and abs(model.N[i]).sum())
-    measure = "intensity" if model.sample_time is None else "variance"
-    colour = f"White noise of {measure} {intensity}"
+    colour = f"White noise of {notation(model).strength} {intensity}"
     return f"{colour}, {' and '.join(ways)}." if ways else f"{colour}."
 
 
