@@ -37,7 +37,7 @@ from environment import (
 FROZEN = BUILD / "frozen"
 GENERATED = BUILD / "pyinstaller" / "stochmor"  # where the spec leaves the icon and the notices
 NOTICES = GENERATED / "THIRD-PARTY-NOTICES.txt"
-LARGEST_INSTALLER = 120e6
+LARGEST_INSTALLER = 110e6
 WAYLAND = {
     "libwayland-client.so.0": "libwayland-client0",
     "libwayland-cursor.so.0": "libwayland-cursor0",

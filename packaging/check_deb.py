@@ -89,7 +89,8 @@ def install_and_try(root):
     display = ["xvfb-run", "-a", "-s", "-screen 0 1440x900x24", "-f", root.folder / "tmp" / "key"]
     # The same key opens the display from inside the root, where its path is shorter.
     smoke = [RELEASE.python, PACKAGING / "smoke.py", "--root", root.folder, "--picture", PICTURE]
-    run([*display, "env", "XAUTHORITY=/tmp/key", *smoke], "The smoke test failed.")
+    keys = ["XAUTHORITY=/tmp/key", f"HOST_XAUTHORITY={display[-1]}"]
+    run([*display, "env", *keys, *smoke], "The smoke test failed.")
 
 
 def remove(root):

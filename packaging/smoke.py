@@ -19,6 +19,7 @@ import zipfile
 from pathlib import Path
 
 import deb
+import exe
 import h5py
 import numpy as np
 from bootstrap import ROOT
@@ -135,13 +136,27 @@ def check_exchange(app):
 
 def check_window(app, subject, keep):
     """With ``--screenshot``, the exit status is 1 if the work failed or a message was shown."""
-    app.run("stochmor", subject, "--screenshot", "window.png")
+    said = app.run("stochmor", subject, "--screenshot", "window.png").stdout
     image = QImage(str(app.scratch / "window.png")).convertToFormat(QImage.Format.Format_RGBX8888)
     pixels = np.frombuffer(image.constBits(), np.uint8).reshape(image.height(), image.width(), 4)
     plots = pixels[image.height() // 5 : -image.height() // 4, image.width() // 3 :].astype(int)
     assert np.sum(np.ptp(plots[..., :3], axis=2) > 80) > 1000, "the plots show no curves"
     if keep:
         shutil.copyfile(app.scratch / "window.png", keep)
+    return said
+
+
+def check_part(app, keep):
+    """A bundle that lacks a piece of OpenGL would fall back on the still picture without a word."""
+    said = check_window(app, "part.stochmor", keep and keep.with_stem(f"{keep.stem}-part"))
+    assert ("with OpenGL" if has_opengl() else "without OpenGL") in said, said
+
+
+def has_opengl():
+    code = "from PySide6.QtGui import *; a = QGuiApplication(); exit(not QOpenGLContext().create())"
+    key = os.environ.get("HOST_XAUTHORITY")
+    variables = os.environ | ({"XAUTHORITY": key} if key else {})
+    return subprocess.call([sys.executable, "-c", code], env=variables) == 0
 
 
 def check_package(package):
@@ -170,7 +185,8 @@ def check_bundle(folder):
 def check_life_and_estimate(app):
     part = "samples/bracket --units mm-t-s --modal-damping 0.02 --base z --spectrum gevs"
     flags = "--sensors Probe:z --duration 120 --json --quiet --sn-curve"
-    found = app.run("stochmor-cli", "fatigue", *f"{part} {flags}".split(), "1e3 300; 1e7 71")
+    words = f"fatigue {part} --save-project part.stochmor {flags}".split()
+    found = app.run("stochmor-cli", *words, "1e3 300; 1e7 71")
     assert 0 < json.loads(found.stdout)["life"] < math.inf
 
     app.cli("example basket --size 5 -o basket.mat")
@@ -196,10 +212,22 @@ def check_fmu(app):
         assert f"binaries/{library}" in names, names
     assert "sources/wave.c" in names, names
 
+    app.cli("reduce v73.mat --order 1 -o lag.fmu")
+    python = ["wine", exe.PYTHON / "python.exe"] if app.suffix else [sys.executable]
+    command = [*python, Path(__file__).absolute().with_name("run_fmu.py"), "lag.fmu"]
+    ran = subprocess.run(command, cwd=app.scratch, input=b"", capture_output=True, timeout=600)
+    assert ran.returncode == 0, ran.stderr
+    assert math.isclose(float(ran.stdout), 6 * (1 - math.exp(-2)), rel_tol=1e-6)
+
 
 def check_notices(folder):
     text = (folder / "THIRD-PARTY-NOTICES.txt").read_text(encoding="utf-8")
-    for words in ("PYTHON SOFTWARE FOUNDATION LICENSE", "4. Combined Works.", "Milan Rother"):
+    for words in (
+        "PYTHON SOFTWARE FOUNDATION LICENSE",
+        "4. Combined Works.",
+        "Milan Rother",
+        "Johann Tuffe",
+    ):
         assert words in text, f"the notices lack “{words}”"
 
 
@@ -236,6 +264,7 @@ def main():
         check_helper(app)
         if args.app or args.root:
             check_fmu(app)
+            check_part(app, args.picture)
         check_window(app, "--demo", args.picture)
         if args.wine:
             check_window(app, "linux.stochmor", None)

@@ -96,6 +96,7 @@ def _photograph(app: QApplication, window: MainWindow, args: argparse.Namespace)
     from PySide6.QtWidgets import QMessageBox
 
     from stochmor_gui.demo import when
+    from stochmor_gui.part.canvas import PartCanvas
 
     when(window, lambda: window.settled, app.exit, seconds=1.0)
     app.exec()
@@ -104,6 +105,9 @@ def _photograph(app: QApplication, window: MainWindow, args: argparse.Namespace)
         problems.append(f"the demonstration did not finish. {window.workspace.panel.failure}")
     if not window.grab().save(str(args.screenshot), None if args.screenshot.suffix else "PNG"):
         problems.append(f"the picture {args.screenshot} cannot be written.")
+    for canvas in filter(PartCanvas.isVisible, window.findChildren(PartCanvas)):
+        if canvas.scene is not None:
+            print(f"The part is drawn {'with' if canvas.renderer else 'without'} OpenGL.")
     window.close_without_asking()
     for problem in problems:
         _complain(problem)

@@ -12,6 +12,7 @@ import engine
 from stochmor_gui.document import Document
 from stochmor_gui.jobs import JobRunner
 from stochmor_gui.plots.board import Board
+from stochmor_gui.tasks import Task
 from stochmor_gui.widgets import ActionButton, Form, Notice, Section, column, row
 
 LABEL_WIDTH = 104
@@ -48,6 +49,7 @@ class Panel(QWidget):
         )
         self.report_button.clicked.connect(self.report_requested)
         self.forms: list[Form] = []
+        self.task: Task | None = None
         self.failure: engine.StochMORError | str = ""
         self._scroll = QScrollArea(widgetResizable=True)
         self._loads = 0
@@ -104,6 +106,12 @@ class Panel(QWidget):
     def show_state(self) -> None:
         """Bring the controls and the notice up to date."""
         raise NotImplementedError
+
+    def hides(self, control: str) -> bool:
+        """Whether the chosen job has no use for this control. One that is in use always shows."""
+        if self.task is None or any(form.is_edited(control) for form in self.forms):
+            return False
+        return self.task.hides(control)
 
     def edited(self) -> None:
         self.document.remember(self.key, self._entered())

@@ -1,4 +1,4 @@
-"""The four jobs that the start page offers, each as an example and the place to begin with it."""
+"""The four jobs that the start page offers, each with its example and its own controls."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,8 +14,16 @@ class Task:
     """The name of the panel to show."""
     advice: str
     """What to do next, for the status bar."""
+    analyses: tuple[str, ...]
+    controls: tuple[str, ...] = ()
+    """The names of the controls that only some jobs need, and that this one needs."""
     entries: Mapping[str, Any] = field(default_factory=dict)
     """What is entered in that panel's fields."""
+
+    def hides(self, control: str) -> bool:
+        """Whether this control or analysis belongs to the other jobs alone."""
+        owners = [task for task in TASKS.values() if control in task.controls + task.analyses]
+        return bool(owners) and self not in owners
 
 
 TASKS = {
@@ -25,6 +33,8 @@ TASKS = {
         "tower",
         "Model",
         "Click “Reduce to 1 % error”, and then “Check by simulation”.",
+        ("simulate",),
+        ("band", "drag"),
     ),
     "qualify": Task(
         "Qualify a part for a vibration test",
@@ -32,6 +42,8 @@ TASKS = {
         "shaker",
         "Simulation",
         "The S-N curve is only an illustration. Press F5 to find the life.",
+        ("stationary", "fatigue"),
+        ("cases", "limits", "lower"),
         {"mode": "fatigue", "sn_curve": "1e3 300; 1e7 71 MPa", "duration": 120},
     ),
     "export": Task(
@@ -40,6 +52,8 @@ TASKS = {
         "plate",
         "Reduction",
         "Press F5 to reduce the plate, and then click “Export…” beside the table.",
+        ("simulate",),
+        ("band", "drag", "match_dc_gain"),
     ),
     "estimate": Task(
         "Estimate an expectation or a risk",
@@ -47,6 +61,8 @@ TASKS = {
         "basket",
         "Simulation",
         "Press F5 to price the option. For a probability, set “Find” to “Risk of a limit”.",
+        ("estimate", "risk"),
+        ("limits", "lower"),
         {"mode": "estimate", "quantity": "max(final(y1) - 1, 0)"},
     ),
 }

@@ -39,6 +39,8 @@ def check_output(args: argparse.Namespace, model: engine.Model) -> None:
     suffix, options = args.output.suffix.lower() if args.output else "", given(args, EXPORT)
     check_export(suffix, **options)
     if suffix == ".c":
+        if not (model.time_step or "step" in options):
+            raise engine.InputError("C code advances by a fixed step: add --step DT.", "step")
         checked_step(model, options.get("step"))
         check_header(args.output.with_suffix(".h"))
 

@@ -17,6 +17,7 @@ from importlib import metadata
 from pathlib import Path
 
 TEXTS = Path(__file__).with_name("licences")
+CRATES = TEXTS / "crates"
 LICENCE_FILE = re.compile(r"\.dist-info/licenses/|(^|/)(LICEN[CS]E|COPYING)[^/]*(?<!\.py)$")
 
 # Wheels that come without their licence, and libraries that wheels carry without theirs.
@@ -89,28 +90,44 @@ def package_licences(package):
     if package.name.lower().replace("-", "_") in QT_WHEELS:
         return ["Under the GNU LGPL, version 3: see “Qt, PySide6 and Shiboken”."]
     if package.name == "rslab":
-        return [TEXTS / "rslab.txt", rust_crates(package)]
+        return [TEXTS / "rslab.txt", *rust_crates(package)]
     texts = [file.locate() for file in package.files if LICENCE_FILE.search(file.as_posix())]
     texts = [text for text in texts if Path(text).is_file()]
     if not texts:
         sys.exit(f"{package.name} is in the bundle, but comes without its licence.")
     paths = sorted(map(Path, texts), key=lambda x: (".dist-info" not in str(x), len(x.parts)))
-    return [*paths, rust_crates(package)] if package.name == "python-calamine" else paths
+    return [*paths, *rust_crates(package)] if package.name == "python-calamine" else paths
 
 
 def rust_crates(package):
-    """The crates that are compiled into a wheel, from its bill of materials."""
-    lines = [f"{package.name} is built from these crates, under the licences named:", ""]
-    for file in package.files:
-        if file.name.endswith(".cyclonedx.json"):
-            for crate in json.loads(file.read_binary())["components"]:
-                if crate.get("scope") != "excluded":
-                    terms = ", ".join(
-                        entry.get("expression", "") for entry in crate.get("licenses", ())
-                    )
-                    authors = f", by {crate['author']}" if crate.get("author") else ""
-                    lines.append(f"  {crate['name']} {crate['version']} ({terms}){authors}")
-    return "\n".join(lines)
+    """The crates that a wheel's bill of materials lists, and then the text of each licence.
+
+    A crate gets its own text if we have that, and the standard one of a licence that it offers.
+    """
+    lines, users = [f"{package.name} is built from these crates, under the licences named:", ""], {}
+    bills = [file for file in package.files if file.name.endswith(".cyclonedx.json")]
+    for crate in (x for file in bills for x in json.loads(file.read_binary())["components"]):
+        if crate.get("scope") != "excluded":
+            terms = ", ".join(entry.get("expression", "") for entry in crate.get("licenses", ()))
+            authors = f", by {crate['author']}" if crate.get("author") else ""
+            lines.append(f"  {crate['name']} {crate['version']} ({terms}){authors}")
+            for text in crate_licences(crate["name"], terms):
+                users.setdefault(text, []).append(crate["name"])
+    texts = (
+        f"For {', '.join(names)}:\n\n{path.read_text(encoding='utf-8')}"
+        for path, names in users.items()
+    )
+    return ["\n".join(lines), *texts]
+
+
+def crate_licences(name, terms):
+    family = [CRATES / f"{stem}.txt" for stem in (name, name.partition("-")[0])]
+    own = [path for path in family if path.exists()][:1]
+    standard = [CRATES / f"{key}.txt" for key in ("Apache-2.0", "MIT") if key in terms][:1]
+    both = " AND " in terms
+    if not (own and standard if both else own or standard):
+        sys.exit(f"The crate {name} is under {terms or 'no licence'}. Put its text in {CRATES}.")
+    return standard + own if both else own or standard
 
 
 def system_licence(file):

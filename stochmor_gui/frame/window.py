@@ -137,12 +137,13 @@ class MainWindow(QMainWindow):
             "example",
             "Building the example",
             lambda: engine.Project(*build_example(task.example, {})),
-            lambda project: self.storage.confirm_discard(lambda: self._begin(task, project)),
+            lambda project: self.storage.confirm_discard(lambda: self._begin(name, project)),
         )
 
-    def _begin(self, task: Task, project: engine.Project) -> None:
+    def _begin(self, name: str, project: engine.Project) -> None:
         self.document.load(project)
-        self._task = task
+        self._task = task = TASKS[name]
+        self.workspace.choose_task(name)
         self.workspace.steps.setCurrentIndex(STEPS.index(task.step))
         if task.entries:
             self.workspace.panel.enter(task.entries)
@@ -205,6 +206,8 @@ class MainWindow(QMainWindow):
         if document.loads != self._loads:
             self._loads, self._task = document.loads, None
             self.jobs.drop(*PROJECT_JOBS)
+            if document.project is None or document.runs or document.entries:
+                self.workspace.choose_task(None)  # only a bare model continues the job in hand
             self.workspace.steps.setCurrentIndex(
                 2 if document.runs else 1 if document.entries else 0
             )

@@ -13,7 +13,8 @@ from stochmor_gui.model_panel.panel import ModelPanel
 from stochmor_gui.panel import Panel
 from stochmor_gui.reduction_panel.panel import ReductionPanel
 from stochmor_gui.simulation_panel.panel import SimulationPanel
-from stochmor_gui.widgets import column
+from stochmor_gui.tasks import TASKS
+from stochmor_gui.widgets import ChoiceField, Form, column
 
 STEPS = ("Model", "Reduction", "Simulation")
 SIDEBAR_WIDTH, TABLE_HEIGHT = 316, 110
@@ -41,7 +42,12 @@ class Workspace(QSplitter):
             self._plots.addWidget(panel)
         side = QFrame()
         side.setObjectName("sidebar")
-        side.setLayout(column(self.steps, self._sidebars, spacing=0))
+        picker = Form()
+        picker.setContentsMargins(12, 8, 12, 0)
+        titles: dict[str | None, str] = {None: "Any: show all controls"}
+        titles.update((name, task.title) for name, task in TASKS.items())
+        self.task = picker.add("task", "Job", ChoiceField(titles), "Hides the other jobs' controls")
+        side.setLayout(column(picker, self.steps, self._sidebars, spacing=0))
         side.setMinimumWidth(SIDEBAR_WIDTH)
         self.rows = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False, handleWidth=8)
         self.rows.setContentsMargins(4, 8, 8, 8)
@@ -56,6 +62,7 @@ class Workspace(QSplitter):
         self.setSizes([SIDEBAR_WIDTH, 960])
 
         self.steps.currentChanged.connect(self._turn)
+        self.task.changed.connect(lambda: self.choose_task(self.task.value()))
         self.model.advance.connect(lambda: self.run_panel(self.reduction))
         self.reduction.advance.connect(self._check_selected)
         for panel in self.panels:
@@ -76,6 +83,14 @@ class Workspace(QSplitter):
     @property
     def panel(self) -> Panel:
         return self.panels[self.steps.currentIndex()]
+
+    def choose_task(self, name: str | None) -> None:
+        """Show the controls of one of the start page's jobs, or of all."""
+        self.task.set_value(name)
+        for panel in self.panels:
+            panel.task = TASKS.get(name or "")
+            panel.show_state()
+        self.simulation.fit_mode()
 
     def show_panel(self, panel: Panel) -> None:
         self.steps.setCurrentIndex(self.panels.index(panel))

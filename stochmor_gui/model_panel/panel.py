@@ -119,7 +119,7 @@ class ModelPanel(Panel):
     def _is_shaken(self) -> bool:
         """Whether the model is a part under a spectrum, of which one wants the RMS first."""
         model = self.document.model
-        return bool(model and model.dofs and model.spectra)
+        return bool(model and model.dofs and model.spectra) and not self.hides("stationary")
 
     def _show_part(self) -> None:
         """The mode whose row is chosen, or else the part as it is mounted."""
@@ -185,7 +185,8 @@ class ModelPanel(Panel):
         self.check_button.setVisible(bool(self._analyst.missing))
         stationary = project.model.B2 is not None and (analysis is None or analysis.stable)
         offered = stationary and "analysis" not in problems and not self._is_shaken
-        self.rms_button.setVisible(offered and not self.obstacle)
+        self.rms_button.setVisible(offered and not (self.obstacle or self.hides("stationary")))
+        self.recipe.noise.offer_cases(not self.hides("cases"))
         if self.recipe.facts is not self._drawn:
             self._drawn = self.recipe.facts
             self._show_part()

@@ -51,6 +51,7 @@ class NoisePart(Part):
         self.correlation_time = self.form.add_option(NOISE["correlation_time"])
         self.case = self.form.add("only_case", "Load case", ChoiceField({None: ""}))
         self._cases: Any = None
+        self._offers_cases, self._additive = True, False
         self.cases_dialog: CasesDialog | None = None
         self.cases_button = link("Load cases…")
         self.cases_button.clicked.connect(self._edit_cases)
@@ -244,7 +245,8 @@ class NoisePart(Part):
         self.form.set_shown("covariance", count > 0)
         self.form.set_shown("correlation_time", additive and not self.spectrum.value())
         self.form.setVisible(count > 0 or "only_case" in self.form.shown_fields)
-        self.cases_button.setVisible(additive)
+        self._additive = additive
+        self.offer_cases(self._offers_cases)
         self.sense.setVisible(self._has_a_sense)
         self.covariance_button.setVisible(1 < count <= _MOST_IN_A_TABLE)
         self.load_button.setVisible(not self._matrix_count)
@@ -256,6 +258,10 @@ class NoisePart(Part):
         self._files, self._matrix_count = files, count
         self._entries = {k: v for k, v in self._entries.items() if "file" not in k[0] + k[1]}
         self._count_channels()
+
+    def offer_cases(self, offered: bool) -> None:
+        self._offers_cases = offered
+        self.cases_button.setVisible(self._additive and bool(offered or self._cases))
 
     def _edit_cases(self) -> None:
         before = self._cases

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker
@@ -89,7 +89,7 @@ class ReductionControls:
             field.maximum = None if model.spectra else model.states
             field.validate()
 
-    def show_relevant(self, model: engine.Model) -> None:
+    def show_relevant(self, model: engine.Model, hides: Callable[[str], bool]) -> None:
         goal, method = self.goal.value(), self.method.value()
         separable = model.B2 is not None and model.inputs > 0
         two_step = separable and self.two_step.value()
@@ -117,7 +117,8 @@ class ReductionControls:
         }
         shown |= dict.fromkeys(("convergence_tolerance", "max_iterations", "effort"), iterative)
         for name, show in shown.items():
-            (self.basic if name in self.basic.fields else self.advanced).set_shown(name, show)
+            form = self.basic if name in self.basic.fields else self.advanced
+            form.set_shown(name, show and not hides(name))
 
     @property
     def chosen_band(self) -> tuple[float, float] | None:

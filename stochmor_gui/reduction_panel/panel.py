@@ -126,7 +126,7 @@ class ReductionPanel(Panel):
         starts: dict[Any, str] = {None: "Automatic", **{e.name: e.name for e in document.usable}}
         starts |= {FILE: self._start_file[0]} if self._start_file else {}
         self.controls.start.set_choices({**starts, ASK_FOR_FILE: "A model file…"})
-        self.controls.show_relevant(document.model)
+        self.controls.show_relevant(document.model, self.hides)
         action, order = self.controls.describe_goal()
         self.run_button.button.setText(action)
         self.run_button.set_blocked(self.obstacle)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -86,7 +86,9 @@ class SimulationControls:
             f"Cycles and amplitude{f' in {unit}' * bool(unit)}, or a file."
         )
 
-    def show_relevant(self, model: engine.Model, signal: engine.Signal | None) -> None:
+    def show_relevant(
+        self, model: engine.Model, signal: engine.Signal | None, hides: Callable[[str], bool]
+    ) -> None:
         measured = {SIGNAL: signal.name or "The measured signal"} if signal else {}
         self.source.set_choices({EXPRESSION: "An expression", **measured, ASK_FOR_FILE: "A file…"})
         notices = signal.notices if signal and self.source.value() == SIGNAL else ()
@@ -96,6 +98,7 @@ class SimulationControls:
         self.mode.set_hint(analysis.hint)
         options = {_field_name(analysis.kind, option) for option in analysis.options.values()}
         driven, limited = "input" in options and model.inputs > 0, "upper_limit" in options
+        limited &= not (analysis.compares and all(map(hides, LIMITS.values())))
         shown = {name: name in options for form in self.forms for name in form.fields}
         shown |= {
             "mode": True,

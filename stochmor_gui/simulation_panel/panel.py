@@ -138,6 +138,16 @@ class SimulationPanel(Panel):
         self.failure = ""
         self.enter({"mode": mode})
 
+    def fit_mode(self) -> None:
+        """Turn to the chosen job's analysis, unless the present one has something to show."""
+        if (
+            self.task
+            and self.document.model
+            and self.hides(self.mode)
+            and not self._runs(self.mode)
+        ):
+            self.choose_mode(self.task.analyses[0])
+
     def _forget_failure(self) -> None:
         self.failure = ""
         self.show_state()
@@ -163,11 +173,13 @@ class SimulationPanel(Panel):
         self._live, self._previewed, self._input_chart = None, None, NO_INPUT
         self.controls.adopt(model)
         self.jobs.drop("preview")
-        self.controls.show_relevant(model, self._signal)
+        self.controls.show_relevant(model, self._signal, self.hides)
         if opened:
             self.controls.input.set_value(model.default_input or "1")
             filled = (kind for kind in ANALYSES if self.document.latest(kind))
-            self.controls.mode.set_value(next(filled, COMPARING))
+            self.controls.mode.set_value(
+                next(filled, self.task.analyses[0] if self.task else COMPARING)
+            )
         if self.document.settings(self.key).get("scheduler"):
             # A project from elsewhere must not send its model to a cluster unseen.
             self.machines.set_expanded(True)
@@ -194,9 +206,10 @@ class SimulationPanel(Panel):
         model, mode = self.document.model, self.mode
         if model is None:
             return
-        self.controls.show_relevant(model, self._signal)
+        self.controls.show_relevant(model, self._signal, self.hides)
         analysis, runs, latest = ANALYSES[mode], self._runs(mode), self.document.latest(mode)
         options = analysis.options
+        self.controls.mode.hide_choices(lambda kind: self.hides(kind) and not self._runs(kind))
         self.preview.setVisible("input" in options and model.inputs > 0)
         self.limits.setVisible(bool(self.controls.limits.shown_fields))
         self.machines.setVisible(bool(self.controls.machines.shown_fields))

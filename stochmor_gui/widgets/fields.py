@@ -8,7 +8,7 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QLocale, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QListView, QVBoxLayout, QWidget
 
 from engine.errors import Remedy
 from engine.options import Option, ambiguity, without_flags
@@ -255,6 +255,13 @@ class ChoiceField(Field):
             self.editor.clear()
             self.editor.addItems(list(choices.values()))
         self.set_value(kept)
+
+    def hide_choices(self, hides: Callable[[Any], bool]) -> None:
+        """Leave these out of the list, apart from the present one. They can still be set."""
+        view = self.editor.view()
+        assert isinstance(view, QListView)
+        for place, value in enumerate(self._values):
+            view.setRowHidden(place, value != self.value() and hides(value))
 
     def value(self) -> Any:
         return self._values[self.editor.currentIndex()] if self._values else None

@@ -76,6 +76,9 @@ class Form(QWidget):
         """Put back what the fields held when they were added."""
         self.set_values(self._initial)
 
+    def is_edited(self, name: str) -> bool:
+        return name in self.fields and self.fields[name].entered() != self._initial[name]
+
     def set_caption(self, name: str, caption: str) -> None:
         self._layout.labelForField(self.fields[name]).setProperty("text", caption)
 

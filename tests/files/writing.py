@@ -3,8 +3,8 @@
 import io
 import struct
 
-import h5py
 import numpy as np
+import pytest
 import scipy.io
 import scipy.sparse as sp
 
@@ -47,8 +47,12 @@ def rows(X, separator=" ", spell="{:.10g}".format):
     return "".join(separator.join(map(spell, row)) + "\n" for row in X)
 
 
+def hdf5():
+    return pytest.importorskip("h5py", reason="h5py is not installed with this Python")
+
+
 def mat73(path, fill):
-    with h5py.File(path, "w", userblock_size=512) as file:
+    with hdf5().File(path, "w", userblock_size=512) as file:
         fill(file)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
@@ -65,7 +69,7 @@ def put73(group, name, value):
         references = [
             [put73(store, f"{name}-{i}-{len(store)}", item).ref] for i, item in enumerate(value)
         ]
-        node, kind = group.create_dataset(name, data=references, dtype=h5py.ref_dtype), "cell"
+        node, kind = group.create_dataset(name, data=references, dtype=hdf5().ref_dtype), "cell"
     elif isinstance(value, str):
         codes = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
         node, kind = group.create_dataset(name, data=codes), "char"

@@ -7,7 +7,6 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import rslab
@@ -35,6 +34,7 @@ def test_no_import_needs_a_module_that_the_bundle_leaves_out(load):
     # Dask, which joblib tries, is in no bundle.
     absent = [*load("contents").UNUSED_MODULES, "dask", "distributed"]
     prelude = f"import sys; sys.modules.update(dict.fromkeys({absent}))"
+    pytest.importorskip("h5py")
     result = python("\n".join([prelude, *sorted(imports)]))
     assert result.returncode == 0, result.stderr
     assert "import h5py" in imports
@@ -56,7 +56,7 @@ def test_the_notices_cover_what_is_bundled_and_nothing_else(load):
     assert f"numpy {np.__version__}" in text
     assert "NumPy Developers" in text
     assert "PYTHON SOFTWARE FOUNDATION LICENSE" in text
-    assert f"h5py {h5py.__version__}" not in text
+    assert "rslab" not in text
     assert "PySide6" not in text
 
 
@@ -67,10 +67,23 @@ def test_qt_brings_the_whole_lgpl_and_gpl(load):
     assert "17. Interpretation of Sections 15 and 16." in text
 
 
-def test_the_sparse_solver_brings_its_licence_and_names_its_crates(load):
+def test_the_sparse_solver_brings_its_licence_and_those_of_its_crates(load):
     text = load("notices").compose([rslab.__file__], ours=[])
     assert "Copyright (c) 2026 Milan Rother" in text
     assert "rayon" in text
+    for words in (
+        "TERMS AND CONDITIONS FOR USE",
+        "Toshiki Teramura",
+        "Microsoft",
+        "UNICODE LICENSE",
+    ):
+        assert words in text
+
+
+@pytest.mark.parametrize("terms", ["GPL-3.0", "MIT AND OpenSSL", ""])
+def test_a_crate_without_its_licence_stops_the_build(load, terms):
+    with pytest.raises(SystemExit, match="The crate stray"):
+        load("notices").crate_licences("stray", terms)
 
 
 def test_a_file_of_unknown_origin_stops_the_build(load, tmp_path):

@@ -224,7 +224,7 @@ def test_an_output_that_is_identically_zero():
 
 
 def test_each_monitor_sees_an_iterate_however_soon_it_follows_another(monkeypatch):
-    monkeypatch.setattr("engine.reduction.optimiser.trace.time.monotonic", lambda: 1e12)
+    monkeypatch.setattr("engine.monitor.time.monotonic", lambda: 1e12)
     for _ in range(2):
         reports = []
         with engine.Monitor(reports.append):

@@ -180,7 +180,7 @@ def check_header(header: Path) -> None:
 def checked_step(model: Model, step: float | None) -> float:
     own = model.time_step
     if step is None and own is None:
-        raise InputError("A C file advances by a fixed step. Give that step (--step DT).", "step")
+        raise InputError("A C file advances by a fixed step. Give that step.", "step")
     if step and own and model.sample_time != -1 and not math.isclose(step, own):
         raise InputError(f"This model is in discrete time, so its step is {own:g}.", "step")
     return float(step or own or 0)

@@ -93,3 +93,14 @@ def test_the_load_its_response_and_its_recipe(later):
     louder, _ = engine.build_recipe(engine.edit_recipe(engine.recipe_of(project), covariance=9))
     assert engine.stationary(louder).rms == pytest.approx([3 * rms], rel=1e-4)
     assert louder.output_units == ("m",)
+
+
+def test_a_run_names_the_load_cases_that_it_was_made_for():
+    model = engine.add_noise(
+        engine.Model([[-1]], [1], [1]),
+        noise_inputs=[1],
+        spectrum="20 0.01; 80 0.04",
+        cases=["low: level=0", "high: level=3"],
+    )
+    run = engine.Run("stationary", engine.stationary(model))
+    assert engine.Project(model, runs=(run,)).runs[0].case == "low, high"

@@ -7,7 +7,6 @@ import tracemalloc
 import zipfile
 import zlib
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -179,7 +178,7 @@ def test_hdf5_cycles_and_links(tmp_path):
         group["again"] = group
 
     def link(file):
-        file["A"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "A")
+        file["A"] = pytest.importorskip("h5py").ExternalLink(str(tmp_path / "other.h5"), "A")
 
     def external(file):
         file.create_dataset("A", (1, 1), "f8", external=[(str(tmp_path / "other.bin"), 0, 8)])

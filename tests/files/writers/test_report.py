@@ -39,7 +39,7 @@ def test_the_report_gives_model_method_error_bound_and_optimality(tmp_path):
     result, comparison = project.reduced[0].reduction, project.studies[1].study.comparisons[0]
     text = Page(tmp_path, project).text
     for expected in (
-        "dx = (A x + B₁ u) dt + B₂ dM,",
+        "d|x| = (|A|x| + |B|1|u|) d|t| + |B|2| d|M|",
         "States|20",
         f"Norm|{project.analysis.norm:.4g}",
         f"Small|Optimal|4|{result.error:.4g}|16 %",

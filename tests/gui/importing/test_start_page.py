@@ -4,6 +4,7 @@ import pytest
 from PySide6.QtWidgets import QScrollArea
 
 import engine
+from engine.results import ANALYSES
 from stochmor_gui.frame import window
 from stochmor_gui.importing.structure_dialog import StructureDialog
 from stochmor_gui.places import RESOURCES
@@ -43,6 +44,34 @@ def test_a_job_opens_ready_to_run(new_user, monkeypatch, task, size, step, kind)
     user.settle()
     assert [run.kind for run in user.document.runs] == ([kind] if kind else [])
     assert user.window.export_action.isEnabled() == (kind is None)
+
+
+def test_a_job_hides_the_controls_of_the_others_unless_they_are_in_use(new_user):
+    user = new_user()
+    user.open_example("tower", size=20)
+    job, mode = user.workspace.task.editor, user.simulation.controls.mode
+
+    def offered():
+        view = mode.editor.view()
+        modes = [kind for row, kind in enumerate(ANALYSES) if not view.isRowHidden(row)]
+        controls = {
+            "cases": not user.model.recipe.noise.cases_button.isHidden(),
+            "rms": not user.model.rms_button.isHidden(),
+            "gain": "match_dc_gain" in user.reduction.controls.basic.shown_fields,
+            "limits": not user.simulation.limits.isHidden(),
+        }
+        return modes, {name for name, shown in controls.items() if shown}
+
+    assert offered() == ([*ANALYSES], {"cases", "rms", "gain", "limits"})
+    user.choose(job, "Reduce a noisy model")
+    assert offered() == (["simulate"], set())
+    user.choose(job, "Qualify a part for a vibration test")
+    assert offered() == (["stationary", "fatigue"], {"cases", "rms", "limits"})
+    user.choose(job, "Take a model into another tool")
+    assert offered() == (["simulate"], {"gain"})
+    user.reduction.enter({"match_dc_gain": True})
+    user.choose(job, "Estimate an expectation or a risk")
+    assert offered() == (["risk", "estimate"], {"gain"})
 
 
 def test_the_start_page_fits_1280_by_720(new_user):

@@ -24,7 +24,13 @@ def is_mat73(head: bytes) -> bool:
 
 
 def read_mat73(path: Path, budget: Budget) -> list[Variable]:
-    import h5py  # slow to import, and few files need it
+    try:
+        import h5py  # slow to import, and few files need it
+    except ImportError:
+        raise InputError(
+            "A file that MATLAB saved with -v7.3 needs h5py, which is not installed. Save it with "
+            "-v7, or run: pip install h5py"
+        ) from None
 
     variables = []
     with library("The file"), h5py.File(path, "r", locking=False) as file:

@@ -51,6 +51,6 @@ def _where_it_runs(systems: list[str], failure: str) -> Notice:
     runs = f"runs on {' and '.join(systems)} only" if systems else "runs on no system as it is"
     return Notice(
         f"The FMU {runs}. {failure}It holds its C source, which some tools compile. For Windows, "
-        'Linux and macOS at once, run pip install "stochmor[fmu]" and export it again.',
+        "Linux and macOS at once, run pip install ziglang and export it again.",
         "fmu-systems" if systems else "fmu-without-runtime",
     )
