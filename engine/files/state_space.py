@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError, Notice
 from engine.files.readers.limits import Budget
+from engine.files.writers.explicit import is_singular
 from engine.linalg.arrays import dense
 from engine.model.system import Model, check_is_model
 
@@ -89,9 +90,7 @@ def to_state_space(model: Model, library: str = "scipy") -> Any:
     Budget().dense((model.states, model.states), f"A, which {library} holds as dense,")
     A = dense(model.A)
     if model.E is not None:
-        E = dense(model.E)
-        rows = np.abs(E).max(axis=1, keepdims=True)
-        if not rows.all() or np.linalg.cond(E / rows, 1) > 1e14:
+        if is_singular(E := dense(model.E)):
             raise InputError(
                 f"E is singular, and {library} has no E. Reduce the model first, or use pymor.",
                 "model",

@@ -9,9 +9,8 @@ transfer function obeys ‖H(s)‖ ≤ ‖H‖ / √(2 Re s), and each Volterra 
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial import legendre
 
-from engine.equations.quadrature import panel_edges
+from engine.equations.quadrature import gauss_rule, panel_edges
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.linalg.arrays import Array
@@ -118,8 +117,7 @@ def _rule(poles: Array) -> tuple[Array, Array]:
     """Nodes and weights for ∫ dω / π from 0 to ∞, which resolve every pole."""
     edges, rates = panel_edges(poles, np.zeros(0)), np.abs(poles)
     edges = np.append(0, edges[(edges > rates.min() / _REACH) & (edges < _REACH * rates.max())])
-    nodes, weights = legendre.leggauss(_NODES)
-    nodes, weights, widths = (nodes + 1) / 2, weights / (2 * np.pi), np.diff(edges)[:, None]
+    (nodes, weights), tail = gauss_rule(edges, _NODES), gauss_rule(np.arange(2.0), _NODES)
     # The last panel is the tail, in the variable 1 / ω.
-    omega = np.append(edges[:-1, None] + widths * nodes, edges[-1] / nodes)
-    return omega, np.append(widths * weights, edges[-1] * weights / nodes**2)
+    omega = np.append(nodes, edges[-1] / tail[0])
+    return omega, np.append(weights, edges[-1] * tail[1] / tail[0] ** 2) / np.pi

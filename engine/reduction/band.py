@@ -15,7 +15,7 @@ from engine.equations.systems.full import ROUND_OFF_FLOOR, StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.equations.systems.weights import Weights
 from engine.equations.time_base import time_base
-from engine.errors import CancelledError, NoResultError, Notice
+from engine.errors import CancelledError, Notice
 from engine.linalg.arrays import Array
 from engine.model.labels import band_text
 from engine.model.system import Model
@@ -25,7 +25,7 @@ from engine.preparation.surrogate import Surrogate
 from engine.reduction.band_fit import BandFit, polished
 from engine.reduction.optimiser.iterate import balanced
 from engine.reduction.optimiser.search import Search
-from engine.reduction.order import gallop
+from engine.reduction.order import gallop, smallest_meeting
 from engine.reduction.outcome import estimate_warnings
 from engine.reduction.pipeline import reductions
 from engine.reduction.request import Aim, Options
@@ -91,17 +91,7 @@ class _Search:
 
         with suppress(CancelledError):
             gallop(meets, 2, self._norm.system.balanced_truncation().rank)
-        if met := [result for result in results if figure(result) <= limit]:
-            return min(met, key=lambda result: result.order)
-        if not results:
-            raise CancelledError
-        closest = min(results, key=figure)
-        if is_cancelled():
-            return closest
-        raise NoResultError(
-            f"The tolerance {limit:.3g} is out of reach over this band: the lowest error found is "
-            f"{figure(closest):.3g}, at order {closest.order}."
-        )
+        return smallest_meeting([(x.order, x) for x in results], figure, limit, " over this band")
 
     def _use(self, tolerance: float) -> None:
         realisation = self._full.realisation()

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from engine.equations.time_base import discounted
 from engine.errors import CancelledError, InputError, NoResultError, Notice
 from engine.model.system import Model
 from engine.monitor import checkpoint, is_cancelled, uninterrupted
-from engine.reduction.order import gallop
+from engine.reduction.order import gallop, smallest_meeting
 from engine.reduction.outcome import faint_warnings
 from engine.reduction.pipeline import reductions
 from engine.reduction.request import Aim, Options
@@ -118,17 +119,8 @@ class _Search:
         guess = gallop(lambda order: scouted(order) <= limit, 1, most)
         with suppress(CancelledError):
             gallop(meets, guess, most)
-        if met := [result for result in results if self._figure(result, aim) <= limit]:
-            return min(met, key=lambda result: result.order)
-        if not results:
-            raise CancelledError
-        closest = min(results, key=lambda result: self._figure(result, aim))
-        if is_cancelled():
-            return closest
-        raise NoResultError(
-            f"The tolerance {limit:.3g} is out of reach over this horizon: the lowest error found "
-            f"is {self._figure(closest, aim):.3g}, at order {closest.order}."
-        )
+        tried, figure = [(x.order, x) for x in results], partial(self._figure, aim=aim)
+        return smallest_meeting(tried, figure, limit, " over this horizon")
 
     def finished(self, result: Reduction, keep: bool = False) -> Reduction:
         """Measured in full. Unless it is to ``keep`` its weights, the model is the user's again."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from engine.errors import CancelledError, InputError, NoResultError
 from engine.monitor import checkpoint, is_cancelled
 from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.subsystem import Subsystem
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -43,15 +46,24 @@ def smallest_order(part: Subsystem, target: Target) -> Candidate:
             trials.descend(trials.bisect())
         else:
             trials.scan()
-    met = [fit for fit in trials.fits.values() if trials.figure(fit) <= target.limit]
-    if met:
-        return min(met, key=lambda fit: fit.rom.order)
-    closest = min(trials.fits.values(), key=trials.figure)
+    fits = [(fit.rom.order, fit) for fit in trials.fits.values()]
+    return smallest_meeting(fits, trials.figure, target.limit, part.label)
+
+
+def smallest_meeting(
+    tried: list[tuple[int, T]], figure: Callable[[T], float], limit: float, where: str
+) -> T:
+    """The result of the lowest order that meets the limit; after a cancellation, the closest."""
+    if met := [(order, result) for order, result in tried if figure(result) <= limit]:
+        return min(met, key=lambda pair: pair[0])[1]
+    if not tried:
+        raise CancelledError
+    order, closest = min(tried, key=lambda pair: figure(pair[1]))
     if is_cancelled():
         return closest
     raise NoResultError(
-        f"The tolerance {target.limit:.3g} is out of reach{part.label}: the lowest error found is "
-        f"{trials.figure(closest):.3g}, at order {closest.rom.order}. Ask for more than that."
+        f"The tolerance {limit:.3g} is out of reach{where}: the lowest error found is "
+        f"{figure(closest):.3g}, at order {order}. Ask for more than that."
     )
 
 

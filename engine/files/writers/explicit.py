@@ -52,8 +52,7 @@ class Explicit:
                 "path",
             )
         E = dense(mass(model))
-        rows = np.abs(E).max(axis=1, keepdims=True)
-        if not rows.all() or np.linalg.cond(E / rows) > 1e14:
+        if is_singular(E):
             raise InputError(
                 f"{what} needs a regular E, and this model has constraints. Reduce it first, "
                 "which solves them.",
@@ -79,6 +78,11 @@ class Explicit:
         fastest = np.abs(np.linalg.eigvals(A)).max()
         strength = sum(np.linalg.norm(N * scales / scales[:, None], 2) ** 2 for N in self.N)
         return float(1 / (max(10 * fastest, 100 * strength) or 100))
+
+
+def is_singular(E: Array) -> bool:
+    rows = np.abs(E).max(axis=1, keepdims=True)
+    return bool(not rows.all() or np.linalg.cond(E / rows, 1) > 1e14)
 
 
 def identifier(path: PathLike) -> str:
