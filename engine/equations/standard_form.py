@@ -134,7 +134,11 @@ def _triangularised(A: Array, symmetric: bool) -> tuple[Array, Array, float | Ar
 
     identity = np.eye(len(A))
     with suppress(la.LinAlgError, ZeroDivisionError):  # for an A that is singular, or nearly
-        slow, fast = 1 / _largest_modulus(np.linalg.inv(A)), _largest_modulus(A)
+        inverse = np.linalg.inv(A)
+        # Norms bound both moduli, and mostly show at once that the model is not stiff.
+        slow, fast = 1 / float(np.linalg.norm(inverse, 1)), float(np.linalg.norm(A, 1))
+        if not slow > _STIFF * fast:
+            slow, fast = 1 / _largest_modulus(inverse), _largest_modulus(A)
         if _SINGULAR * fast < slow < _STIFF * fast:
             s = np.sqrt(slow) * np.sqrt(fast)
             S, U = decomposed(np.linalg.inv(A - s * identity))

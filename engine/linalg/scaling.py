@@ -38,9 +38,13 @@ def with_noise_balanced(scale: Array, A: Matrix, N: Sequence[Matrix]) -> Array:
 
 def weighted(X: Matrix, rows: Array, columns: Array) -> Matrix:
     """diag(rows) X diag(columns)."""
-    if sp.issparse(X):
-        return sp.csr_array(sp.diags_array(rows) @ X @ sp.diags_array(columns))
-    return X * rows[:, None] * columns
+    if not sp.issparse(X):
+        return X * rows[:, None] * columns
+    X = sp.csr_array(X, copy=True)
+    X.sum_duplicates()
+    X.data = np.repeat(rows, np.diff(X.indptr)) * X.data * columns[X.indices]
+    X.eliminate_zeros()
+    return X
 
 
 def equilibration(
@@ -63,7 +67,13 @@ def equilibrated(X: Matrix) -> Matrix:
 
 
 def largest_entries(X: Matrix, axis: int) -> Array:
-    return dense(X.max(axis=axis)).ravel()
+    """Those of each column or row of an X without negative entries."""
+    if not sp.issparse(X):
+        return np.asarray(X.max(axis=axis))
+    X, largest = X.tocsr(), np.zeros(X.shape[1 - axis])
+    lines = np.repeat(np.arange(X.shape[0]), np.diff(X.indptr)) if axis else X.indices
+    np.maximum.at(largest, lines, X.data)
+    return largest
 
 
 def reciprocal(x: Array) -> Array:

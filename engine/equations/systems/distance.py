@@ -14,15 +14,18 @@ from engine.linalg.arrays import Array
 
 def uncorrelated_energy(
     system: StandardSystem, rom: ReducedSystem, P_hat: Array, V: Array, NV: Array
-) -> float:
-    """The squared error, provided that P₂ = V P̂, so that e is uncorrelated with x̂."""
+) -> Array:
+    """The squared error, provided that P₂ = V P̂, so that e is uncorrelated with x̂.
+
+    Without noise terms, a stack of reduced systems gives one for each.
+    """
     Q = system.observability()
     G_miss, C_miss = system.G - V @ rom.G, system.C @ V - rom.C
-    energy = np.vdot(G_miss, Q @ G_miss) + np.vdot(C_miss, C_miss @ P_hat)
+    energy = np.vecdot(G_miss, Q @ G_miss).sum(-1) + np.vecdot(C_miss, C_miss @ P_hat).sum(-1)
     if len(rom.N):
         N_miss = NV - V @ rom.N
         energy += np.vdot(N_miss @ P_hat, Q @ N_miss)
-    return float(energy)
+    return np.asarray(energy)
 
 
 def distance(system: StandardSystem, rom: ReducedSystem) -> float:

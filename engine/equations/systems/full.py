@@ -87,11 +87,13 @@ class StandardSystem(System):
     def with_least_floor(self, floor: float) -> "StandardSystem":
         if floor <= self.least_floor:
             return self
-        other = replace(self, least_floor=floor)
-        vars(other).update(
-            _controllability=self.controllability(), _observability=self.observability()
+        return replace(self, least_floor=floor).with_gramians_of(self)
+
+    def with_gramians_of(self, twin: "StandardSystem") -> "StandardSystem":
+        vars(self).update(
+            _controllability=twin.controllability(), _observability=twin.observability()
         )
-        return other
+        return self
 
     def with_inputs(self, G: Array) -> "StandardSystem":
         other = replace(self, G=G)

@@ -20,7 +20,10 @@ _LARGEST_UNBLOCKED = 48  # up to this order one call of LAPACK beats the recursi
 
 @dataclass(frozen=True, eq=False)
 class ReducedSystem:
-    """dx = A x dt + G dv + Σ N[k] x dM'_k,  y = C x, with independent unit noises M'_k."""
+    """dx = A x dt + G dv + Σ N[k] x dM'_k,  y = C x, with independent unit noises M'_k.
+
+    ``order`` and ``packed`` also serve a stack of systems, which has its axis before the last two.
+    """
 
     A: Array
     G: Array
@@ -29,7 +32,7 @@ class ReducedSystem:
 
     @property
     def order(self) -> int:
-        return len(self.A)
+        return int(self.A.shape[-1])
 
     @property
     def matrices(self) -> SystemMatrices:
@@ -38,7 +41,8 @@ class ReducedSystem:
     @cached_property
     def packed(self) -> Array:
         """All entries in one vector."""
-        return np.concatenate([X.ravel() for X in (self.A, self.G, self.C, self.N)])
+        shape = *self.A.shape[:-2], -1
+        return np.concatenate([X.reshape(shape) for X in (self.A, self.G, self.C, self.N)], -1)
 
     def projected(self, V: Array, W: Array) -> "ReducedSystem":
         """The Petrov–Galerkin projection, for Wᵀ V = I."""
@@ -82,6 +86,11 @@ class ReducedSystem:
     def schur(self) -> tuple[Array, Array]:
         """T, U with A = U T Uᵀ."""
         return schur(self.A)
+
+    @cached_property
+    def eigen(self) -> tuple[Array, Array]:
+        """The poles and their eigenvectors, which may be nearly dependent."""
+        return np.linalg.eig(self.A)
 
     @cached_property
     def slowest_decay(self) -> float:

@@ -8,10 +8,10 @@ from collections import deque
 
 import numpy as np
 
-from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.linalg.arrays import Array
-from engine.reduction.optimiser.iterate import Iterate, balanced, evaluate
+from engine.reduction.optimiser.iterate import Iterate, balanced
+from engine.reduction.optimiser.together import Evaluator, Trial, Work
 from engine.reduction.optimiser.trace import Trace
 
 _MEMORY = 12  # pairs of L-BFGS
@@ -27,27 +27,23 @@ _FLAT = 1e-5  # of the squared error: a change that rough solves may hide
 class Descent:
     """One start on its way to a local optimum. ``iterate`` is always stable, and the best yet."""
 
-    def __init__(self, system: StandardSystem, iterate: Iterate, trace: Trace, precision: float):
-        self.system, self.iterate, self.trace = system, iterate, trace
+    def __init__(self, evaluator: Evaluator, iterate: Iterate, trace: Trace) -> None:
+        self.system, self.iterate, self.trace = evaluator.system, iterate, trace
         self.stuck = False
-        self._precision = precision
+        self._evaluator = evaluator
         self._pairs: deque[tuple[Array, Array, Array, float]] = deque(maxlen=_MEMORY)
         self._length = 1.0
-        self._least_decay = -_LEAST_DECAY * system.poles.real.max()
+        self._least_decay = -_LEAST_DECAY * self.system.poles.real.max()
         self._record()
 
     @classmethod
-    def begin(
-        cls,
-        system: StandardSystem,
-        rom: ReducedSystem | None,
-        trace: Trace,
-        precision: float = 1e-7,
-    ) -> "Descent | None":
+    def beginning(
+        cls, evaluator: Evaluator, rom: ReducedSystem | None, trace: Trace
+    ) -> "Work[Descent | None]":
         """``None`` if the start is missing, unstable or not minimal."""
         start = balanced(rom) if rom else None
-        iterate = evaluate(system, start, precision=precision) if start else None
-        return cls(system, iterate, trace, precision) if iterate else None
+        iterate = (yield Trial(start)) if start else None
+        return cls(evaluator, iterate, trace) if iterate else None
 
     @property
     def steps(self) -> int:
@@ -55,25 +51,28 @@ class Descent:
 
     @property
     def is_sound(self) -> bool:
-        return self._decays(self.iterate.rom)
+        return bool(self.iterate.rom.slowest_decay > self._least_decay)
 
     def advance(self, tolerance: float, steps: int) -> None:
+        self._evaluator.finish([self.advancing(tolerance, steps)])
+
+    def advancing(self, tolerance: float, steps: int) -> Work[None]:
         """Go on until the residual is under ``tolerance``, for at most ``steps`` more steps."""
         for _ in range(steps):
             if self.stuck or self.iterate.is_within(tolerance):
                 return
             if self.iterate.error < self.system.floor():
                 return
-            self._step()
+            yield from self._step()
 
-    def _step(self) -> None:
+    def _step(self) -> Work[None]:
         if self.iterate.balancing.skew > _REBALANCE_SKEW:
-            self._rebalance()
+            yield from self._rebalance()
         old = self.iterate
-        new = self._search(self._quasi_newton(), 1.0, 3) if self._pairs else None
+        new = (yield from self._search(self._quasi_newton(), 1.0, 3)) if self._pairs else None
         if new is None:
             self._pairs.clear()
-            new = self._search(old.direction, min(1.0, 4 * self._length), 14)
+            new = yield from self._search(old.direction, min(1.0, 4 * self._length), 14)
         if new is None:
             self.stuck = True
             return
@@ -98,7 +97,7 @@ class Descent:
             step += (weight - y @ step / curvature) * s
         return step
 
-    def _search(self, direction: Array, length: float, trials: int) -> Iterate | None:
+    def _search(self, direction: Array, length: float, trials: int) -> Work[Iterate | None]:
         """Shorten the step until the error falls; lengthen it while the slope stays as steep."""
         old = self.iterate
         slope = float(old.gradient @ direction)
@@ -106,14 +105,14 @@ class Descent:
             return None
         round_off = _FLAT * old.energy + 1e-14 * old.error * self.system.norm()
         for trial in range(trials):
-            new = self._try(direction, length)
+            new = yield from self._try(direction, length)
             if new is not None and new.energy <= old.energy + _ARMIJO * length * slope:
                 while (
                     trial == 0
                     and length < _LONGEST_STEP
                     and new.gradient @ direction < _WOLFE * slope
                 ):
-                    further = self._try(direction, 3 * length)
+                    further = yield from self._try(direction, 3 * length)
                     if further is None or further.energy >= new.energy:
                         break
                     new, length = further, 3 * length
@@ -126,23 +125,20 @@ class Descent:
             length *= 0.4
         return None
 
-    def _try(self, direction: Array, length: float) -> Iterate | None:
+    def _try(self, direction: Array, length: float) -> Work[Iterate | None]:
         try:
             rom = self.iterate.moved(length * direction, 0 if self._pairs else min(length, 1))
         except np.linalg.LinAlgError:
             return None
-        if not np.isfinite(rom.packed).all() or not self._decays(rom):
+        if not np.isfinite(rom.packed).all():
             return None
-        new = evaluate(self.system, rom, self.iterate, self._precision)
+        new = yield Trial(rom, self.iterate, self._least_decay)
         return None if new is None or new.balancing.skew > _UNTRUSTED_SKEW else new
 
-    def _decays(self, rom: ReducedSystem) -> bool:
-        return bool(rom.slowest_decay > self._least_decay)
-
-    def _rebalance(self) -> None:
+    def _rebalance(self) -> Work[None]:
         R, L = self.iterate.balancing.R, self.iterate.balancing.L
         rom = self.iterate.rom.projected(R, L)
-        self.iterate = evaluate(self.system, rom, precision=self._precision) or self.iterate
+        self.iterate = (yield Trial(rom)) or self.iterate
         self._pairs.clear()
 
     def _record(self) -> None:

@@ -1,7 +1,9 @@
 """One reduced model, seen from the full one: its error, optimality residuals and IRKA step."""
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dgesdd, dpotrf
@@ -12,6 +14,7 @@ from engine.equations.systems.full import StandardSystem, System
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import NoResultError
 from engine.linalg.arrays import Array
+from engine.model.cache import once
 from engine.monitor import checkpoint
 
 _LEAST_VALUE = 1e-14  # of the largest Hankel singular value: a state that is not there
@@ -45,6 +48,14 @@ class Balancing:
         root = np.sqrt(values)
         return cls(P, Q, values, Zp @ (right.T / root), Zq @ (left / root))
 
+    @classmethod
+    def of_stack(cls, P: Array, Q: Array) -> "Balancing":
+        """Raises ``LinAlgError`` unless all these Gramians are positive definite."""
+        Zp, Zq = np.linalg.cholesky([P, Q])
+        left, values, right = np.linalg.svd(Zq.mT @ Zp)
+        root = np.sqrt(values)[:, None]
+        return cls(P, Q, values, Zp @ (right.mT / root), Zq @ (left / root))
+
     @cached_property
     def skew(self) -> float:
         """1 for coordinates that are balanced but for a rotation, and larger otherwise."""
@@ -56,34 +67,54 @@ class Iterate:
 
         (a) C V = Ĉ,   (b) Wᵀ E V = I,   (c) Wᵀ N'_k V = N̂'_k,   (d) Wᵀ G = Ĝ.
 
-    ``misfit`` holds their left sides minus their right sides, with (b) in the place of A.
+    ``misfit`` holds their left sides minus their right sides, with (b) in the place of A. Without
+    noise terms, all arguments but ``system`` may be stacks, which ``unstacked`` takes apart.
     """
 
     def __init__(
         self, system: System, rom: ReducedSystem, balancing: Balancing, P2: Array, Q2: Array
     ) -> None:
         self.system, self.rom, self.balancing = system, rom, balancing
-        R, L, values = balancing.R, balancing.L, balancing.values
-        self.V, self.W = V, W = (P2 @ L / values) @ L.T, (Q2 @ R / values) @ R.T
+        R, L, values = balancing.R, balancing.L, balancing.values[..., None, :]
+        self.V, self.W = V, W = (P2 @ L / values) @ L.mT, (Q2 @ R / values) @ R.mT
         self._NV = system.noise.times(V)
-        mass = W.T @ (V if system.E is None else system.E @ V) - np.eye(rom.order)
+        mass = W.mT @ (V if system.E is None else system.E @ V) - np.eye(rom.order)
         self.misfit = ReducedSystem(
-            mass, W.T @ system.G - rom.G, system.C @ V - rom.C, W.T @ self._NV - rom.N
+            mass, W.mT @ system.G - rom.G, system.C @ V - rom.C, W.mT @ self._NV - rom.N
         )
-        # Put off, since most iterates of a race are never shown; it holds nothing of full size.
-        self.optimality = cache(partial(_residuals, rom, self.misfit, balancing))
+        self.optimality = _Residuals(rom, self.misfit, balancing)
+
+    def unstacked(self, roms: Sequence[ReducedSystem]) -> Iterator["Iterate"]:
+        """The iterate of each of the ``roms`` that were stacked."""
+        whole, misfit, energies = self.balancing, self.misfit, self._energy().tolist()
+        for i, rom in enumerate(roms):
+            one = object.__new__(Iterate)
+            one.system, one.rom, one.V, one.W = self.system, rom, self.V[i], self.W[i]
+            one.balancing = Balancing(
+                whole.P[i], whole.Q[i], whole.values[i], whole.R[i], whole.L[i]
+            )
+            one.misfit = ReducedSystem(misfit.A[i], misfit.G[i], misfit.C[i], rom.N)
+            one.optimality = _Residuals(rom, one.misfit, one.balancing)
+            one.energy, one.gradient, one.direction = (
+                energies[i],
+                self.gradient[i],
+                self.direction[i],
+            )
+            yield one
 
     @cached_property
     def energy(self) -> float:
         """The squared error."""
+        return float(self._energy())
+
+    def _energy(self) -> Array:
         assert isinstance(self.system, StandardSystem)
-        return max(
-            uncorrelated_energy(self.system, self.rom, self.balancing.P, self.V, self._NV), 0
-        )
+        P = self.balancing.P
+        return np.maximum(uncorrelated_energy(self.system, self.rom, P, self.V, self._NV), 0)
 
     @property
     def error(self) -> float:
-        return float(np.sqrt(self.energy))
+        return math.sqrt(self.energy)
 
     @property
     def residuals(self) -> tuple[float, ...]:
@@ -110,7 +141,7 @@ class Iterate:
         """The paper's step to first order, packed: a preconditioned descent direction."""
         rom, misfit = self.rom, self.misfit
         M = misfit.A
-        A = self.W.T @ (self.system.A @ self.V) - rom.A - M @ rom.A
+        A = self.W.mT @ (self.system.A @ self.V) - rom.A - M @ rom.A
         return ReducedSystem(A, misfit.G - M @ rom.G, misfit.C, misfit.N - M @ rom.N).packed
 
     def moved(self, step: Array, blend: float) -> ReducedSystem:
@@ -162,22 +193,31 @@ def balanced(rom: ReducedSystem) -> ReducedSystem | None:
     return rom.projected(balancing.R, balancing.L) if balancing else None
 
 
-def _residuals(
-    rom: ReducedSystem, misfit: ReducedSystem, balancing: Balancing
-) -> tuple[float, ...]:
-    """Each misfit over its right side, in the spectral norm and in balanced coordinates."""
-    decay = rom.slowest_decay
-    misfit, rom = (X.projected(balancing.R, balancing.L) for X in (misfit, rom))
-    sizes = [_norm(N) for N in rom.N]
-    # A channel that the reduced model hardly feels is measured against the others, or A.
-    least = 1e-6 * max([*sizes, float(np.sqrt(decay))])
-    noise = [_norm(N) / max(size, least) for N, size in zip(misfit.N, sizes, strict=True)]
-    return (
-        _norm(misfit.C) / _norm(rom.C),
-        _norm(misfit.A),
-        max(noise, default=0.0),
-        _norm(misfit.G) / _norm(rom.G),
-    )
+@dataclass(eq=False)
+class _Residuals:
+    """Each misfit over its right side, in the spectral norm and in balanced coordinates.
+
+    They are put off, since most iterates of a race are never shown. Nothing here has full size.
+    """
+
+    rom: ReducedSystem
+    misfit: ReducedSystem
+    balancing: Balancing
+
+    @once
+    def __call__(self) -> tuple[float, ...]:
+        R, L = self.balancing.R, self.balancing.L
+        misfit, rom = self.misfit.projected(R, L), self.rom.projected(R, L)
+        sizes = [_norm(N) for N in rom.N]
+        # A channel that the reduced model hardly feels is measured against the others, or A.
+        least = 1e-6 * max([*sizes, float(np.sqrt(self.rom.slowest_decay))])
+        noise = [_norm(N) / max(size, least) for N, size in zip(misfit.N, sizes, strict=True)]
+        return (
+            _norm(misfit.C) / _norm(rom.C),
+            _norm(misfit.A),
+            max(noise, default=0.0),
+            _norm(misfit.G) / _norm(rom.G),
+        )
 
 
 def _norm(X: Array) -> float:

@@ -16,7 +16,7 @@ def modal_form(system: ReducedSystem, worst: float) -> tuple[Array, Array, list[
 
     ``None`` if the eigenvectors' condition is above ``worst``, as near a Jordan block.
     """
-    poles, X = np.linalg.eig(system.A)
+    poles, X = system.eigen
     V = np.where(poles.imag < 0, X.imag, X.real)
     V /= np.linalg.norm(V, axis=0)
     try:
@@ -42,14 +42,15 @@ class ModalBlocks:
 
     @classmethod
     def of(cls, system: ReducedSystem) -> "ModalBlocks | None":
-        usable = system.poles.real.max() < 0 and system.G.any()
-        form = modal_form(system, _WORST_CONDITION) if usable else None
-        if form is None:
+        form = modal_form(system, _WORST_CONDITION) if system.G.any() else None
+        if form is None or not system.eigen[0].real.max() < 0:
             return None
         V, W, blocks = form
         # The mean response ranks the blocks, because it is what dropping others leaves alone.
-        mean = ReducedSystem(system.A, system.G, system.C, system.N[:0])
-        P = W.T @ mean.controllability() @ W
+        poles, X = system.eigen
+        back = W.T @ X
+        G = np.linalg.solve(back, W.T @ system.G)
+        P = (back @ (G @ G.conj().T / -(poles[:, None] + poles.conj())) @ back.conj().T).real
         scale = np.sqrt(np.maximum(P.diagonal(), 1e-14 * P.diagonal().max()))
         return cls(system.projected(V * scale, W / scale), blocks, P / scale / scale[:, None])
 
@@ -71,10 +72,10 @@ class ModalBlocks:
             free &= single | (rest > _EXPLAINED)
             if not free.any():
                 return None
-            gain = np.sum(H[:, first] ** 2, axis=0) / a
-            second = np.sum((H[:, last] - H[:, first] * c / a) ** 2, axis=0) / np.maximum(
-                rest, _EXPLAINED
-            )
+            carried = H.T[first]
+            further = H.T[last] - carried * (c / a)[:, None]
+            gain = np.vecdot(carried, carried) / a
+            second = np.vecdot(further, further) / np.maximum(rest, _EXPLAINED)
             gain = np.where(single, gain, (gain + second) / 2)
             allowed = free & single if len(chosen) == order - 1 and (free & single).any() else free
             best = np.where(allowed, gain * blur, -1).argmax()
@@ -82,8 +83,8 @@ class ModalBlocks:
             for state in self.blocks[best]:
                 chosen.append(state)
                 row = P[state] / P[state, state]
-                H -= np.outer(H[:, state], row)
-                P -= np.outer(P[:, state], row)
+                H -= H[:, state, None] * row
+                P -= P[:, state, None] * row
         return self.refitted(np.array(chosen))
 
     def backward(self, order: int, spared: int = 0) -> Array:

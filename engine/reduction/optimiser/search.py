@@ -16,6 +16,7 @@ from engine.reduction.optimiser.candidate import Candidate
 from engine.reduction.optimiser.descent import Descent
 from engine.reduction.optimiser.race import ROUGH, Race, rank
 from engine.reduction.optimiser.starts import Start, Starts
+from engine.reduction.optimiser.together import Evaluator, Work, evaluator_for
 from engine.reduction.optimiser.trace import Trace
 from engine.reduction.request import Options
 
@@ -47,7 +48,7 @@ class Search:
     def __init__(self, system: StandardSystem, part: str, options: Options) -> None:
         self._system, self._part, self._options = system, part, options
         self._effort = _EFFORTS[options.effort]
-        self._surrogates: dict[int, tuple[StandardSystem, Starts]] = {}
+        self._surrogates: dict[int, tuple[Evaluator, Starts]] = {}
 
     @property
     def rank(self) -> int:
@@ -126,20 +127,25 @@ class Search:
         """Add a pole or a pair where it helps most, let all settle, and drop the weakest."""
         surrogate, starts = self._surrogate(order)
 
-        def settled(grown: ReducedSystem | None) -> list[ReducedSystem]:
-            larger = Descent.begin(surrogate, grown, Trace(self._part, "a trial pole"), ROUGH)
-            if larger is not None:
-                larger.advance(1e-2, 4)
-            return [larger.iterate.rom] if larger else []
+        def settled(grown: ReducedSystem | None) -> Work[ReducedSystem | None]:
+            trace = Trace(self._part, "a trial pole")
+            larger = yield from Descent.beginning(surrogate, grown, trace)
+            if larger is None:
+                return None
+            yield from larger.advancing(1e-2, 4)
+            return larger.iterate.rom
 
         def neighbours(rom: ReducedSystem) -> Iterator[ReducedSystem | None]:
-            for place, extra in product(range(self._effort.places), (2, 1)):
-                for larger in settled(starts.grown(rom, extra, place)):
-                    yield from (start for _, start in starts.pruned(larger, order))
+            places = product(range(self._effort.places), (2, 1))
+            grown = [starts.grown(rom, extra, place) for place, extra in places]
             # A real pole that only fills an odd order may do more in the place of a weak pair.
-            if order % 2 and (even := starts.without_spare_pole(rom)):
-                for larger in settled(starts.grown(even, 2)):
-                    yield starts.without_weakest(larger, order, spared=1)
+            even = starts.without_spare_pole(rom) if order % 2 else None
+            grown.append(starts.grown(even, 2) if even else None)
+            *larger, paired = surrogate.finish(list(map(settled, grown)))
+            for one in filter(None, larger):
+                yield from (start for _, start in starts.pruned(one, order))
+            if paired:
+                yield starts.without_weakest(paired, order, spared=1)
 
         error = np.inf
         for _ in range(self._effort.rounds):
@@ -166,8 +172,9 @@ class Search:
 
     def _begin(self, rom: ReducedSystem | None, trace: Trace) -> list[Descent]:
         """A descent on the model itself, or none."""
+        evaluator = Evaluator(self._system)
         with uninterrupted():
-            descent = Descent.begin(self._system, rom, trace)
+            [descent] = evaluator.finish([Descent.beginning(evaluator, rom, trace)])
         return [descent] if descent else []
 
     def _polish(self, descent: Descent) -> None:
@@ -177,7 +184,7 @@ class Search:
             descent.advance(tolerance, limit - descent.steps)
             descent.advance(tolerance / 20, min(3, limit - descent.steps))
 
-    def _surrogate(self, order: int) -> tuple[StandardSystem, Starts]:
+    def _surrogate(self, order: int) -> tuple[Evaluator, Starts]:
         """A balanced truncation whose own error is about a tenth of that at ``order``."""
         full = self._system.balanced_truncation()
         errors = full.estimates
@@ -187,5 +194,5 @@ class Search:
         if size not in self._surrogates:
             small = full.at(size)
             surrogate = standard_form(small) if small.is_stable() else self._system
-            self._surrogates[size] = surrogate, Starts(small)
+            self._surrogates[size] = evaluator_for(surrogate, ROUGH), Starts(small)
         return self._surrogates[size]

@@ -21,7 +21,7 @@ class Starts:
         self._modes: dict[int, ModalBlocks | None] = {}
 
     def truncated(self, order: int) -> ReducedSystem:
-        return self._full.restricted(slice(order))
+        return self._full if order == self._full.order else self._full.restricted(slice(order))
 
     def dominant_modes(
         self, order: int, pool: int, random: np.random.Generator | None = None
@@ -107,7 +107,7 @@ class Starts:
     @cached_property
     def _samples(self) -> list[tuple[Array, Array]]:
         """The transfer function on the real axis, and at the mirror images of complex poles."""
-        poles = self._full.poles
+        poles = self._full.eigen[0].astype(complex)
         rates = np.abs(poles)
         low, high = max(rates.min() / 2, 1e-12 * rates.max()), 2 * rates.max()
         real = np.geomspace(low, high, 4 + int(5 * np.log10(high / low)))
@@ -119,7 +119,7 @@ class Starts:
 
 def _transfer(system: ReducedSystem, shifts: Array) -> Array:
     """C (s − A)⁻¹ G as [shift, output, input]. It only guides starts, so eigenvectors will do."""
-    poles, X = np.linalg.eig(system.A)
+    poles, X = system.eigen
     G = np.linalg.solve(X + 1e-14 * np.eye(len(X)), system.G)
     values = (system.C @ X / (shifts[:, None, None] - poles)) @ G
     return np.asarray(values if np.iscomplexobj(shifts) else values.real)

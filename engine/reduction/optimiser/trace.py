@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.equations.systems.reduced import ReducedSystem
+from engine.linalg.arrays import Array
 from engine.monitor import is_due, report
 from engine.reduction.result import History
 
@@ -32,6 +33,11 @@ class Trace:
         self._rows.append((error, residuals, rom))
         if is_due(_REPORT_EVERY):
             report(f"Optimising order {rom.order}, from {self.start}", None, self.history())
+
+    def poles_under(self, error: float) -> list[Array]:
+        """Those of the last iterate, and of each earlier one with at most this error."""
+        earlier = [rom.poles for own, _, rom in self._rows[:-1] if own <= error]
+        return [*earlier, self._rows[-1][2].poles]
 
     def has_stalled(self, patience: int = 4) -> bool:
         """Whether the residuals are tiny, and only jump about from one iterate to the next."""
