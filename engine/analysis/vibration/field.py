@@ -17,7 +17,7 @@ from engine.model.labels import original
 from engine.model.mesh import Mesh
 from engine.model.noise import additive_channels
 from engine.model.spectra.units import times_seconds
-from engine.model.structures.nodal import STRESS_SOURCES, Nodal
+from engine.model.structures.nodal import Nodal
 from engine.model.structures.origin import Origin, origin_of
 from engine.model.structures.stress import DISTORTION
 from engine.model.structures.units import unknown_gravity
@@ -38,6 +38,11 @@ _UNBOUNDED = Notice(
     "A force without a spectrum acts on motions that have no mass. The fields leave those out, and "
     "are too low near the force. Give it a spectrum.",
     "massless-field",
+)
+_WEDGES = Notice(
+    "The largest stress lies on a C3D6 wedge. It is taken to the nodes as CalculiX does that, "
+    "which can give half the true value in bending. Mesh that place with C3D15 or with bricks.",
+    "wedge-stress",
 )
 
 
@@ -119,6 +124,9 @@ def _response(model: Model) -> NodalResponse:
         notices.append(Notice(str(lack), "no-stress", lack.remedy))
     elif len(nodal.stressed):
         stress, moments = _stresses(nodal, Q, covariances)
+        worst = nodal.mesh.nodes[nodal.stressed[np.argmax(np.nan_to_num(moments[0]))]]
+        wedges = (x.nodes for x in nodal.mesh.elements if x.kind == "C3D6")
+        notices += [_WEDGES] * (origin.plant.calculix and any(worst in x for x in wedges))
     length = origin.units.length
     units = length, "g" if g else length and f"{length}/s²", origin.units.stress
     if shaken and g is None:
@@ -203,7 +211,7 @@ def _notices(nodal: Nodal, prepared: Preparation, u: Array) -> list[Notice]:
     notices = []
     if nodal.lacking:
         kinds = ", ".join(f"{count:,} {kind}" for kind, count in nodal.lacking.items())
-        text = f"These elements have no stress: {kinds}. {STRESS_SOURCES}"
+        text = f"These elements have no stress: {kinds}. {nodal.advice}"
         # A part without any stress is no cause for doubt in its motion.
         notices.append(Notice(text, "partial-stress" if len(nodal.stressed) else "no-stress"))
     used = np.isin(nodal.mesh.nodes, nodal.mesh.used_nodes)

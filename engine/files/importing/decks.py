@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from engine.errors import InputError, Notice
 from engine.files.importing.contents import Contents
+from engine.files.readers.decks.frd import WITH_STRESSES
 from engine.files.readers.decks.inp import read_inp
 from engine.files.readers.failures import reading
 from engine.files.readers.formats import read_file
@@ -61,7 +62,9 @@ def with_mesh(
     if stiffness.results is not None:
         if named is not None:
             raise InputError("Modal results take the deck of their own name beside them.", "mesh")
-        return replace(structure, mesh=stiffness.mesh, results=stiffness.results)
+        return replace(structure, mesh=stiffness.mesh, results=stiffness.results, calculix=True)
+    stressed = next((v.file for v in contents.variables if v.note.endswith(WITH_STRESSES)), "")
+    structure = replace(structure, calculix=stiffness.file.endswith(".sti"), stress_file=stressed)
     if named is not None:
         decks = [v for v in with_deck(contents, named).variables if v.name == os.fspath(named)]
     else:

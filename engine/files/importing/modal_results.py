@@ -9,6 +9,7 @@ from engine.errors import InputError
 from engine.files.readers.variable import Variable
 from engine.model.mesh import Mesh
 from engine.model.structures.modal_results import ModalResults
+from engine.model.structures.participation import corrected
 
 _PRINTED = 1e-4  # the relative error of a number that a solver has printed
 _RIGID = 1e-4  # of the highest frequency
@@ -36,7 +37,9 @@ def modal_pair(found: dict[Path, list[Variable]]) -> dict[Path, list[Variable]]:
             f"{file.name} has rigid-body modes. Modal results need a part that is supported: for a "
             "free one, export the matrices."
         )
-    for deck in (v.mesh for v in others if v.mesh and not v.results and _holds(v.mesh, mesh)):
+    deck = next((v.mesh for v in others if v.mesh and not v.results), None)
+    results = corrected(results, mesh, deck)
+    if deck and _holds(deck, mesh):
         mesh, results = deck, _on(deck, mesh, results)
     M, K = results.matrices()
     return {file: [Variable("M", M), Variable("K", K, mesh=mesh, results=results)]}

@@ -56,23 +56,34 @@ class Nodal:
         """For each type, how many of its elements have no stress."""
         return self._recovery.lacking if self._stored is None else {}
 
+    @property
+    def advice(self) -> str:
+        """Where to get the stresses that are lacking."""
+        if name := self.plant.stress_file:
+            return f"{name} has stresses: open that file alone as the model, not its folder."
+        return (
+            "Stress is computed for tetrahedra, wedges and bricks whose section has an isotropic "
+            "material. For other elements, run a *FREQUENCY step in CalculiX with U in *NODE FILE "
+            "and S in *EL FILE, and open its .frd file alone as the model."
+        )
+
     def stress_place(self, node: int, component: str) -> Place:
         name, k = f"{node}:{component}", COMPONENTS.index(component)
         if self._stored is not None:
             row = self._stored[np.searchsorted(self.mesh.nodes, node), k]
-        elif (found := stress_at(self.mesh, node)) is None:
+        elif (found := stress_at(self.mesh, node, self.plant.calculix)) is None:
             row = np.array([np.nan])
         else:
             T, unknown = self._motions
             near = (3 * np.searchsorted(self.mesh.nodes, found[0])[:, None] + np.arange(3)).ravel()
             row = found[1][k] @ T[near] + (np.nan if unknown[near].any() else 0)
         if not np.isfinite(row).all():
-            raise InputError(f"“{name}”: node {node} has no stress. {STRESS_SOURCES}", "sensors")
+            raise InputError(f"“{name}”: node {node} has no stress. {self.advice}", "sensors")
         return Place(name, {int(i): float(row[i]) for i in np.flatnonzero(row)})
 
     @cached_property
     def _recovery(self) -> StressRecovery:
-        return StressRecovery(self.mesh)
+        return StressRecovery(self.mesh, self.plant.calculix)
 
     @cached_property
     def _motions(self) -> tuple[Matrix, Array]:
@@ -100,12 +111,6 @@ class Nodal:
             blocks = np.arange(len(frames) + 1)
             T = sp.csr_array(sp.bsr_array((frames, blocks[:-1], blocks)) @ T)
         return T, unknown
-
-
-STRESS_SOURCES = (
-    "Stress is computed for tetrahedra, wedges and bricks whose section has an isotropic material. "
-    "For other elements, open CalculiX's modal results (.frd) with S in their *EL FILE."
-)
 
 
 def translations(plant: Structure) -> Array | None:

@@ -1,7 +1,8 @@
 """The stresses at the nodes of isotropic solids, from the displacements of those nodes.
 
 As in CalculiX, they are taken at each element's own Gauss points, extrapolated to its nodes, and
-averaged there. A node between two materials has one stress for each.
+averaged there. A node between two materials has one stress for each. CalculiX treats C3D6 and C3D8I
+in a way of its own, which is followed for the models that come from it.
 """
 
 import re
@@ -26,10 +27,13 @@ _PAIRS = np.array([(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (2, 0)])
 # The Gauss points of each type, and the order of the polynomial that is fitted to them.
 _RULES = {
     "4": (1, 0), "10": (4, 1), "6": (2, 1), "15": (9, 1),
-    "8": (8, 1), "8I": (8, 1), "8R": (1, 0), "20": (27, 2), "20R": (8, 1),
+    "8": (8, 1), "8I": (8, 1), "8R": (8, 0), "20": (27, 2), "20R": (8, 1),
 }  # fmt: skip
 _OTHERS = ("CHEXA", "CPENTA", "CTETRA", *(f"SOLID{n}" for n in (45, 92, 95, 185, 186, 187)))
 _ALIKE = {("CHEXA", "8"): "8I", ("SOLID45", "8"): "8I", ("SOLID186", "20"): "20R"}
+# CalculiX extrapolates a C3D6 as if its two Gauss points lay at ±√0.6, and gives the second corner
+# of each triangle the value of the opposite one.
+_CALCULIX_WEDGE = 0.5 + np.outer([1, -1] * 3, [1, -1]) / (2 * np.sqrt(0.6))
 _AT_ONCE = 4000  # elements
 
 
@@ -59,14 +63,14 @@ class _Region:
 class StressRecovery:
     """``nodes`` has the position in the mesh of each stress, the stiffest material first."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, calculix: bool = False) -> None:
         known = [
             (m, x)
             for m, x in _by_material(mesh, density=None)
             if m.young and 0 <= (m.poisson or 0) < 0.5
         ]
         known.sort(key=lambda pair: -(pair[0].young or 0))
-        self._regions = [_region(mesh, material, blocks) for material, blocks in known]
+        self._regions = [_region(mesh, material, blocks, calculix) for material, blocks in known]
         self.nodes = np.concatenate([np.zeros(0, int), *(each.nodes for each in self._regions)])
         served = np.concatenate([[], *(block.numbers for _, blocks in known for block in blocks)])
         self.lacking = {
@@ -83,12 +87,12 @@ class StressRecovery:
         return np.concatenate([np.zeros((0, 6, u.shape[2])), *parts])
 
 
-def stress_at(mesh: Mesh, node: int) -> tuple[Array, Array] | None:
+def stress_at(mesh: Mesh, node: int, calculix: bool) -> tuple[Array, Array] | None:
     """The nodes round one, and its stress as [component, their displacements], if it has one."""
     blocks = [_only(block, (block.nodes == node).any(axis=1)) for block in mesh.elements]
     near = np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))
     patch = replace(mesh, nodes=near, points=mesh.points_of(near), elements=tuple(blocks))
-    recovery = StressRecovery(patch)
+    recovery = StressRecovery(patch, calculix)
     own = np.flatnonzero(near[recovery.nodes] == node)
     if not len(own):
         return None
@@ -144,7 +148,7 @@ def _lame(material: Material) -> tuple[float, float]:
     return 2 * shear * poisson / (1 - 2 * poisson), shear
 
 
-def _region(mesh: Mesh, material: Material, blocks: list[Elements]) -> _Region:
+def _region(mesh: Mesh, material: Material, blocks: list[Elements], calculix: bool) -> _Region:
     n = len(mesh.nodes)
     positions = [np.searchsorted(mesh.nodes, block.nodes) for block in blocks]
     nodes, counts = np.unique(np.concatenate([x.ravel() for x in positions]), return_counts=True)
@@ -156,13 +160,18 @@ def _region(mesh: Mesh, material: Material, blocks: list[Elements]) -> _Region:
         count, fitted = _RULES[_type(block) or ""]
         points = gauss_rule(shape, count)[0]
         fit = _extrapolation(every.shape[1], points, fitted)
+        fit = _CALCULIX_WEDGE if calculix and _type(block) == "6" else fit
         local = shape.slopes(order, points)
         for own in np.split(every, range(_AT_ONCE, len(every), _AT_ONCE)):
             checkpoint()
             jacobians, columns = local @ mesh.points[own][:, None], own
             slopes = _inverses(jacobians) @ local
+            if _type(block) == "8R":  # the mean strain of Flanagan and Belytschko (1981)
+                volumes = np.linalg.det(jacobians)[:, :, None, None]
+                slopes *= volumes / volumes.mean(axis=1, keepdims=True)
             if _type(block) == "8I":
-                bubbles, amplitudes = _incompatible_modes(material, points, jacobians, slopes)
+                bubbles = _bubbles(points, jacobians, taylor=not calculix)
+                amplitudes = _condensed(material, bubbles, jacobians, slopes)
                 slopes = np.concatenate([slopes, bubbles], axis=3)
                 numbers = np.arange(3 * len(own)).reshape(-1, 3)
                 columns, next_mode = np.hstack([own, next_mode + numbers]), next_mode + numbers.size
@@ -196,20 +205,23 @@ def _inverses(jacobians: Array) -> Array:
     return np.asarray(cofactors / np.where(volume == 0, np.nan, volume))
 
 
-def _incompatible_modes(
-    material: Material, points: Array, jacobians: Array, slopes: Array
-) -> tuple[Array, Array]:
-    """The slopes of Wilson's modes 1 − ξ² in Taylor's form, and their condensed amplitudes."""
-    centre, volume = jacobians.mean(axis=1, keepdims=True), np.linalg.det(jacobians)
-    scale = (np.linalg.det(centre) / volume)[:, :, None, None]
-    bubbles = scale * _inverses(centre) * (-2 * points[:, None])
+def _bubbles(points: Array, jacobians: Array, taylor: bool) -> Array:
+    """The slopes of Wilson's modes 1 − ξ². Taylor's factor lets them pass the patch test."""
+    centre = jacobians.mean(axis=1, keepdims=True)
+    scale = (np.linalg.det(centre) / np.linalg.det(jacobians))[:, :, None, None] ** taylor
+    return np.asarray(scale * _inverses(centre) * (-2 * points[:, None]))
+
+
+def _condensed(material: Material, bubbles: Array, jacobians: Array, slopes: Array) -> Array:
+    """The amplitudes of those modes, from the displacements of the nodes."""
+    volume = np.linalg.det(jacobians)
     lame, shear = _lame(material)
     both = np.concatenate([slopes, bubbles], axis=3)
     products = np.einsum("eg,egia,egjb->eaibj", volume, bubbles, both, optimize=True)
     K = lame * products + shear * products.swapaxes(2, 4)
     K += shear * np.einsum("eakbk,ij->eaibj", products, np.eye(3))
     K = K.reshape(len(K), 9, 33)
-    return bubbles, -np.linalg.solve(K[:, :, 24:], K[:, :, :24])
+    return np.asarray(-np.linalg.solve(K[:, :, 24:], K[:, :, :24]))
 
 
 def _summed(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Matrix:

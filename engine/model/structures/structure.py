@@ -41,6 +41,10 @@ class Structure:
     """The T of q = T z for each stage that led here, the earliest first."""
     results: ModalResults | None = None
     """The modes whose amplitudes are the unknowns, if the files hold no matrices."""
+    calculix: bool = False
+    """Whether CalculiX wrote the files."""
+    stress_file: str = ""
+    """The name of a file beside the matrices that has modes with their stresses."""
 
     @classmethod
     def checked(cls, X: Mapping[str, Any], labels: tuple[str, ...] = ()) -> Self:

@@ -1,5 +1,8 @@
 """Stresses and fields, against CalculiX's own modes and against sensors at the same nodes."""
 
+import re
+import shutil
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -17,15 +20,54 @@ def modal_results(folder):
     return read_contents(folder).named("K")
 
 
-@pytest.mark.parametrize("kind", ["C3D4", "C3D10", "C3D15", "C3D8", "C3D8I", "C3D20", "C3D20R"])
+def distorted(deck):
+    rng = np.random.default_rng(1)
+
+    def moved(row):
+        point = np.array(row.groups()[1:], float) + rng.uniform(-1, 1, 3) * [4e-3, 1.5e-3, 6e-4]
+        return ", ".join([row[1], *(f"{x:.9f}" for x in point)])
+
+    return re.sub(r"(?m)^(\d+)" + r", (\d\.\d{9})" * 3 + "$", moved, deck)
+
+
+@pytest.mark.parametrize("kind", [4, 10, 6, 15, 8, "8I", "8R", 20, "20R"])
 def test_stresses_are_those_of_calculix(tmp_path, kind):
-    found = modal_results(solved(tmp_path, arm(kind, 6), 2))
-    ours, theirs = StressRecovery(found.mesh).stresses(found.results.shapes), found.results.stresses
-    assert np.abs(ours - theirs).max() < 1e-2 * np.abs(theirs).max()
+    found = modal_results(solved(tmp_path, distorted(arm(f"C3D{kind}", 6)), 2))
+    ours = StressRecovery(found.mesh, calculix=True).stresses(found.results.shapes)
+    theirs = found.results.stresses
+    assert np.all(np.abs(ours - theirs).max(axis=(0, 1)) < 1e-2 * np.abs(theirs).max(axis=(0, 1)))
 
 
-def test_a_wedge_has_the_stress_of_its_bending(tmp_path):
-    """CalculiX 2.20 gives the middle corner of each triangle the other Gauss point's stress."""
+@pytest.mark.parametrize("kind", ["C3D6", "C3D8I", "C3D8R"])
+def test_the_hot_spot_of_an_export_is_that_of_the_solvers_stresses(tmp_path, kind):
+    deck, options = distorted(arm(kind, 12)), {"base": "z", "modal_damping": 0.02, **SHAKEN}
+    ours, theirs = (
+        engine.stationary(engine.load_model(folder, on_notice=[].append, **options))
+        for folder in (exported(tmp_path / "a", deck), solved(tmp_path / "b", deck, 20))
+    )
+    assert_allclose(ours.hot_spots[0].rms_von_mises, theirs.hot_spots[0].rms_von_mises, rtol=1e-2)
+    assert ("wedge-stress" in [notice.code for notice in ours.warnings]) == (kind == "C3D6")
+
+
+POINT_MASS = "*ELEMENT, TYPE=MASS, ELSET=Tip\n99, 20\n*MASS, ELSET=Tip\n0.05"
+
+
+@pytest.mark.parametrize(
+    ("kind", "more", "has_deck"),
+    [("C3D8", "", False), ("C3D8I", "", False), ("B31", "", True), ("S4", POINT_MASS, True)],
+)
+def test_incompatible_modes_do_not_triple_the_load_of_modal_results(tmp_path, kind, more, has_deck):
+    deck, options = arm(kind, 24, more=more), {"base": "z", "modal_damping": 0.02, **SHAKEN}
+    folders = exported(tmp_path / "a", deck), solved(tmp_path / "b", deck, 10)
+    if not has_deck:
+        (folders[1] / "job.inp").unlink()
+    ours, theirs = (engine.load_model(x, on_notice=[].append, **options) for x in folders)
+    largest = (np.nanmax(engine.stationary(x).field.rms_displacement) for x in (ours, theirs))
+    assert_allclose(*largest, rtol=5e-3)
+    assert_allclose(engine.modes(theirs, 2).mass, 0.243 + 0.05 * bool(more), rtol=0.03)
+
+
+def test_a_wedge_of_another_solver_has_the_stress_of_its_bending(tmp_path):
     mesh = modal_results(solved(tmp_path, arm("C3D6", 2), 1)).mesh
     x, _, z = mesh.points.T
     stress = StressRecovery(mesh).stresses(np.column_stack([x * z, 0 * x, 0 * x])[:, :, None])
@@ -102,6 +144,14 @@ def test_a_shell_has_its_stress_from_the_results_alone(tmp_path):
     assert modal.hot_spots[0].point[0] < 0.03
     largest = (np.nanmax(each.field.rms_displacement) for each in (matrices, modal))
     assert_allclose(*largest, rtol=5e-3)
+    for suffix in (".frd", ".dat"):
+        shutil.copy(tmp_path / "b" / f"job{suffix}", tmp_path / "a")
+    with pytest.raises(engine.InputError, match=r"job\.frd has stresses: open that file"):
+        engine.fatigue(
+            engine.load_model(tmp_path / "a", **options), sn_curve="1 1 slope=4", duration=1
+        )
+    advised = engine.stationary(engine.load_model(tmp_path / "a" / "job.frd", **options))
+    assert advised.hot_spots[0].rms_von_mises == modal.hot_spots[0].rms_von_mises
 
 
 def test_hot_spots_margins_and_files(tmp_path):

@@ -24,6 +24,7 @@ _TYPES = {
 _WANTED = {"DISP": 3, "STRESS": 6}
 _NUMBER = re.compile(r"[-+]?\d\.\d+E[-+]\d{2,3}(?!\.)")
 _WIDTH = 12
+WITH_STRESSES = ", with modal stresses"
 
 
 def is_frd(head: list[str]) -> bool:
@@ -66,7 +67,8 @@ def read_frd(path: Path, budget: Budget) -> list[Variable]:
     shapes, stresses = (_gathered(mesh, [x.get(n) for _, x in modes.values()]) for n in _WANTED)
     frequency = np.array([hertz for hertz, _ in modes.values()])
     results = None if shapes is None else ModalResults(frequency, shapes, stresses)
-    return [Variable(note=str(mesh), mesh=mesh, results=results)]
+    note = str(mesh) + WITH_STRESSES * (shapes is not None and stresses is not None)
+    return [Variable(note=note, mesh=mesh, results=results)]
 
 
 def read_printed_output(source: Lines, budget: Budget) -> list[Variable]:
