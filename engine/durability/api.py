@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
-import joblib
 import numpy as np
 
-from engine.analysis.vibration.analysis import output_moments, stationary
+from engine.analysis.vibration import analysis
 from engine.analysis.vibration.field import has_field, nodal_response
 from engine.analysis.vibration.hot_spots import at_nodes, peaks
 from engine.analysis.vibration.result import Field, Margin, Stationary
@@ -27,9 +26,17 @@ from engine.model.structures.signals import STRESS
 from engine.model.system import Model, check_is_model
 from engine.options import checked
 from engine.options.fatigue import FATIGUE, RAINFLOW, SPECTRAL
+from engine.simulation.excitation.inputs import ControlInput, Input, Signal
 from engine.simulation.excitation.noise import default_rate_notices, make_noise
+from engine.simulation.runner.machines import machines
 
 _MISMATCH = 1e3  # a stress this far from the curve's is more likely in another unit
+_NOISE_ALONE = Notice(
+    "The input counts for the damage alone. The hot spots, the RMS and the margins of strength are "
+    "those of the noise, so name any place that the input strains as a stress sensor.",
+    "input-not-in-margins",
+)
+_COUNT_CYCLES = Remedy("Count cycles", {"fatigue_method": RAINFLOW})
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +65,28 @@ def fatigue(
     fatigue_method: str | None = None,
     stress_concentration: float = 1.0,
     scatter_factor: float = 1.0,
+    input: Input = None,
     noise: str = "wiener",
     noise_parameters: Mapping[str, float | None] | None = None,
-    accuracy: float = 0.02,
+    t_end: float | None = None,
+    steps: int | None = None,
+    stationary: bool | None = None,
+    accuracy: float = 0.01,
     seed: int = 0,
     jobs: int | None = None,
+    scheduler: str | None = None,
     **verdict: Any,
 ) -> Fatigue:
-    """Miner's damage in the stationary response, when each load case lasts for ``duration``.
+    """Miner's damage under the random load, when each load case lasts for ``duration``.
 
     ``sn_curve`` has rows of cycles and stress amplitude, as in ``"1e3 300; 1e7 71"``. With a mesh
     the damage is that of the von Mises stress at every node; without one, each output is a stress.
     The method is Dirlik's for a Gaussian load. Otherwise cycles are counted on paths of ``rom``,
-    or of a reduction made here, until half the 95 % interval is within ``accuracy``. Any further
-    keyword is one of ``stationary``.
+    or of a reduction made here, until half the 95 % interval is within ``accuracy``.
+
+    The paths have no ``input`` and are ``stationary``, unless those say otherwise. They end at
+    ``t_end``, with at least ``steps`` steps, and are repeated for the duration. Any further keyword
+    is one of the function ``stationary``.
     """
     started = time.perf_counter()
     check_is_model(model, "model")
@@ -82,19 +97,30 @@ def fatigue(
         stress_concentration=stress_concentration,
         scatter_factor=scatter_factor,
         noise=noise,
+        t_end=t_end,
+        steps=steps,
+        stationary=stationary,
         accuracy=accuracy,
         seed=seed,
         jobs=jobs,
     )
     curve, model = read_curve(sn_curve), traceable(model)
     cases = list(case_models(model).values())
-    durations = [case_of(each).duration or given["duration"] for each in cases]
-    if None in durations:
+    last = given["t_end"] or (input.duration if isinstance(input, Signal) else np.inf)
+    durations = [case_of(each).duration or given["duration"] or last for each in cases]
+    if np.inf in durations:
         raise InputError("Say how long the load lasts, in seconds.", "duration")
     gaussian = noise == "wiener" and not model.N
-    method = given["fatigue_method"] or ("dirlik" if gaussian else RAINFLOW)
-    response = stationary(model, rom, duration=duration, **verdict)
-    stresses, fields = _stresses(cases, response, method, verdict.get("exclude"))
+    is_steady = input is None and given["stationary"] is not False
+    method = given["fatigue_method"] or ("dirlik" if gaussian and is_steady else RAINFLOW)
+    if method != RAINFLOW and not is_steady:
+        raise InputError(
+            "The spectral formulas know no input, and no start from rest.",
+            "fatigue_method",
+            _COUNT_CYCLES,
+        )
+    response = analysis.stationary(model, rom, duration=duration or t_end, **verdict)
+    stresses, fields = _stresses(cases, response, verdict.get("exclude"))
     units = {fields[0].stress_unit} if fields else {model.output_units[k] for k in stresses}
     curve = curve.in_unit(units.pop() if len(units) == 1 else "")
     notched = curve.scaled(1 / given["stress_concentration"])
@@ -105,21 +131,34 @@ def fatigue(
         _Places({name: T * damage_rate(name, m, notched) for name in SPECTRAL}, none, T)
         for m, T in zip(moments, durations, strict=True)
     ]
-    source = make_noise(noise, noise_parameters, cases[0].K, durations[0])
+    source = make_noise(noise, noise_parameters, cases[0].K, min(last, durations[0]))
     warnings = [*response.warnings, *_doubts(method, gaussian, moments, notched)]
     warnings = [each for each in warnings if each.code not in ("not-gaussian", "short-duration")]
     judge = _Judge(cases[0], stresses, fields, method, curve, given)
     if method == RAINFLOW:
         chosen = judge.hot_places(_summed(places))
         nodes = [judge.node_of(place) or 0 for place in chosen[len(stresses) :]]
-        threads, seeds = given["jobs"] or joblib.cpu_count(), np.random.SeedSequence(given["seed"])
         warnings += default_rate_notices(source, noise_parameters)
-        for i, (each, T) in enumerate(zip(cases, durations, strict=True)):
-            own = make_noise(noise, source.parameters, each.K, T)
-            sampling = Sampling(notched, T, own, given["accuracy"], seeds.spawn(1)[0], threads)
-            found, notices = count_case(each, rom, stresses, nodes, moments[i][:, chosen], sampling)
-            places[i] = places[i].with_count(chosen, found)
-            warnings += notices
+        with machines(given["jobs"], scheduler) as runner:
+            for i, (each, T) in enumerate(zip(cases, durations, strict=True)):
+                control = None if input is None else ControlInput(each, input, min(last, T))
+                sampling = Sampling(
+                    notched,
+                    T,
+                    min(last, T),
+                    given["steps"] or 1,
+                    make_noise(noise, source.parameters, each.K, T),
+                    control if each.inputs else None,
+                    given["stationary"] is not False,
+                    given["accuracy"],
+                    (given["seed"], i),
+                    runner,
+                )
+                own = moments[i][:, chosen]
+                found, notices = count_case(each, rom, stresses, nodes, own, sampling)
+                places[i] = places[i].with_count(chosen, found)
+                warnings += [*notices, *(control.warnings if control else ())]
+                warnings += [_NOISE_ALONE] * bool(sampling.control and (nodes or response.margins))
 
     parts = zip_longest(places, response.cases or [response], fields)
     each_case = [judge.result(*part) for part in parts]
@@ -137,9 +176,7 @@ def fatigue(
     )
 
 
-def _stresses(
-    cases: list[Model], response: Stationary, method: str, exclude: Any
-) -> tuple[Array, list[Field]]:
+def _stresses(cases: list[Model], response: Stationary, exclude: Any) -> tuple[Array, list[Field]]:
     """The outputs that are stresses, and the field of each case if it has stresses."""
     model, origin = cases[0], origin_of(cases[0])
     if not np.isfinite(response.rms).all():
@@ -148,12 +185,6 @@ def _stresses(
     if origin is None or not has_field(model):
         return np.arange(model.outputs), []
     stresses = np.flatnonzero([kind == STRESS for kind in origin.sensors.kinds])
-    if model.N and method != RAINFLOW:
-        raise InputError(
-            "Under multiplicative noise, the damage of a mesh comes only from counting cycles.",
-            "fatigue_method",
-            Remedy("Count cycles", {"fatigue_method": RAINFLOW}),
-        )
     if nodal_response(model).moments is not None:
         return stresses, [field_of(each, exclude) for each in cases]
     if not origin.sensors.kinds:  # the files' own outputs
@@ -163,7 +194,7 @@ def _stresses(
 
 
 def _moments(model: Model, stresses: Array, meshed: bool) -> Array:
-    moments = output_moments(model)[:, stresses] if len(stresses) else np.zeros((4, 0))
+    moments = analysis.output_moments(model)[:, stresses] if len(stresses) else np.zeros((4, 0))
     for k in stresses[np.isinf(moments[2])]:
         raise InputError(
             f"“{model.output_names[k]}” crosses zero infinitely often, so it has no cycles to "
@@ -188,7 +219,7 @@ def _doubts(method: str, gaussian: bool, moments: list[Array], curve: SNCurve) -
             "The spectral formulas hold for Gaussian loads, and this is none. The damage may be "
             "several times larger.",
             "spectral-not-gaussian",
-            Remedy("Count cycles", {"fatigue_method": RAINFLOW}),
+            _COUNT_CYCLES,
         )
     rms = np.sqrt(np.nanmax([each[0] for each in moments]))
     if not min(curve.amplitude) / _MISMATCH < rms < max(curve.amplitude):
@@ -254,20 +285,19 @@ class _Judge:
         where = f"of {response.output_names[worst]}" if node is None else f"at node {node}"
         margin = Margin(response.name, f"Damage {where}", value, 1.0, self.given["scatter_factor"])
         half, is_counted = float(np.sqrt(places.variance[worst])), self.method == RAINFLOW
-        if field is not None and not self.model.N:
+        if field is not None:
             field = replace(field, damage=self._at_nodes(damage), duration=places.duration)
-        has_formulas = not (self.model.N and self.field)
         return Fatigue(
             value,
             places.duration,
             node,
             by_output,
             self.method,
-            {k: float(x[worst]) for k, x in places.damage.items() if has_formulas or k == RAINFLOW},
+            {k: float(x[worst]) for k, x in places.damage.items()},
             self.curve,
             self.given["stress_concentration"],
             response,
-            None if field is None or self.model.N else with_hot_spots(field),
+            None if field is None else with_hot_spots(field),
             (margin, *response.margins),
             max(value - half, 0.0) if is_counted else None,
             value + half if is_counted else None,

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.durability.paths import POINTS_IN_A_CYCLE, Counted, Sampling, Stepper, counted_damage
+from engine.durability.paths import POINTS_IN_A_CYCLE, Counted, Sampling, counted_damage
+from engine.durability.stepping import Stepper
 from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.arrays import Array
 from engine.model.structures.nodal import Nodal
@@ -18,12 +19,13 @@ from engine.preparation.shaping.response import noise_only
 from engine.reduction import reduce
 from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.noise import Noise
-from engine.threads import single_threaded_blas
 
 _WORTH_REDUCING, _MOST_STATES = 16, 400
 _TOLERANCE = 2e-3
 _ROUGHEST = 3  # peaks for each upward crossing, beyond which the further ones are ripples
 _FAITHFUL = 0.05  # of an RMS
+_PROBES, _MOST_HALVINGS = 4096, 10
+_BEND = 0.006  # an input's second difference over its peak, for a sine with 45 points in a cycle
 
 
 _UNSETTLED = Notice(
@@ -45,28 +47,30 @@ def count_case(
 
     A ``rom`` knows no stress at a node, so it serves only where there are none.
     """
+    noise, control, is_steady = sampling.noise, sampling.control, sampling.is_steady
     if not moments[0].any():
-        return Counted(moments[0], moments[0], 0.0, True), []
-    noise, T = sampling.noise, sampling.duration
-    with single_threaded_blas():
-        if rom is None or nodes:
-            white = _white(_with_stresses(model, outputs, nodes))
-            white = _reduced(_signed(white, len(nodes), noise) if nodes else white, moments[0])
-        else:
-            white = _white(_with_stresses(rom, outputs, ()))
-        if white.states > _MOST_STATES:
-            raise InputError("This model is too large to count cycles. Give a reduced one.", "rom")
-        m0, _, m2, m4 = moments[:, moments[0] > 1e-6 * moments[0].max()]
-        fastest = np.minimum(np.sqrt(m4 / m2), _ROUGHEST * np.sqrt(m2 / m0)).max()
-        step = white.time_step or T / np.ceil(T * POINTS_IN_A_CYCLE * fastest)
-        stepper, spread = Stepper(white, noise, step), _spread(white, noise)
-        variance = np.sum((white.C @ spread) ** 2, 1) if white.N else stepper.additive_variance()
-        # The load's filter, the reduction and the step each move an RMS from the exact one. That
-        # of a node is not known under multiplicative noise.
-        known = (variance > 0) & ((np.arange(len(variance)) < len(outputs)) | (not white.N))
-        gain = np.sqrt(np.divide(moments[0], variance, np.ones(len(variance)), where=known))
-        stepper.amplify(gain)
-        found = counted_damage(stepper, spread, sampling)
+        if is_steady:
+            return Counted(moments[0], moments[0], 0.0, True), []
+        raise InputError("The noise reaches no stress, so there is no random load.", "model")
+    source = model if rom is None or nodes else rom
+    white = _white(_with_stresses(source, outputs, nodes, sampling))
+    white = _signed(white, len(nodes), noise) if nodes else white
+    if is_steady and source is model:
+        white = _reduced(white, moments[0])
+    if white.states > _MOST_STATES:
+        raise InputError("This model is too large to count cycles. Give a reduced one.", "rom")
+    stepper, spread = (
+        Stepper(white, noise, white.time_step or _step(moments, sampling)),
+        _spread(white, noise),
+    )
+    variance = np.sum((white.C @ spread) ** 2, 1) if white.N else stepper.additive_variance()
+    # The load's filter, the reduction and the step each move an RMS from the exact one. That says
+    # nothing of the response to an input.
+    known = (variance > 0) & (control is None)
+    gain = np.sqrt(np.divide(moments[0], variance, np.ones(len(variance)), where=known))
+    stepper.amplify(gain)
+    mean = np.zeros(white.states) if white.x0 is None else white.x0
+    found = counted_damage(stepper, mean, spread * sampling.stationary, sampling)
     notices = [] if found.converged else [_UNSETTLED]
     if (misfit := abs(1 / gain[np.argmax(moments[0])] - 1)) > _FAITHFUL:
         text = (
@@ -77,8 +81,33 @@ def count_case(
     return found, notices
 
 
+def _step(moments: Array, sampling: Sampling) -> float:
+    """One that follows the fastest cycles of the noise's response, and those of the input."""
+    m0, _, m2, m4 = moments[:, moments[0] > 1e-6 * moments[0].max()]
+    fastest = np.minimum(np.sqrt(m4 / m2), _ROUGHEST * np.sqrt(m2 / m0)).max()
+    T, control = sampling.horizon, sampling.control
+    steps = max(np.ceil(T * POINTS_IN_A_CYCLE * fastest), sampling.steps)
+    # Times and lags at random, since a sine could hide between those of a grid.
+    places, shares = np.random.default_rng(0).uniform(size=(2, _PROBES))
+    for _ in range(_MOST_HALVINGS):
+        lags = shares * T / steps
+        t = lags + places * (T - 2 * lags) + np.outer([-1, 0, 1], lags)
+        w = np.zeros((3, 1)) if control is None else control.sources(np.clip(t, 0, T))
+        if np.all(np.std(w[0] - 2 * w[1] + w[2], axis=0) <= _BEND * np.abs(w[1]).max(axis=0)):
+            return float(T / steps)
+        steps *= 2
+    raise InputError("The input varies too fast for its cycles to be counted.", "input")
+
+
 def _white(model: Model) -> Model:
-    return prepare(model, Needs(decaying=True, most_states=0, white=True)).model
+    prepared = prepare(model, Needs(decaying=True, most_states=0, white=True))
+    if prepared.kept is not None and (model.inputs or model.x0 is not None):
+        raise InputError(
+            "The model has poles that do not decay, so cycles are counted only in the stationary "
+            "response to the noise, with no input.",
+            "input" if model.inputs else "stationary",
+        )
+    return prepared.model
 
 
 def _reduced(white: Model, variance: Array) -> Model:
@@ -99,16 +128,20 @@ def _spread(model: Model, noise: Noise) -> Array:
     return factors[0]
 
 
-def _with_stresses(model: Model, outputs: Array, nodes: Sequence[int]) -> Model:
-    """With these outputs, and then the six stresses at each node."""
-    C, D2 = model.C[outputs], None if model.D2 is None else model.D2[outputs]
+def _with_stresses(model: Model, outputs: Array, nodes: Sequence[int], sampling: Sampling) -> Model:
+    """With these outputs and then the six stresses at each node, and only the sources that act."""
+    C, more = model.C[outputs], 6 * len(nodes)
     if nodes and (origin := origin_of(model)):
         nodal = Nodal.of(origin.plant)
         places = [nodal.stress_place(node, name) for node in nodes for name in COMPONENTS]
         rows = origin.staged.restricted(origin.plant.rows.columns(places)).T
         C = np.vstack([C, np.pad(rows, ((0, 0), (0, model.states - rows.shape[1])))])
-        D2 = None if D2 is None else np.pad(D2, ((0, len(rows)), (0, 0)))
-    return replace(noise_only(model), C=C, D2=D2, output_names=(), output_units=(), cases=())
+    x0 = None if sampling.stationary else model.x0
+    model = model if sampling.control else noise_only(model)
+    D, D2 = (
+        X if X is None else np.pad(X[outputs], ((0, more), (0, 0))) for X in (model.D, model.D2)
+    )
+    return replace(model, C=C, D=D, D2=D2, x0=x0, output_names=(), output_units=(), cases=())
 
 
 def _signed(model: Model, count: int, noise: Noise) -> Model:
@@ -122,5 +155,5 @@ def _signed(model: Model, count: int, noise: Noise) -> Model:
     for C in DISTORTION @ model.C[first:].reshape(count, 6, -1):
         directions, sizes, _ = np.linalg.svd(C @ spread, full_matrices=False)
         rows.append(directions[:, :1].T @ C * np.linalg.norm(sizes) / (sizes[0] or 1))
-    D2 = None if model.D2 is None else model.D2[: first + count]
-    return replace(model, C=np.vstack(rows), D2=D2, output_names=(), output_units=())
+    D, D2 = (X if X is None else X[: first + count] for X in (model.D, model.D2))
+    return replace(model, C=np.vstack(rows), D=D, D2=D2, output_names=(), output_units=())

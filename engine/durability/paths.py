@@ -1,38 +1,53 @@
-"""The damage of a small model's stationary paths, which are counted as they are made."""
+"""The damage of a small model's paths, which are counted as they are made.
 
-from collections.abc import Callable
+Batches of independent paths are counted on any machine. What each path leaves uncounted is then
+joined to that of the paths before it, until together they last for the duration.
+"""
+
+from contextlib import closing
 from dataclasses import dataclass
 
-import joblib
 import numpy as np
-import scipy.linalg
 
+from engine.durability.controls import Controls, estimate
 from engine.durability.curve import SNCurve
-from engine.durability.rainflow import Counter
-from engine.errors import NoResultError
-from engine.linalg.arrays import Array, dense
-from engine.model.system import Model, mass
-from engine.monitor import is_cancelled, report
+from engine.durability.rainflow import Counter, History
+from engine.durability.stepping import LEAP, Stepper
+from engine.errors import CancelledError, InputError, NoResultError, Remedy
+from engine.linalg.arrays import Array
+from engine.monitor import checkpoint, report
+from engine.simulation.excitation.inputs import ControlInput
 from engine.simulation.excitation.noise import Noise
+from engine.simulation.runner.machines import Runner
 
 POINTS_IN_A_CYCLE = 24
-_GROUPS, _PATHS, _BLOCK = 2, 256, 512  # paths in a group, and the least steps in a block
-_SAMPLES = 2048  # of all outputs in a block of one path
-_LEAST_CYCLES = 400  # in a path that stands for a longer one, so that its two ends matter little
+_SAMPLES = 2**20  # of all outputs and paths in a block
+_LEAST_CYCLES = 400  # in a path that is part of a longer one, so that its two ends matter little
 _DECAYS, _LONGEST_START = 3, 20_000  # decay times, and steps, that are run before counting
-_ROUND, _MOST_WORK = 8e8, 6e10  # in products: between two looks at the interval, and in all
-_LONGEST_ROUND = 5000
-_NORMAL_QUANTILE = 1.965
+_CALM = 4  # decay times, after which a ringing adds under 0.1 % to the next jump's damage
+_MOST_WORK, _MOST_PATHS = 6e10, 2**16  # the first in products, which take about 20 s
+_LEAST_JUMPS = 200
 
 
 @dataclass(frozen=True)
 class Sampling:
     curve: SNCurve
     duration: float
+    horizon: float
+    """The longest that a path may be."""
+    steps: int
+    """The least over the horizon."""
     noise: Noise
+    control: ControlInput | None
+    stationary: bool
     accuracy: float
-    seeds: np.random.SeedSequence
-    jobs: int
+    seed: tuple[int, int]
+    runner: Runner
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether one part of a path is like any other."""
+        return self.stationary and self.control is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,111 +62,128 @@ class Counted:
     converged: bool
 
 
-class Stepper:
-    """Half a step of drift, the noise of the whole step as one kick, and another half."""
+class _Paths:
+    """Batches of paths that begin at ``mean`` plus ``spread`` times a standard normal vector."""
 
-    def __init__(self, model: Model, noise: Noise, step: float) -> None:
-        assert model.B2 is not None
-        E = dense(mass(model))
-        A, self.G = (np.linalg.solve(E, dense(X)) for X in (model.A, model.B2 @ noise.L))
-        terms = np.reshape([np.linalg.solve(E, dense(N)) for N in model.N], (-1, *A.shape))
-        terms = np.tensordot(noise.L.T, terms, 1) if model.N else terms
-        self._scaling = np.flatnonzero(terms.any(axis=(1, 2)))
-        self.N = terms[self._scaling]
-        self._square = np.sum(self.N @ self.N, axis=0)
-        self._offset = np.einsum("kij,jk->i", self.N, self.G[:, self._scaling])[:, None]
-        self.noise, self.step, self.continuous = noise, step, model.sample_time is None
-        self.half = scipy.linalg.expm(A * step / 2) if self.continuous else np.eye(len(A))
-        self.P = self.half @ self.half if self.continuous else A
-        self.C = model.C @ self.half
-        self.D = None if model.D2 is None or self.continuous else model.D2 @ noise.L
-        self.span = step if self.continuous else 1.0
-        self.decay_steps = -1 / np.log(max(np.abs(np.linalg.eigvals(self.P)).max(), 1e-9))
+    batches = 2**31
 
-    def amplify(self, gain: Array) -> None:
-        self.C = gain[:, None] * self.C
-        self.D = None if self.D is None else gain[:, None] * self.D
-
-    def additive_variance(self) -> Array:
-        """That of each output of this scheme, without the multiplicative noise."""
-        P = scipy.linalg.solve_discrete_lyapunov(self.P, self.span * self.G @ self.G.T)
-        direct = 0 if self.D is None else np.sum(self.D**2, axis=1)
-        return np.asarray(np.sum(self.C @ P * self.C, axis=1) + direct)
-
-    def advance(self, x: Array, rng: np.random.Generator, steps: int) -> tuple[Array, Array]:
-        """The state after these steps, and the outputs as [output and path, time]."""
-        draws = self.noise.draw(rng, steps, np.array([self.span]), 1, x.shape[1])
-        noise, Y = np.sqrt(self.span) * draws[:, 0, 0], np.empty((steps, len(self.C), x.shape[1]))
-        for z, y in zip(noise, Y, strict=True):
-            if not self.continuous:
-                y[:] = self.C @ x + (0 if self.D is None else self.D @ z)
-                x = self.P @ x + self._kick(x, z)
-                continue
-            x = self.P @ x
-            x += self._kick(x, z)
-            np.matmul(self.C, x, out=y)
-        return x, Y.reshape(steps, -1).T
-
-    def _kick(self, x: Array, z: Array) -> Array:
-        kick = self.G * z if len(z) == 1 else self.G @ z
-        if not len(self.N):
-            return np.asarray(kick)
-        z = z[self._scaling, None]
-        kick += np.sum(self.N @ x * z, axis=0)
-        if self.continuous and self.noise.kind == "wiener":  # Milstein's term
-            twice = np.sum(self.N @ kick * z, axis=0)
-            kick += (twice - self.step * (self._square @ x + self._offset)) / 2
-        return np.asarray(kick)
-
-
-class _Group:
-    """Paths with a generator of their own, so that no result depends on the number of threads."""
-
-    def __init__(self, stepper: Stepper, spread: Array, seed: np.random.SeedSequence) -> None:
-        self.stepper, self.rng = stepper, np.random.default_rng(seed)
-        self.x = spread @ self.rng.standard_normal((spread.shape[1], _PATHS))
+    def __init__(self, stepper: Stepper, mean: Array, spread: Array, sampling: Sampling) -> None:
+        self.stepper, self.mean, self.spread, self.seed = stepper, mean, spread, sampling.seed
+        self.curve, self.control, noise = sampling.curve, sampling.control, stepper.noise
+        decay, whole = stepper.decay_steps, sampling.duration / stepper.step
         # That start has the right covariance, and takes the right law as it decays.
-        for _ in range(int(min(_DECAYS * stepper.decay_steps, _LONGEST_START)) // _BLOCK + 1):
-            self.x, self.latest = stepper.advance(self.x, self.rng, _BLOCK)
+        start = min(_DECAYS * decay, _LONGEST_START) * sampling.stationary
+        self.start, steps = LEAP * int(np.ceil(start / LEAP)), sampling.horizon / stepper.step
+        self.rate = noise.jumps[0] * stepper.span * len(np.unique(noise.group))
+        is_sparse = noise.kind == "compound-poisson" and 1 / whole < self.rate < 1 / (_CALM * decay)
+        self.calm = _CALM * decay * (is_sparse and sampling.is_steady)
+        self.stretch = -1 / np.expm1(-self.rate * self.calm) if self.calm else 1.0
+        if sampling.is_steady:
+            longest = max(_LEAST_CYCLES * POINTS_IN_A_CYCLE, 4 * self.start)
+            whole /= self.stretch
+            steps = whole / np.ceil(whole / min(steps, longest) - 1e-9)
+        self.steps = max(round(steps), 2)
+        self.in_a_history = max(round(whole / self.steps), 1)
+        self.controls = None
+        if sampling.is_steady and Controls.suit(stepper):
+            self.controls = Controls(stepper, self.curve, self.stretch)
+        n, outputs, terms = len(stepper.P), len(stepper.C), len(stepper.N)
+        self.count = 256 if terms else 32 if sampling.is_steady else 8
+        each = n * n * (1 + 3 * terms) if terms else n * n / LEAP + n * outputs
+        self.work = self.count * (self.start + self.steps) * (each + 50 * outputs + 60)
 
-    def restart(self, weigh: Callable[[Array], Array]) -> None:
-        self.counter = Counter(self.latest[:, -1], weigh, self.stepper.continuous)
-
-    def run(self, steps: int) -> Array:
-        """The damage since the restart, as [output, path]."""
-        block = max(_BLOCK, _SAMPLES // len(self.stepper.C))
-        for done in range(0, steps, block):
-            self.x, self.latest = self.stepper.advance(self.x, self.rng, min(block, steps - done))
-            if not np.isfinite(self.x).all():
+    def run(self, index: int) -> tuple[Array, Array, Array, Array]:
+        """The damage of the closed cycles as [output, path], the controls, and the residue."""
+        rng, stepper = np.random.default_rng([*self.seed, index]), self.stepper
+        x = self.mean[:, None] + self.spread @ rng.normal(size=(self.spread.shape[1], self.count))
+        jumps, outputs = self._jumps(rng), len(stepper.C)
+        block = LEAP * max(_SAMPLES // (LEAP * self.count * outputs), 1)
+        counter, sums = None, np.zeros((outputs, self.count, 0))
+        for first in [*range(-self.start, 0, block), *range(0, self.steps, block)]:
+            checkpoint()
+            wanted = min(block, (self.steps if first >= 0 else 0) - first)
+            z = self._noise(rng, jumps, first, wanted + -wanted % LEAP)
+            x, Y = stepper.advance(x, z, self._inputs(first, len(z)))
+            if not np.isfinite(x).all():
                 raise NoResultError("The paths overflow, so the damage has no bound.")
-            self.counter.add(self.latest)
-        return self.counter.totals().reshape(-1, _PATHS)
+            if first < 0:
+                continue
+            if self.controls:
+                sums = self.controls.sums(Y[:, :, :wanted]) + (sums if first else 0)
+            Y = Y[:, :, :wanted].reshape(-1, wanted)
+            counter = counter or Counter(Y[:, 0], self.curve.damage, stepper.continuous)
+            counter.add(Y if first else Y[:, 1:])
+        assert counter is not None
+        closed, points, owners = counter.residue()
+        return closed.reshape(outputs, -1), sums, points, owners
+
+    def _inputs(self, first: int, steps: int) -> Array:
+        if self.control is None or first < 0:
+            return np.zeros((steps, self.stepper.B.shape[1]))
+        t = self.stepper.step * (first + np.arange(steps))
+        return self.control(np.minimum(t, self.control.t_end))
+
+    def _jumps(self, rng: np.random.Generator) -> Array:
+        """Their steps as [jump, path], where each longer calm is cut down to ``calm``."""
+        if not self.calm:
+            return np.zeros((0, self.count), int)
+        times = [rng.exponential(1 / self.rate, self.count) % self.calm - self.start]
+        while times[-1].min() < self.steps:
+            gaps = rng.exponential(1 / self.rate, self.count)
+            times.append(times[-1] + np.minimum(gaps, self.calm))
+        return np.floor(times).astype(int)
+
+    def _noise(self, rng: np.random.Generator, jumps: Array, first: int, steps: int) -> Array:
+        noise, span = self.stepper.noise, np.array([self.stepper.span])
+        if not self.calm:
+            return np.asarray(np.sqrt(span) * noise.draw(rng, steps, span, 1, self.count)[:, 0, 0])
+        z = np.zeros((steps, len(noise.group), self.count))
+        which, path = np.nonzero((jumps >= first) & (jumps < first + steps))
+        struck = rng.choice(np.unique(noise.group), (len(path), 1)) == noise.group
+        sizes = rng.normal(0, noise.jumps[0] ** -0.5, struck.shape) * struck
+        np.add.at(z.swapaxes(1, 2), (jumps[which, path] - first, path), sizes)
+        return z
 
 
-def counted_damage(stepper: Stepper, spread: Array, sampling: Sampling) -> Counted:
-    """Paths grow until the worst output is within the accuracy, or start anew at the duration."""
-    duration, accuracy = sampling.duration, sampling.accuracy
-    groups = [_Group(stepper, spread, seed) for seed in sampling.seeds.spawn(_GROUPS)]
-    whole, n = max(round(duration / stepper.step), 1), len(stepper.P)
-    work = _GROUPS * _PATHS * (n * n * (1 + 3 * len(stepper.N)) + 60 * len(stepper.C) + 60)
-    finished, steps, length = 0.0, 0, 0
-    with joblib.Parallel(min(sampling.jobs, _GROUPS), backend="threading") as parallel:
-        while True:
-            for group in groups if not length else ():
-                group.restart(sampling.curve.damage)
-            block = min(max(_BLOCK, int(_ROUND / work)), _LONGEST_ROUND, whole - length)
-            steps, length = steps + block, (length + block) % whole
-            totals = finished + np.hstack(parallel(joblib.delayed(g.run)(block) for g in groups))
-            finished = finished if length else totals
-            damages = totals * duration / (steps * stepper.step)
-            damage = damages.mean(axis=1)
-            half = _NORMAL_QUANTILE * damages.std(axis=1, ddof=1) / np.sqrt(damages.shape[1])
-            worst = np.argmax(damage)
-            reached = half[worst] / damage[worst] if damage[worst] else np.inf
-            is_long = steps >= min(whole, _LEAST_CYCLES * POINTS_IN_A_CYCLE)
-            converged = bool(is_long and reached <= accuracy)
-            if converged or is_cancelled() or (is_long and steps * work > _MOST_WORK):
-                return Counted(
-                    damage, half, steps * damages.shape[1] / POINTS_IN_A_CYCLE, converged
-                )
-            report("Counting cycles", min((accuracy / reached) ** 2, 1) if reached else None)
+def counted_damage(stepper: Stepper, mean: Array, spread: Array, sampling: Sampling) -> Counted:
+    """Paths are added until the worst output is within the accuracy, or for about 20 s."""
+    paths = _Paths(stepper, mean, spread, sampling)
+    least = max((128 if sampling.is_steady else 16) // paths.count, 1)
+    if (excess := least * paths.work / _MOST_WORK) > 3:
+        shorter = float(f"{sampling.horizon / excess / 4:.1g}")
+        raise InputError(
+            f"A path would take {paths.steps:,} steps, which are too many. Give a shorter horizon, "
+            "which is then repeated for the duration, or fewer steps.",
+            "t_end",
+            Remedy(f"Repeat {shorter:g} s", {"t_end": shorter}),
+        )
+    histories = [History(sampling.curve.damage, paths.in_a_history) for _ in stepper.C]
+    scale = sampling.duration / (paths.steps * stepper.step * paths.stretch)
+    controls, found, due = [], None, least
+    try:
+        with closing(sampling.runner(paths)) as batches:
+            for done, (closed, sums, points, owners) in enumerate(batches, 1):
+                controls.append(sums)
+                output, path = np.divmod(owners, paths.count)
+                for k, history in enumerate(histories):
+                    history.add(closed[k], points[output == k], path[output == k])
+                is_last = done * paths.work > _MOST_WORK or done * paths.count > _MOST_PATHS
+                if done < (least if is_last else due):
+                    continue
+                pairs = zip(histories, np.concatenate(controls, axis=1), strict=True)
+                each = [estimate(x.totals(), y, paths.in_a_history) for x, y in pairs]
+                damage, half = scale * np.transpose(each)
+                steps, worst = done * paths.count * paths.steps, np.argmax(damage)
+                share = (sampling.accuracy * damage[worst] / (half[worst] + 1e-300)) ** 2
+                if paths.rate:  # an interval knows nothing of jumps that it has not seen
+                    share = min(share, steps * paths.rate * paths.stretch / _LEAST_JUMPS)
+                found = Counted(damage, half, steps / POINTS_IN_A_CYCLE, bool(share >= 1))
+                if found.converged or is_last:
+                    break
+                report("Counting cycles", max(share, done * paths.work / _MOST_WORK))
+                due = done + done // 10
+    except CancelledError:
+        if found is None:
+            raise
+    assert found is not None
+    return found

@@ -72,12 +72,19 @@ class Counter:
         closed, self._points, self._owners = self._merged(points, owners, least)
         self._closed += closed
 
-    def totals(self) -> Array:
-        """For each signal, if it ended here."""
+    def residue(self) -> tuple[Array, Array, Array]:
+        """If the signals ended here: the sums of their closed cycles, and the points that remain.
+
+        Each point comes with the number of its signal, and each signal begins with a NaN.
+        """
         self._take(np.zeros(0), np.zeros(0, int), 0.0)
         closed, points, owners = self._merged(self._last[:, -1], np.arange(self._count))
-        spans = np.nan_to_num(np.abs(np.diff(points)))
-        return np.asarray(self._closed + closed + self._summed(spans, owners[:-1]) / 2)
+        return self._closed + closed, points, owners
+
+    def totals(self) -> Array:
+        """For each signal, if it ended here."""
+        closed, points, owners = self.residue()
+        return np.asarray(closed + _half_cycles(points, owners, self._weigh, self._count))
 
     def _turning_points(self, y: Array) -> tuple[Array, Array]:
         """Those among the inner samples, and the signal of each."""
@@ -102,7 +109,42 @@ class Counter:
             np.insert(owners, places, self._owners),
         )
         ranges, starts, left = closed_cycles(points, least)
-        return self._summed(ranges, owners[starts]), points[left], owners[left]
+        closed = np.bincount(owners[starts], self._weigh(ranges / 2), self._count)
+        return closed, points[left], owners[left]
 
-    def _summed(self, ranges: Array, owners: Array) -> Array:
-        return np.bincount(owners, self._weigh(ranges / 2), self._count)
+
+class History:
+    """Joins each ``length`` signals end to end. A cycle counts for the one in which it begins."""
+
+    def __init__(self, weigh: Callable[[Array], Array], length: int) -> None:
+        self._weigh, self._length = weigh, length
+        self._closed, self._points, self._owners = np.zeros(0), np.zeros(0), np.zeros(0, int)
+
+    def add(self, closed: Array, points: Array, owners: Array) -> None:
+        """The next signals, as ``Counter.residue`` gives them."""
+        owners = owners + len(self._closed)
+        kept = ~np.isnan(points) | (owners % self._length == 0)
+        points, owners = (
+            np.append(self._points, points[kept]),
+            np.append(self._owners, owners[kept]),
+        )
+        at = np.flatnonzero(np.diff(points, prepend=np.nan) != 0)
+        slopes = np.sign(np.diff(points[at], prepend=np.nan, append=np.nan))
+        at = at[slopes[1:] != slopes[:-1]]
+        ranges, starts, left = closed_cycles(points[at])
+        self._closed = np.append(self._closed, closed)
+        np.add.at(self._closed, owners[at[starts]], self._weigh(ranges / 2))
+        ended, going = np.split(at[left], np.flatnonzero(np.isnan(points[at[left]]))[-1:])
+        self._closed += _half_cycles(points[ended], owners[ended], self._weigh, len(self._closed))
+        self._points, self._owners = points[going], owners[going]
+
+    def totals(self) -> Array:
+        rest = _half_cycles(self._points, self._owners, self._weigh, len(self._closed))
+        return np.asarray(self._closed + rest)
+
+
+def _half_cycles(
+    points: Array, owners: Array, weigh: Callable[[Array], Array], count: int
+) -> Array:
+    spans = np.nan_to_num(np.abs(np.diff(points)))
+    return np.asarray(np.bincount(owners[:-1], weigh(spans / 2), count) / 2)

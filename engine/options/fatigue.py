@@ -1,6 +1,9 @@
 """The options of ``fatigue``: its own, those of a verdict, and those of counting cycles."""
 
+from dataclasses import replace
+
 from engine.options.option import Option, table
+from engine.options.risk import RISK
 from engine.options.simulation import SIMULATION
 from engine.options.stationary import STATIONARY
 
@@ -28,6 +31,13 @@ MATERIAL = table(
            "The part passes if so many times its damage is 1 at most.",
            default=1.0, symbol="FACTOR", above=0),
 )
+PATHS = table(
+    replace(SIMULATION["input"], unset="none"),
+    replace(SIMULATION["t_end"], unset="the duration",
+            help="The time at which the counted paths end. They are repeated for the duration."),
+    replace(RISK["steps"], unset="24 in a cycle", help="The least steps over the horizon."),
+    replace(SIMULATION["stationary"], unset="yes"),
+)
 FATIGUE = table(
     *MATERIAL.values(),
     *(option for name, option in STATIONARY.items() if name != "duration"),
@@ -35,7 +45,8 @@ FATIGUE = table(
            unset="that of each case", symbol="T", above=0),
     Option("accuracy", "number", "Accuracy of a count",
            "Stop counting when half the 95 % interval is this share of the damage.",
-           default=0.02, symbol="REL", minimum=0.001, maximum=0.5),
-    *(SIMULATION[name] for name in ("noise", "seed", "jobs")),
+           default=0.01, symbol="REL", minimum=0.001, maximum=0.5),
+    *PATHS.values(),
+    *(SIMULATION[name] for name in ("noise", "seed", "jobs", "scheduler")),
 )
 # fmt: on

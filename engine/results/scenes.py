@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from engine.analysis.vibration.result import Field
     from engine.model.mesh import Mesh
     from engine.model.structures.structure import Structure
+    from engine.results.description import RunDescription
 
 DAMAGE, VON_MISES = "Damage", "RMS von Mises stress"
 DISPLACEMENT, ACCELERATION = "RMS displacement", "RMS acceleration"
@@ -96,17 +97,52 @@ def mode_scene(model: engine.Model, index: int) -> Scene | None:
     return mesh_scene(nodal.mesh, title, values=values, shapes=u, frames=_PHASES).ready()
 
 
-def path_scene(model: engine.Model, case: str = "") -> Scene:
-    """One random path of the stationary response in that load case, or else in the first."""
+def path_scene(
+    model: engine.Model,
+    case: str = "",
+    rom: engine.Model | None = None,
+    study: Mapping[str, Any] | None = None,
+) -> Scene | None:
+    """One path in that load case, or else in the first, as V x̂ from the state of ``rom``.
+
+    It is a stationary one, unless ``study`` has keywords of ``simulate``. Without a reduced model,
+    it is a Gaussian path of the compression that gave the field.
+    """
     from engine.analysis.vibration.field import random_path
     from engine.model.cases import case_models
-    from engine.model.structures.origin import traceable
+    from engine.model.structures.nodal import Nodal
+    from engine.model.structures.origin import origin_of, traceable
 
     cases = case_models(traceable(model))
     name = case if case in cases else next(iter(cases))
-    mesh, shapes, frames, step = random_path(cases[name])
-    title = f"A random path{f' in the case {name}' * bool(name)}, {number(step, 2)} s a frame"
-    return mesh_scene(mesh, title, shapes=shapes, frames=frames).ready()
+    if (origin := origin_of(cases[name])) is None or origin.plant.mesh is None:
+        return None
+    if rom is None or study is None:
+        shapes, frames, step = random_path(cases[name])
+        source = "the compression" + f" in the case {name}" * bool(name)
+        study = {
+            "input": "0",
+            "stationary": True,
+            "t_end": step * len(frames),
+            "steps": len(frames),
+        }
+    if rom is not None:
+        found = engine.bases(cases[name], rom)
+        labels: dict[str, Any] = {"output_names": (), "output_units": (), "load_filter": None}
+        states = replace(rom, C=np.eye(rom.states), D=None, D2=None, **labels)
+        run = engine.simulate(states, **{**study, "paths": 1, "exact": False, "jobs": 1})
+        shapes, frames = Nodal.of(origin.plant).displacements(found.V), run.outputs.samples[..., 0]
+        step, source = run.t[1], f"“{rom.name}” (motion {number(100 * found.missed, 2)} % off)"
+    title = f"A path of {source}, {number(step, 2)} s a frame"
+    return mesh_scene(origin.plant.mesh, title, shapes=shapes, frames=frames).ready()
+
+
+def path_keywords(study: RunDescription) -> dict[str, Any]:
+    """Those of ``simulate`` that give a path of this study's kind."""
+    result, given = study.result, study.repetition()
+    keywords = {key: given[key] for key in ("input", "noise", "noise_parameters") if key in given}
+    grid = {"t_end": float(result.t[-1]), "steps": len(result.t) - 1}
+    return keywords | grid | {"seed": result.seed, "stationary": result.stationary}
 
 
 def quantities(field: Field) -> dict[str, tuple[Values, str]]:

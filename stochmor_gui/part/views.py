@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
 import engine
-from engine.results import scenes
+from engine.results import RunDescription, scenes
 from engine.results.scene import Scene
 from stochmor_gui.jobs import MODEL_LANE, JobRunner
 from stochmor_gui.part.canvas import PartCanvas
@@ -113,33 +114,43 @@ class FieldView(_View):
         super().__init__(jobs, controls := QWidget())
         self.quantity, self.case = ChoiceField({}), ChoiceField({})
         self._fields: Mapping[str, Field] = {}
-        self._model: engine.Model | None = None
+        self._shown: object = None
+        self._path: Callable[[str], Scene | None] = lambda _: None
         controls.setLayout(row(self.quantity, self.case))
         for name, field in {"Quantity": self.quantity, "Load case": self.case}.items():
             field.editor.setAccessibleName(name)
             field.changed.connect(self._refresh)
 
-    def show_fields(self, fields: Mapping[str, Field], model: engine.Model | None) -> None:
-        """``model`` is that of the fields, if the project still has it."""
-        if (fields, model) == (self._fields, self._model):
+    def show_run(self, found: RunDescription, entry: engine.ReducedEntry | None) -> None:
+        """Its fields, and a path from the state of this reduced model if it is given."""
+        fields, model, rom = found.fields, found.own_model, entry and entry.reduction.model
+        study = found.result if found.compares and not found.waiting else None
+        shown = (fields, model, rom, entry and entry.name, study)
+        if shown == self._shown:
             return
-        self._fields, self._model = fields, model
-        if not fields:
+        self._shown, self._fields = shown, fields
+        plays = model is not None and bool(fields or (study and rom and model.dofs))
+        names = [*scenes.quantities(next(iter(fields.values())))] if fields else []
+        if not (names := names + [_PATH] * plays):
             self.clear()
             return
-        names = [*scenes.quantities(next(iter(fields.values()))), *[_PATH] * bool(model)]
+        keywords = scenes.path_keywords(found) if study else None
+        named = replace(entry.reduction.model, name=entry.name) if entry else None
+        if model is not None:
+            self._path = partial(scenes.path_scene, model, rom=named, study=keywords)
         is_new_kind = names[0] != self.quantity.editor.itemText(0)
         self.quantity.set_choices({name: name for name in names})
         if is_new_kind:
             self.quantity.set_value(names[0])
-        self.case.set_choices({name: name for name in fields})
+        self.quantity.setVisible(bool(fields))
+        self.case.set_choices({name: name for name in fields or [""]})
         self.case.setVisible(len(fields) > 1)
         self._refresh()
 
     def _refresh(self) -> None:
-        quantity, case, model = self.quantity.value(), self.case.value(), self._model
-        field, name = self._fields[case], case if len(self._fields) > 1 else ""
-        if quantity == _PATH and model is not None:
-            self.draw(lambda: scenes.path_scene(model, case), MODEL_LANE)
+        quantity, case = self.quantity.value(), self.case.value()
+        if quantity == _PATH:
+            self.draw(partial(self._path, case), MODEL_LANE)
         else:
-            self.draw(lambda: scenes.field_scene(field, quantity, name))
+            name = case if len(self._fields) > 1 else ""
+            self.draw(partial(scenes.field_scene, self._fields[case], quantity, name))

@@ -8,7 +8,7 @@ from typing import Any
 
 import engine
 from engine.options import NOISE_PARAMETERS, SIMULATION, VERDICT, Option
-from engine.options.fatigue import MATERIAL
+from engine.options.fatigue import MATERIAL, PATHS
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -32,8 +32,12 @@ def _noise_field(noise: str, parameter: str) -> str:
 
 
 def _field_name(kind: str, option: Option) -> str:
-    """Analyses share the field of an option, unless they differ on its default."""
+    """Analyses share the field of an option, unless they differ on its default.
+
+    Fatigue's paths have defaults of their own, which the shared fields would override.
+    """
     shared = option.default == OPTIONS[option.name].default
+    shared &= not (kind == "fatigue" and option.name in PATHS)
     return option.name if shared else f"{kind}.{option.name}"
 
 

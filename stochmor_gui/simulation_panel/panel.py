@@ -208,9 +208,8 @@ class SimulationPanel(Panel):
             return
         self.controls.show_relevant(model, self._signal, self.hides)
         analysis, runs, latest = ANALYSES[mode], self._runs(mode), self.document.latest(mode)
-        options = analysis.options
         self.controls.mode.hide_choices(lambda kind: self.hides(kind) and not self._runs(kind))
-        self.preview.setVisible("input" in options and model.inputs > 0)
+        self.preview.setVisible("source" in self.controls.drive.shown_fields)
         self.limits.setVisible(bool(self.controls.limits.shown_fields))
         self.machines.setVisible(bool(self.controls.machines.shown_fields))
         self.board.set_pages(analysis.pages)
@@ -232,7 +231,11 @@ class SimulationPanel(Panel):
         self._show_outcome(found)
         horizons = {rom.horizon for rom in self._limiting()} - {None}
         wanted = (self._input(), self.controls.t_end.entered(), horizons)
-        if self.isVisible() and "t_end" in options and wanted != self._previewed:
+        if (
+            self.isVisible()
+            and "t_end" in self.controls.grid.shown_fields
+            and wanted != self._previewed
+        ):
             self._previewed = wanted
             self._preview_timer.start()
 
@@ -247,7 +250,7 @@ class SimulationPanel(Panel):
         return ""
 
     def _show_outcome(self, found: RunDescription) -> None:
-        self.part.show_fields(found.fields, found.own_model)
+        self.part.show_run(found, next(iter(self._reduced("reduced")), None))
         self.details.set_table(*(found.findings() if found.run else ([], [])))
         meshed = bool(self.document.model and self.document.model.dofs)
         self.strength.setVisible(meshed and bool(self.controls.strength.shown_fields))

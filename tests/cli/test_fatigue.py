@@ -44,3 +44,16 @@ def test_the_cases_in_json_and_the_job_that_takes_one(cli):
     refused = cli("reduce", BRACKET, *SHAKEN, "--order=4")
     assert (refused.status, "--only-case" in refused.err) == (2, True)
     assert cli("reduce", BRACKET, *SHAKEN, "--order=4", "--only-case=z").status == 0
+
+
+def test_a_count_takes_the_flags_of_risk(cli):
+    model = engine.second_order_model([[1]], [[4]], [[1600]], [[1600]], [[1]], B2=[[100]])
+    engine.save_model(model, "m.mat")
+    Path("u.csv").write_text("t,u\n0,0\n1,9\n2,0\n")
+    words = ["fatigue", "m.mat", "--sn-curve=1e6 1 slope=4", "--duration=20", "--accuracy=0.05"]
+    flags = ["--input-file=u.csv", "--t-end=2", "--steps=800", "--no-stationary"]
+    data = cli(*words, *flags, "--save-project=a.stochmor", "--json").json
+    assert data["method"] == "rainflow"
+    assert data["damage"] > 10 * 4.5**4 / 1e6 > 5 * data["by_method"]["dirlik"]
+    engine.save_script(engine.load_project("a.stochmor"), "again.py")
+    assert runpy.run_path("again.py")["lives"][0].damage == pytest.approx(data["damage"])

@@ -5,12 +5,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.special import gamma
 
 import engine
+from engine.durability.controls import Controls
 from engine.durability.curve import read_curve
-from engine.durability.rainflow import Counter, closed_cycles
+from engine.durability.rainflow import Counter, History, closed_cycles
 from engine.durability.spectral import damage_rate
+from engine.durability.stepping import Stepper
+from engine.simulation.excitation.noise import make_noise
 
 BRACKET = Path(__file__).parents[2] / "resources" / "samples" / "bracket"
 CURVE = "1e3 300; 1e7 71"
@@ -94,13 +98,92 @@ def test_counting_in_blocks_is_the_packages_counting(decimals):
     assert_allclose(counter.totals(), expected)
 
 
+def test_joined_signals_are_counted_as_one():
+    rainflow = pytest.importorskip("rainflow")
+    Y, history = np.random.default_rng(0).standard_normal((12, 300)), History(lambda S: S**3, 5)
+    for block in np.split(Y, 4):
+        counter = Counter(block[:, 0], lambda S: S**3, smooth=False)
+        counter.add(block[:, 1:])
+        history.add(*counter.residue())
+    for own in (slice(5), slice(5, 10), slice(10, 12)):
+        expected = sum(n * (span / 2) ** 3 for span, n in rainflow.count_cycles(Y[own].ravel()))
+        assert history.totals()[own].sum() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("noise", "parameters"),
+    [
+        ("compound-poisson", {"jump_rate": 3}),
+        ("jump-diffusion", {"jump_rate": 2, "jump_share": 0.7}),
+        ("variance-gamma", {"variance_rate": 0.2}),
+    ],
+)
+def test_the_controls_have_the_mean_zero(noise, parameters):
+    source, rng = make_noise(noise, parameters, np.eye(1), 1), np.random.default_rng(0)
+    stepper = Stepper(oscillator(ratio=0.2), source, 0.01)
+    z = 0.1 * source.draw(rng, 3200, np.array([0.01]), 1, 400)[:, 0, 0]
+    Y = stepper.advance(np.zeros((2, 400)), z, np.zeros((3200, 0)))[1][:, :, 200:]
+    shares = Controls(stepper, read_curve("1 1 slope=4"), 1).sums(Y)[0] / 3000
+    assert np.all(np.abs(shares.mean(axis=0)) < np.minimum(3 * shares.std(axis=0) / 20, 0.2))
+
+
+def test_rare_kicks_do_the_damage_of_whole_histories():
+    """The reference steps through whole durations, and skips no calm between two kicks."""
+    rng, w, h = np.random.default_rng(0), 14 * np.pi, 1 / 168
+    kicks = np.sqrt(rng.poisson(0.5 * h, (2000, 1512)) / 0.5) * rng.standard_normal((2000, 1512))
+    pole = np.exp(h * w * (-0.2 + 1j * np.sqrt(0.96)))
+    gain = np.sqrt(0.8 * w / 0.96) * pole.imag
+    Y = lfilter([0, gain], [1, -2 * pole.real, abs(pole) ** 2], kicks)[:, 168:].copy()
+    counter = Counter(Y[:, 0], lambda S: S**2)
+    counter.add(Y[:, 1:])
+    # The mean square is known, and takes out most of the reference's own scatter.
+    expected = counter.totals().mean() / np.mean(Y**2)
+    jumps = {"noise": "compound-poisson", "noise_parameters": {"jump_rate": 0.5}}
+    result = engine.fatigue(oscillator(ratio=0.2), sn_curve="1 1 slope=2", duration=8, **jumps)
+    assert result.damage == pytest.approx(expected, rel=0.015)
+    assert not [notice for notice in result.warnings if notice.code == "accuracy-not-reached"]
+
+
+def test_a_sine_on_a_faint_noise_does_the_damage_of_its_amplitude():
+    w = 14 * np.pi
+    model = engine.second_order_model([[1]], [[w]], [[w**2]], [[w**2]], [[1]], B2=[[0.01]])
+    options = {"sn_curve": "1e6 1 slope=4", "duration": 1e4, "t_end": 20}
+    for hertz in (3, 20):
+        result = engine.fatigue(model, input=f"sin(2*pi*{hertz}*t)", **options)
+        amplitude = 1 / abs(1 - (hertz / 7) ** 2 + 1j * hertz / 7)
+        assert result.damage == pytest.approx(
+            1e4 * hertz * amplitude**4 / 1e6, rel=0.01 + hertz / 200
+        )
+    with pytest.raises(engine.InputError, match="know no input"):
+        engine.fatigue(model, input="1", fatigue_method="dirlik", **options)
+    with pytest.raises(engine.InputError, match="shorter horizon"):
+        engine.fatigue(model, input="1", sn_curve=CURVE, duration=1e7)
+
+
+def test_a_start_from_rest_builds_up_its_damage():
+    """The variance grows as 1 − exp(−2ζωt), and the damage as its square."""
+    model, decay = oscillator(hertz=50, ratio=0.002), 0.4 * np.pi
+    options = {"sn_curve": "1e6 1 slope=4", "t_end": 2, "accuracy": 0.05}
+    result, t = engine.fatigue(model, stationary=False, **options), np.linspace(0, 2, 1000)
+    share = np.mean(np.expm1(-decay * t) ** 2)
+    assert result.damage == pytest.approx(share * result.by_method["narrow-band"], rel=0.08)
+    assert result.duration == 2
+
+
+def test_more_steps_and_workers_change_no_count():
+    options = {"sn_curve": "1e6 1 slope=4", "duration": 30, "fatigue_method": "rainflow"}
+    one, two = (engine.fatigue(oscillator(), jobs=jobs, **options) for jobs in (1, 2))
+    finer = engine.fatigue(oscillator(), steps=40_000, **options)
+    assert one.damage == two.damage != finer.damage == pytest.approx(one.damage, rel=0.01)
+
+
 def test_a_narrow_band_is_counted_as_its_formula_says():
     options = {"sn_curve": "1e6 1 slope=4", "duration": 1e4, "fatigue_method": "rainflow"}
     result = engine.fatigue(oscillator(ratio=0.01), **options)
     exact = 7 * 1e4 * 4 * gamma(3) / 1e6
     assert result.by_method["narrow-band"] == pytest.approx(exact, rel=1e-3)
     assert result.damage == pytest.approx(exact, rel=0.025)
-    assert result.low < result.damage < result.high < 1.021 * result.damage
+    assert result.low < result.damage < result.high < 1.0101 * result.damage
     assert (result.node, result.life) == (None, 1e4 / result.damage)
 
 

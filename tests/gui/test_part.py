@@ -62,9 +62,27 @@ def test_three_axes_of_contours_in_twelve_clicks(user):
     user.wait(lambda: view.canvas.reading.startswith(f"Node {node}: "))
     assert view.canvas.renderer or not view.canvas.still.isNull()
     user.choose(view.quantity.editor, "A random path")
-    scene = drawn(user, view, "A random path in the case z")
+    scene = drawn(user, view, "A path of the compression in the case z")
     path = scene.frames @ scene.shapes[at, 2]
     assert 0.5 < path.std() / result.cases[2].field.rms_displacement[at, 2] < 2
+
+
+def test_a_simulation_plays_on_the_part_from_the_reduced_model(user):
+    user.open_example("shaker", size=1000)
+    user.step(2)
+    user.run(goal="Order", order=12)
+    user.step(3)
+    user.run(mode="Sample paths", paths=4)
+    scene = drawn(user, user.simulation.part, f"A path of “{user.document.selected.name}”")
+    assert scene.frames.shape == (len(user.document.latest("simulate").result.t), 12)
+
+
+def test_fatigue_has_an_input_of_its_own(user):
+    user.open_example("shaker", size=1000)
+    user.step(3)
+    user.run(mode="Fatigue life", sn_curve="1e3 300; 1e7 71 MPa", duration=120)
+    assert user.document.latest("fatigue").result.method == "dirlik"
+    assert "fatigue.input" in user.simulation.controls.machines.shown_fields
 
 
 def test_modes_sets_and_cases_in_the_model_panel(user):

@@ -113,10 +113,9 @@ def output_moments(model: Model) -> Array:
 def _judged(model: Model, result: Stationary, given: Mapping[str, Any]) -> Stationary:
     """With the field and the margins."""
     if has_field(traced := traceable(model)):
-        if model.N or not np.isfinite(result.rms).all():
-            cause = "under multiplicative noise" if model.N else "where an RMS is infinite"
-            lack = Notice(f"There is no field {cause}. Name its stresses as sensors.", "no-stress")
-            result = replace(result, field_notices=(lack,))
+        if not np.isfinite(result.rms).all():
+            text = "There is no field where an RMS is infinite. Name its stresses as sensors."
+            result = replace(result, field_notices=(Notice(text, "no-stress"),))
         else:
             field, told = field_of(traced, given["exclude"]), nodal_response(traced).notices
             lacks = tuple(notice for notice in told if notice.code == "no-stress")

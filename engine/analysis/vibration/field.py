@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engine.analysis.vibration.multiplicative import additive_equivalent
 from engine.errors import Notice
 from engine.linalg.arrays import Array
 from engine.model.cache import kept_with
 from engine.model.covariance import noise_factor
 from engine.model.labels import original
-from engine.model.mesh import Mesh
 from engine.model.noise import additive_channels
 from engine.model.spectra.units import times_seconds
 from engine.model.structures.nodal import Nodal
@@ -23,7 +23,7 @@ from engine.model.structures.stress import DISTORTION
 from engine.model.structures.units import unknown_gravity
 from engine.model.system import Model
 from engine.monitor import checkpoint, report
-from engine.preparation.pipeline import Needs, Preparation, prepare
+from engine.preparation.pipeline import Needs, Preparation, prepare, shared_filter
 from engine.preparation.shaping.response import noise_only, noise_response
 
 MOMENTS = np.array([0, 1, 2, 4])
@@ -69,36 +69,34 @@ def has_field(model: Model) -> bool:
 
 
 def nodal_response(model: Model) -> NodalResponse:
-    """For a model that ``has_field``, under its additive noise."""
+    """For a model that ``has_field``."""
     return kept_with(original(model), "field", lambda: _response(original(model)))
 
 
-def random_path(model: Model, count: int = 600) -> tuple[Mesh, Array, Array, float]:
-    """The mesh, its motions as [node, axis, motion], their amplitudes in each frame, and the step.
+def random_path(model: Model, count: int = 600) -> tuple[Array, Array, float]:
+    """The part's motions as [node, axis, motion], their amplitudes in each frame, and the step.
 
     The path is a Gaussian one of the model as it was reduced for its field.
     """
     model = original(model)
     origin, prepared = origin_of(model), prepare(model, FIELD_NEEDS)
     assert origin is not None
-    basis, hertz, Z = _samples(prepared.model)
-    nodal = Nodal.of(origin.plant)
-    u = nodal.displacements(_motions(prepared, basis, origin, model)[0])
+    basis, hertz, Z = _samples(prepared)
+    u = Nodal.of(origin.plant).displacements(_motions(prepared, basis, origin, model)[0])
     gram = _covariance(np.nan_to_num(u).T)
     powers = np.sum(Z.conj() * np.tensordot(gram, Z, 1), axis=(0, 2)).real
     step = 1 / (_FRAMES_IN_A_CYCLE * np.sqrt(np.average(hertz**2, weights=powers + 1e-300)))
     draws = np.random.default_rng(0).standard_normal((*Z.shape[1:], 2)).view(complex)[..., 0]
     waves = np.exp(2j * np.pi * step * np.outer(np.arange(count), hertz))
-    return nodal.mesh, u, (waves @ np.sum(Z * draws, axis=2).T).real, float(step)
+    return u, (waves @ np.sum(Z * draws, axis=2).T).real, float(step)
 
 
 def _response(model: Model) -> NodalResponse:
     origin = origin_of(model)
     assert origin is not None
-    additive = replace(model, N=()) if model.N else model
-    nodal, prepared = Nodal.of(origin.plant), prepare(additive, FIELD_NEEDS)
+    nodal, prepared = Nodal.of(origin.plant), prepare(model, FIELD_NEEDS)
     report("Computing the response at every node")
-    basis, hertz, Z = _samples(prepared.model)
+    basis, hertz, Z = _samples(prepared)
     Q, r = _motions(prepared, basis, origin, model)
     u, powers = nodal.displacements(Q), hertz[:, None] ** MOMENTS
     Z = Z.reshape(len(Z), len(hertz), -1)
@@ -113,7 +111,7 @@ def _response(model: Model) -> NodalResponse:
     moved = np.concatenate([u, rigid], axis=2)
     acceleration = np.sqrt(_squares(moved, _covariance(rates)))
     white = _is_white(model) & additive_channels(model.B2, model.D2, model.noises)
-    if white.any():
+    if white.any() or model.N:
         acceleration *= np.nan
 
     notices, stress, moments = list(_notices(nodal, prepared, u)), None, None
@@ -138,11 +136,14 @@ def _response(model: Model) -> NodalResponse:
     )
 
 
-def _samples(small: Model) -> tuple[Array, Array, Array]:
+def _samples(prepared: Preparation) -> tuple[Array, Array, Array]:
     """A basis of the states that move the part, some frequencies, and samples of the response.
 
     Those are given in that basis, with the loads below, and weighted so that Z Zᴴ is a covariance.
     """
+    small, noises = prepared.model, prepared.model.noises
+    if small.N:
+        small = additive_equivalent(small, shared_filter(prepared.plant, []))
     count = small.dofs if small.states == 2 * small.dofs else small.states
     states = np.eye(count, small.states)
     response = noise_response(replace(noise_only(small), C=states, D2=None, output_names=()))
@@ -160,7 +161,7 @@ def _samples(small: Model) -> tuple[Array, Array, Array]:
     both = sum(C / (np.trace(C) or 1) for C in map(_covariance, (scaled, fast)))
     values, vectors = np.linalg.eigh(both)
     vectors = vectors[:, values >= _UNSEEN * values[-1]]
-    Z = np.concatenate([np.tensordot(vectors.T, scaled, 1), loads.swapaxes(0, 1)])
+    Z = np.concatenate([np.tensordot(vectors.T, scaled, 1), loads.swapaxes(0, 1)[:noises]])
     return states.T @ (sizes[:, None] * vectors), hertz, Z
 
 

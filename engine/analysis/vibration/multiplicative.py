@@ -4,6 +4,8 @@ With the stationary covariance P of the state, Σ N'_k x dM'_k acts like a white
 covariance Σ N'_k P N'_kᵀ, which is uncorrelated with the additive noise as x has mean zero.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.equations.quadrature import Interpolant
@@ -11,12 +13,17 @@ from engine.equations.time_base import time_base
 from engine.linalg.arrays import Array
 from engine.linalg.lapack import gramian_factor
 from engine.linalg.transfer import Transfer
+from engine.model.covariance import noise_factor
+from engine.model.noise import with_channels
+from engine.model.spectra.filter import LoadFilter
 from engine.model.system import Model
 from engine.monitor import report
-from engine.preparation.realisation import realise
+from engine.preparation.realisation import realise, standard_system
+from engine.preparation.shaping.joining import join_load
 from engine.preparation.shaping.response import noise_only
 
 _AT_ONCE = 256  # frequencies, each with the response to as many columns as P has rank
+_UNFELT = 1e-6  # of the strongest of those columns
 
 
 def multiplicative_density(joined: Model, features: Array) -> Interpolant | None:
@@ -39,3 +46,15 @@ def multiplicative_density(joined: Model, features: Array) -> Interpolant | None
         return np.asarray((level[:, None] * power)[:, :, None])
 
     return Interpolant(density, transfer.poles / axis.rate_per_hertz, features)
+
+
+def additive_equivalent(small: Model, load: LoadFilter | None) -> Model:
+    """With that white noise in further channels: all its states have the same spectra."""
+    system = standard_system(join_load(noise_only(small), load))
+    F = system.map.V(gramian_factor(system.controllability()))[: small.states]
+    L = noise_factor(small.K)
+    Z = np.hstack([sum(a * (N @ F) for a, N in zip(mix, small.N, strict=True)) for mix in L.T])
+    # Each state is judged by its own size, since displacements and velocities differ in theirs.
+    sizes = np.linalg.norm(Z, axis=1, keepdims=True) + 1e-300
+    U, s, _ = np.linalg.svd(Z / sizes, full_matrices=False)
+    return with_channels(replace(small, N=()), B2=(sizes * U * s)[:, s >= _UNFELT * s[0]])

@@ -41,6 +41,8 @@ class NoiseType:
     """Draws Δτ/Δt from a generator, Δt, a shape and the parameters; ``None`` if it is 1."""
     jumps: Callable[..., tuple[float, float]] = lambda: (0.0, 0.0)
     """From the parameters: the rate of the jumps that matter, and their share of the variance."""
+    cumulant: Callable[..., float] = lambda order, dt: 0.0
+    """That of Δτ/Δt, from an order of 2 or more, Δt and the parameters."""
 
 
 def _poisson_clock(rng: np.random.Generator, dt: Array, shape: Shape, jump_rate: float) -> Array:
@@ -71,6 +73,7 @@ NOISES: Mapping[str, NoiseType] = MappingProxyType(
             _parameters("compound-poisson"),
             _poisson_clock,
             lambda jump_rate: (jump_rate, 1.0),
+            lambda r, dt, jump_rate: (jump_rate * dt) ** (1 - r),
         ),
         "jump-diffusion": NoiseType(
             NOISE_TITLES["jump-diffusion"],
@@ -78,6 +81,7 @@ NOISES: Mapping[str, NoiseType] = MappingProxyType(
             _parameters("jump-diffusion"),
             _mixed_clock,
             lambda jump_rate, jump_share: (jump_rate, jump_share),
+            lambda r, dt, jump_rate, jump_share: jump_share**r * (jump_rate * dt) ** (1 - r),
         ),
         "variance-gamma": NoiseType(
             NOISE_TITLES["variance-gamma"],
@@ -85,6 +89,7 @@ NOISES: Mapping[str, NoiseType] = MappingProxyType(
             _parameters("variance-gamma"),
             _gamma_clock,
             lambda variance_rate: (3 / variance_rate, 1.0),
+            lambda r, dt, variance_rate: math.gamma(r) * (variance_rate / dt) ** (r - 1),
         ),
     }
 )

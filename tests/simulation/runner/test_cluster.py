@@ -130,3 +130,10 @@ def test_a_missing_extra_is_reported(cluster, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(engine.InputError, match=r"stochmor\[cluster\]"):
         simulate(cluster.scheduler_address)
+
+
+def test_a_cluster_counts_the_same_cycles(cluster):
+    model = engine.second_order_model([[1]], [[4]], [[1600]], None, [[1]], B2=[[100]])
+    options = {"sn_curve": "1e6 1 slope=4", "duration": 9, "noise": "compound-poisson"}
+    there = engine.fatigue(model, scheduler=cluster.scheduler_address, accuracy=0.05, **options)
+    assert there.damage == engine.fatigue(model, accuracy=0.05, **options).damage
