@@ -58,3 +58,11 @@ def test_the_engine_loads_scipy_only_on_use_and_qt_never():
         "assert 'scipy' in sys.modules and 'PySide6' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_no_field_of_a_dataclass_loads_the_engine():
+    """From Python 3.15 on, ``dataclass`` looks up a dotted annotation, such as ``engine.Model``."""
+    for path in (*ROOT.glob("engine/**/*.py"), *ROOT.glob("stochmor_gui/**/*.py")):
+        text = path.read_text(encoding="utf-8")
+        for body in re.findall(r"^@dataclass.*\nclass .*\n((?:\n| .*\n)*)", text, re.MULTILINE):
+            assert not re.search(r"^    \w+: \"?engine\.", body, re.MULTILINE), path

@@ -13,6 +13,7 @@ from engine.results.charts import Chart
 from engine.results.wording import number, signals
 
 if TYPE_CHECKING:
+    from engine import Model, Run
     from engine.analysis.vibration.result import Field
 
 Facts = list[tuple[str, str]]
@@ -117,8 +118,8 @@ class RunDescription(Description):
     scripted: ClassVar[tuple[str, str]]
     """In an exported script: the name of the list of results, and what to print of ``result``."""
 
-    run: engine.Run | None = None
-    model: engine.Model | None = None
+    run: Run | None = None
+    model: Model | None = None
     """The project's model, which is not that of a stale run."""
     output: int = 0
     path: int = 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,10 @@ import engine
 from engine.options.reduction import METHODS
 from engine.results.description import Description, Facts, Table
 from engine.results.wording import counted, number, percent
+
+if TYPE_CHECKING:
+    from engine import Model, Reduction
+
 
 _KEYS = (
     *("order", "orders", "norm", "error", "relative_error", "initial_error", "control_error"),
@@ -91,8 +95,8 @@ class ReductionDescription(Description):
     }
     """The captions of the main facts, each with its explanation."""
 
-    result: engine.Reduction
-    model: engine.Model | None = None
+    result: Reduction
+    model: Model | None = None
     """The full model, unless it has changed since."""
 
     def headline(self) -> str:
