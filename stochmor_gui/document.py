@@ -7,9 +7,13 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import engine
+
+if TYPE_CHECKING:
+    from engine import Project
+
 
 COLOURS = 6
 """The length of the palette."""
@@ -19,7 +23,7 @@ MOST_STEPS = 30
 
 @dataclass(frozen=True)
 class _ModelChange:
-    other: engine.Project
+    other: Project
     """The project as it was on the other side of the change."""
     title = "Change to the Model"
 

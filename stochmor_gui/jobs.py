@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 import engine
+from engine import Progress
 
 T = TypeVar("T")
 
@@ -61,7 +62,7 @@ class Job:
     on_progress: Callable[[list[engine.Progress]], None] | None
     quiet: bool
     cancellable: bool
-    progress: engine.Progress | None = None
+    progress: Progress | None = None
     dropped: bool = False
     _reports: deque[engine.Progress] = field(default_factory=deque)
     _since: tuple[float, float] | None = None

@@ -25,6 +25,7 @@ from stochmor_gui.widgets.files import ask_files
 from stochmor_gui.widgets.questions import ask
 
 if TYPE_CHECKING:
+    from engine import InputError, Model, ModelFiles
     from engine.model.structures.structure import Structure
 
 _JOB = "import"
@@ -34,20 +35,20 @@ _Options = dict[str, Any]
 
 @dataclass(frozen=True)
 class _Loaded:
-    model: engine.Model
+    model: Model
     recipe: tuple[engine.Step, ...]
 
 
 @dataclass(frozen=True)
 class _AskRoles:
-    files: engine.ModelFiles
+    files: ModelFiles
     suggestion: dict[str, str | None]
     reason: str
 
 
 @dataclass(frozen=True)
 class _AskStructure:
-    files: engine.ModelFiles
+    files: ModelFiles
     options: dict[str, Any]
     structure: Structure
     remarks: Sequence[str]
@@ -55,9 +56,9 @@ class _AskStructure:
 
 @dataclass(frozen=True)
 class _AskOptions:
-    files: engine.ModelFiles
+    files: ModelFiles
     options: dict[str, Any]
-    error: engine.InputError
+    error: InputError
 
 
 _Outcome = _Loaded | _AskRoles | _AskStructure | _AskOptions

@@ -16,6 +16,7 @@ from stochmor_gui.reduction_panel.controls import default_name, entries
 from stochmor_gui.reduction_panel.figures import failure_marks
 
 if TYPE_CHECKING:
+    from engine import Project, Study
     from engine.simulation import Comparison
 
 ORDER = Axis("Order r", "count")
@@ -32,8 +33,8 @@ class Results:
     """Filled from the partial results that the engine reports."""
 
     reductions: dict[tuple[int, ...], engine.Reduction] = field(default_factory=dict)
-    study: engine.Study | None = None
-    project: engine.Project | None = None
+    study: Study | None = None
+    project: Project | None = None
     """The whole experiment, once it is done."""
 
     def take(self, result: object) -> None:

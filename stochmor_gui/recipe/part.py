@@ -14,6 +14,7 @@ import engine
 from stochmor_gui.widgets import Form
 
 if TYPE_CHECKING:
+    from engine import Model, ModelFiles
     from engine.model.structures.structure import Structure
 
 BUILD_JOB = "recipe"
@@ -25,14 +26,14 @@ class Facts:
     """What the editor needs to know of a recipe. Gathering them is work for a job."""
 
     recipe: Recipe
-    model: engine.Model
+    model: Model
     choices: Mapping[str, Any]
-    source: engine.ModelFiles | engine.Model | str
-    plant: engine.Model
+    source: ModelFiles | Model | str
+    plant: Model
     """The model before any noise is added."""
     structure: Structure | None
     remarks: Sequence[str]
-    loaded: engine.Model
+    loaded: Model
     """The model before it is divided into named load cases."""
     cases: Sequence[str]
     """The names of all its load cases, of which the model may have only one."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,10 @@ import engine
 from engine.results import ReductionDescription
 from engine.results.charts import FULL, Axis, Chart, Series, Tip, Values, level
 from stochmor_gui.plots.spectra import pole_figure, pole_series
+
+if TYPE_CHECKING:
+    from engine import History
+
 
 CONDITIONS = ("(a) C", "(b) E", "(c) N", "(d) B")
 MARKERS = ("o", "s", "t1", "d", "t")
@@ -23,7 +27,7 @@ class Run:
 
     label: str
     colour: int
-    history: engine.History
+    history: History
     second: bool = False
     live: bool = False
 
