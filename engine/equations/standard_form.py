@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from engine.equations.solvers.backends.block import BlockBackend
 from engine.equations.solvers.backends.schur import SchurBackend
-from engine.equations.solvers.noise_terms import NoiseTerms, diagonals_of
+from engine.equations.solvers.noise_terms import NoiseTerms, RotatedNoise, diagonals_of
 from engine.equations.systems.full import StandardSystem
 from engine.equations.systems.reduced import ReducedSystem
 from engine.errors import InputError
@@ -87,6 +87,10 @@ def dense_form(
     K = stiffness(A, E)
     if K is not None:
         V, W = _in_energy_coordinates(K, *(np.eye(len(A)) if X is None else X for X in (V, W)))
+    # In a structure's coordinates, a product of factors would cancel most of its digits.
+    sparse = NoiseTerms(N, len(A)) if K is None and RotatedNoise.pays_for(N) else None
+    if sparse is not None:
+        N = [sum(map(abs, N))]  # all that the balancing needs
     if V is not None:
         A, *N = (X @ V for X in (A, *N))
     if W is not None:
@@ -96,9 +100,12 @@ def dense_form(
     symmetric = _symmetric(A := scaled(A, scale))
     T, U, perturbation = _triangularised(A, symmetric)
     checkpoint()
-    noise = NoiseTerms([_rotated(scaled(Nk, scale), U) for Nk in N], len(A))
     right, left = U * scale[:, None], U / scale[:, None]
     right, left = right if V is None else V @ right, left if W is None else W @ left
+    if sparse is None:
+        noise = NoiseTerms([_rotated(scaled(Nk, scale), U) for Nk in N], len(A))
+    else:
+        noise = RotatedNoise(sparse, right, left)
     poles = schur_poles(T)
     backend: BlockBackend | SchurBackend = SchurBackend(T)
     if symmetric:

@@ -53,7 +53,8 @@ def checked_on_full_model(
                     basis.add(np.hstack([iterate.V, iterate.W]))
                     system = stable_projection(basis).system
                     if is_mean_square_stable(system.backend, system.noise):
-                        fit = resume(system.with_inputs(system.G[:, columns]), fit)
+                        (part := system.part(columns)).find_gramians()
+                        fit = resume(part, fit)
                         continue
                 uncertainty = _contradiction(iterate, level, columns)
                 return replace(fit, residuals=iterate.residuals, uncertainty=uncertainty)
@@ -82,7 +83,7 @@ def _contradiction(full: Iterate, level: Level, columns: slice) -> float:
     full and the compressed model is therefore a lower bound of their distance, and it adds to
     the error in the square.
     """
-    system = level.system.with_inputs(level.system.G[:, columns])
+    system = level.system.part(columns)
     compressed = evaluate(system, full.rom)
     if compressed is None:
         return 0.0

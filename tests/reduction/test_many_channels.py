@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import scipy.linalg as la
+import scipy.sparse as sp
 from scipy.integrate import simpson
 
 import engine
+from engine.equations.solvers.noise_terms import NoiseTerms, RotatedNoise
 from tests import brute_force as bf
 
 
@@ -69,3 +71,41 @@ def test_a_random_field_on_both_routes():
             3,
             route="krylov",
         )
+
+
+@pytest.mark.parametrize("with_mass", [False, True])
+@pytest.mark.parametrize("shape", ["diagonal", "dense", "few states"])
+def test_many_channels_in_each_form_that_is_kept(shape, with_mass):
+    random, n = np.random.default_rng(0), 36
+    N = 0.05 * random.standard_normal((10, n, n))
+    if shape == "diagonal":
+        N = 4 * N * np.eye(n)
+    if shape == "few states":
+        N[:, 5:] = N[:, :, :20] = 0
+    A, E = (c * np.eye(n) + 0.05 * random.standard_normal((n, n)) for c in (-2, 1))
+    B, C = random.standard_normal((2, 2, n))
+    model = engine.Model(A, B.T, C, N=list(N), E=E if with_mass else None)
+    result = engine.reduce(model, 3, effort="quick")
+    assert result.error == pytest.approx(la.norm(bf.errors(model, result.model)), rel=1e-8)
+    assert result.converged
+    assert np.max(bf.optimality_misfit(model, result.model)) < 1e-3
+
+
+def test_sparse_channels_stay_sparse_in_a_dense_form():
+    random, n = np.random.default_rng(0), 210
+    N = [sp.random_array((n, n), density=0.01, rng=random).tocsr() for _ in range(4)]
+    V, W, Y = random.standard_normal((3, n, n))
+    X, small = random.standard_normal((4, n, 2)), random.standard_normal((4, 2, 2))
+    noise, plain = RotatedNoise(NoiseTerms(N, n), V, W), np.array([W.T @ (Nk @ V) for Nk in N])
+    for terms, M in (noise, plain), (noise.transposed, plain.mT):
+        assert np.allclose(terms.times(X[0]), M @ X[0])
+        assert np.allclose(terms.summed(X), np.sum(M @ X, axis=0))
+        assert np.allclose(terms.coupling(small)(X[0]), np.sum(M @ X[0] @ small.mT, axis=0))
+        assert np.allclose(terms.congruence(Y + Y.T), np.sum(M @ (Y + Y.T) @ M.mT, axis=0))
+
+
+def test_a_compression_under_very_many_channels():
+    model = engine.example("random-field", size=100, channels=60, intensity=4.0)
+    result = engine.reduce(model, 2, effort="quick", route="krylov")
+    exact = engine.measure_error(model, result.model, route="direct")
+    assert result.error == pytest.approx(exact.error, rel=max(result.accuracy, 1e-5))

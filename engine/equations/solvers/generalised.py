@@ -29,8 +29,8 @@ def solve_sylvester(
     X = solve(-F)
     if not noise:
         return X
-    negated = -small_noise
-    return _converged(fixed_point(lambda Y: solve(noise.coupled(Y, negated)), X, tolerance, guess))
+    coupled = noise.coupling(-small_noise)
+    return _converged(fixed_point(lambda Y: solve(coupled(Y)), X, tolerance, guess))
 
 
 def solve_lyapunov(backend: Backend, noise: NoiseTerms, F: Array) -> Array:

@@ -23,8 +23,11 @@ def uncorrelated_energy(
     G_miss, C_miss = system.G - V @ rom.G, system.C @ V - rom.C
     energy = np.vecdot(G_miss, Q @ G_miss).sum(-1) + np.vecdot(C_miss, C_miss @ P_hat).sum(-1)
     if len(rom.N):
-        N_miss = NV - V @ rom.N
-        energy += np.vdot(N_miss @ P_hat, Q @ N_miss)
+        # With the channels side by side, one wide product serves them all.
+        N_miss = NV.swapaxes(0, 1).reshape(len(V), -1) - V @ rom.N.swapaxes(0, 1).reshape(
+            rom.order, -1
+        )
+        energy += np.vdot(N_miss.reshape(-1, rom.order) @ P_hat, Q @ N_miss)
     return np.asarray(energy)
 
 
@@ -44,8 +47,7 @@ def distance(system: StandardSystem, rom: ReducedSystem) -> float:
     # Whatever correlation between e and x̂ the pseudo-inverse leaves enters through this term.
     weight = Q @ (system.A @ V - V @ rom.A) + system.C.T @ (system.C @ V - rom.C)
     if system.noise:
-        for k, miss in enumerate(Q @ (NV - V @ rom.N)):
-            weight += system.noise.transposed.times(miss)[k]
+        weight += system.noise.transposed.summed(Q @ (NV - V @ rom.N))
     energy = uncorrelated_energy(system, rom, P_hat, V, NV) + 2 * np.vdot(P2 - V @ P_hat, weight)
     return float(np.sqrt(max(energy, 0)))
 

@@ -13,6 +13,7 @@ from engine.equations.systems.reduced import ReducedSystem
 from engine.linalg.arrays import Array, Matrix
 from engine.linalg.state_map import StateMap
 from engine.model.cache import once
+from engine.threads import side_by_side
 
 ROUND_OFF_FLOOR = 1e-7
 """The smallest relative error that the Gramians of a well-conditioned model resolve."""
@@ -20,6 +21,7 @@ ROUND_OFF_FLOOR = 1e-7
 ILL_CONDITIONED = 1e-6
 """The floor above which round-off can hide a part of an error that lies above it."""
 
+_WORTH_A_THREAD = 300**3
 _EPS = float(np.finfo(float).eps)
 _MARGIN = 4.0  # floors; the most that was seen hidden, in companion forms, is 2.3
 _UNEXCITED = 1e-22  # of the largest variance: what a change of coordinates leaks into a state
@@ -139,6 +141,11 @@ class StandardSystem(System):
     def observability(self) -> Array:
         """The Gramian Q, the same for the transposed system."""
         return solve_lyapunov(self.backend.transposed(), self.noise.transposed, self.C.T @ self.C)
+
+    def find_gramians(self) -> None:
+        """Both at once, where the work is worth a second thread."""
+        large = self.states**3 * max(self.noise.count, 1) > _WORTH_A_THREAD
+        side_by_side([self.controllability, self.observability], large)
 
     @once
     def column_energies(self) -> Array:

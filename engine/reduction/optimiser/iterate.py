@@ -208,10 +208,10 @@ class _Residuals:
     def __call__(self) -> tuple[float, ...]:
         R, L = self.balancing.R, self.balancing.L
         misfit, rom = self.misfit.projected(R, L), self.rom.projected(R, L)
-        sizes = [_norm(N) for N in rom.N]
+        sizes, misses = np.linalg.svdvals([rom.N, misfit.N])[..., 0] if len(rom.N) else ([], [])
         # A channel that the reduced model hardly feels is measured against the others, or A.
         least = 1e-6 * max([*sizes, float(np.sqrt(self.rom.slowest_decay))])
-        noise = [_norm(N) / max(size, least) for N, size in zip(misfit.N, sizes, strict=True)]
+        noise = [float(miss / max(size, least)) for miss, size in zip(misses, sizes, strict=True)]
         return (
             _norm(misfit.C) / _norm(rom.C),
             _norm(misfit.A),

@@ -1,6 +1,7 @@
 """An orthonormal basis that grows, and the Galerkin projection of a sparse system on it."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from engine.monitor import checkpoint
 from engine.preparation.compression.first_order.sparse_system import SparseSystem
 
 _SKETCH_ROWS = 160
+_AT_ONCE = 4_000_000  # entries of long vectors that are copied side by side, for wider products
 
 
 class Basis:
@@ -37,18 +39,32 @@ class Basis:
         signs = random.choice([-1.0, 1.0], n) * source.row_weights
         places = random.integers(_SKETCH_ROWS, size=n), np.arange(n)
         self.sketch = sp.csc_array((signs, places), shape=(_SKETCH_ROWS, n))
-        self.sketches = [[np.zeros((_SKETCH_ROWS, 0)) for _ in self._matrices] for _ in range(2)]
+        self._sketches = [[np.zeros((_SKETCH_ROWS, 0)) for _ in self._matrices] for _ in range(2)]
         self._append(sp.eye_array(n, format="csc")[:, states])
 
     @property
     def size(self) -> int:
-        return len(self._projections[0])
+        return self._vectors.size
+
+    @property
+    def sketches(self) -> list[list[Array]]:
+        self._project()
+        return self._sketches
 
     def copy(self) -> "Basis":
+        self._project()
         return copy.copy(self)
 
     def lift(self, coefficients: Array) -> Array:
         return self._vectors.lift(coefficients)
+
+    def lifted_each(self, stack: Array) -> Iterator[Array]:
+        """``lift`` of each matrix of a stack."""
+        count = max(1, _AT_ONCE // (self.source.states * stack.shape[2]))
+        for first in range(0, len(stack), count):
+            checkpoint()
+            some = stack[first : first + count]
+            yield from np.hsplit(self.lift(np.hstack(list(some))), len(some))
 
     def add(self, X: Array) -> None:
         """Enlarge the basis to span the columns of X."""
@@ -62,6 +78,7 @@ class Basis:
 
     def system(self) -> StandardSystem:
         """The projected system, whose map leads to coordinates in this basis."""
+        self._project()
         A, E, *N = self._projections
         G, C = self._vectors.inner(self.source.G), self._vectors.inner(self.source.C.T).T
         return dense_form(A, E, G, C, N)
@@ -70,8 +87,19 @@ class Basis:
         """Rebinds the attributes and changes none in place, which keeps copies apart."""
         if not X.shape[1]:
             return
-        old = self.size
-        self._vectors = replace(self._vectors, blocks=(*self._vectors.blocks, X))
+        blocks, waiting = list(self._vectors.blocks), self.size - len(self._projections[0])
+        if waiting and not sp.issparse(blocks[-1]) and blocks[-1].size + X.size <= _AT_ONCE:
+            X = np.hstack([blocks.pop(), X])
+        else:
+            self._project()
+        self._vectors = replace(self._vectors, blocks=(*blocks, X))
+
+    def _project(self) -> None:
+        """Take in the last block, which is left to grow for as long as nobody needs it."""
+        old = len(self._projections[0])
+        if old == self.size:
+            return
+        X = self._vectors.blocks[-1]
         projections: list[Array] = []
         sketches: list[list[Array]] = [[], []]
         for i, matrix in enumerate(self._matrices):
@@ -85,5 +113,5 @@ class Basis:
             projections.append((grown + grown.T) / 2 if symmetric else grown)
             for side in range(2):
                 sketch = dense(self.sketch @ images[side])
-                sketches[side].append(np.hstack([self.sketches[side][i], sketch]))
-        self._projections, self.sketches = projections, sketches
+                sketches[side].append(np.hstack([self._sketches[side][i], sketch]))
+        self._projections, self._sketches = projections, sketches

@@ -7,14 +7,18 @@ Z Zᵀ is the Gramian itself. The current projection supplies Z.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
 from engine.equations.solvers.backends.sparse import ShiftedFactors
 from engine.equations.systems.full import StandardSystem
-from engine.linalg.arrays import Array, dense
+from engine.linalg.arrays import Array, Matrix, dense
+from engine.monitor import checkpoint
 from engine.preparation.compression.first_order.basis import Basis
 
 _MOST_DIRECTIONS = 12
+_MOST_MIXES = 1000  # of the inputs, whose number is that of the channels times the rank of Z
 _GRID_RATIO = 4.0
+_WEAKEST = 0.02  # of the largest residual: a direction that is still worth a solve
 _NEGLIGIBLE = 1e-3  # of the worst shift's score: not worth a factorisation
 
 
@@ -79,6 +83,7 @@ class _Side:
     transposed: bool
     G: Array
     Z: Array
+    mixes: Matrix
     sketched_inputs: Array
     modal_inputs: Array
     sketched_A: Array
@@ -102,9 +107,12 @@ class _Side:
         inputs = np.hstack([system.C.T if side else system.G, *noise.times(Z)])
         Z = V @ Z
         sketched = np.hstack([basis.sketch @ G, *(Nk @ Z for Nk in N)])
-        return cls(basis.copy(), bool(side), G, Z, sketched, Y @ inputs, A @ V @ X, E @ V @ X)
+        mixes = _mixes(inputs.shape[1])
+        ends = sketched @ mixes, Y @ (inputs @ mixes), A @ V @ X, E @ V @ X
+        return cls(basis.copy(), bool(side), G, Z, mixes, *ends)
 
     def residual(self, s: complex, poles: Array) -> Array:
+        checkpoint()
         shift = s if s.imag else s.real
         response = (shift * self.sketched_E - self.sketched_A) / (shift - poles)
         return np.asarray(self.sketched_inputs - response @ self.modal_inputs)
@@ -112,14 +120,35 @@ class _Side:
     def worst_inputs(self, s: complex, poles: Array, most: int) -> Array:
         """The combinations of the inputs, as long vectors, that are served worst at s."""
         R = self.residual(s, poles)
-        _, values, rows = np.linalg.svd(R if s.imag else R.real, full_matrices=False)
-        mix = rows[values >= 0.02 * values[0]][:most].conj().T
+        mix = self.mixes @ _strongest(R if s.imag else R.real, most)
         m, width = self.G.shape[1], self.Z.shape[1]
         total = self.G @ mix[:m]
-        for k, N in enumerate(self.basis.source.N if width else ()):
-            states = self.basis.lift(self.Z @ mix[m + k * width : m + (k + 1) * width])
-            total += (N.T if self.transposed else N) @ states
+        channels = self.basis.source.N if width else []
+        if channels:
+            images = self.basis.lifted_each(self.Z @ mix[m:].reshape(len(channels), width, -1))
+            for N, states in zip(channels, images, strict=True):
+                total += (N.T if self.transposed else N) @ states
         return np.asarray(total)
+
+
+def _mixes(inputs: int) -> Matrix:
+    """Too many inputs are summed in groups with random signs, which keeps norms on average."""
+    if inputs <= _MOST_MIXES:
+        return sp.eye_array(inputs, format="csr")
+    random = np.random.default_rng(0)
+    places = np.arange(inputs), random.permutation(inputs) % _MOST_MIXES
+    return sp.csr_array((random.choice([-1.0, 1.0], inputs), places))
+
+
+def _strongest(R: Array, most: int) -> Array:
+    """The leading right singular vectors. Many channels make R so wide that R Rᴴ is quicker."""
+    if R.shape[1] <= len(R) or not R.any():
+        _, values, rows = np.linalg.svd(R, full_matrices=False)
+        return np.asarray(rows[values >= _WEAKEST * values[0]][:most].conj().T)
+    R = R / np.abs(R).max()
+    squares, left = np.linalg.eigh(R @ R.conj().T)
+    chosen = np.flatnonzero(squares >= _WEAKEST**2 * squares[-1])[::-1][:most]
+    return np.asarray(R.conj().T @ (left[:, chosen] / np.sqrt(squares[chosen])))
 
 
 def _add_moments(basis: Basis, factors: ShiftedFactors, s: complex, sides: list[Array]) -> None:

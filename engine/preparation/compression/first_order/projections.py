@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.equations.solvers.backends.sparse import ShiftedFactors
 from engine.equations.solvers.generalised import (
+    EXACT,
     is_mean_square_stable,
     noise_radius,
     solve_sylvester,
@@ -29,6 +30,7 @@ from engine.preparation.compression.first_order.stability import confirm_unstabl
 _MOST_DIRECTIONS = 1200, 800  # without noise terms, and with them
 _MOST_MODAL = 3000
 _FLOOR = 2e-7  # a smaller error is round-off
+_ROUGH = 1e-9  # the precision of a first solve for a distance
 _LAST_RADIUS_MOVE = 1e-3  # a move after which more directions will not restore stability
 
 
@@ -117,7 +119,8 @@ class Levels:
             return last  # what it lacks lies in the part that was dropped
         level = self._mean_square_stable(stable_projection(basis), factors)
         system = level.system
-        moved = _distance(system.with_inputs(system.G * scale), old)
+        system.find_gramians()
+        moved = float(scale.max()) * _distance(_weighted(system, scale), old)
         lost = float(np.sqrt(np.sum(level.lost * scale**2)))
         if lost > 10 * moved:
             confirm_unstable(self.source, factors, level.dropped[:2])
@@ -126,13 +129,13 @@ class Levels:
     def _grown(
         self, level: Level, system: StandardSystem, factors: ShiftedFactors
     ) -> tuple[Basis, StandardSystem, Array]:
-        """A larger basis, and ``system`` with each group of G scaled to norm 1, and that scale."""
+        """A larger basis, ``system`` with groups of G of equal norms, and what makes those 1."""
         report(f"Compressing the model: {level.size} directions")
         scale = np.ones(system.G.shape[1])
         for group in self._groups:
             scale[group] /= np.sqrt(system.column_energies()[group].sum()) or 1
-        scaled, basis = system.with_inputs(system.G * scale), level.space.copy()
-        ends = self.source.G * scale, self.source.C.T
+        scaled, basis = _weighted(system, scale), level.space.copy()
+        ends = self.source.G * (scale / scale.max()), self.source.C.T
         grow(basis, factors, scaled, level.space, ends)
         return basis, scaled, scale
 
@@ -185,10 +188,25 @@ def stable_projection(basis: Basis) -> Level:
     return Level(basis, stable, np.inf, dropped, energies.sum(axis=0))
 
 
+def _weighted(system: StandardSystem, scale: Array) -> StandardSystem:
+    """G times the relative sizes of ``scale``. Where all are equal, the Gramians serve on."""
+    weights = scale / scale.max()
+    return system if np.all(weights == 1) else system.with_inputs(system.G * weights)
+
+
 def _distance(new: StandardSystem, old: StandardSystem) -> float:
     N = old.noise.times(np.eye(old.states))
-    P2 = solve_sylvester(new.backend, new.noise, dense(old.A), N, new.G @ old.G.T)
-    return float(np.sqrt(abs(new.norm() ** 2 + old.norm() ** 2 - 2 * np.vdot(new.C @ P2, old.C))))
+    equation = new.backend, new.noise, dense(old.A), N, new.G @ old.G.T
+    energy, P2 = new.norm() ** 2 + old.norm() ** 2, None
+    # The square is a difference, so only a small one needs all the digits of P₂.
+    for tolerance in (_ROUGH, EXACT):
+        P2 = solve_sylvester(*equation, tolerance, P2)
+        square = abs(energy - 2 * np.vdot(new.C @ P2, old.C))
+        if not new.noise or square > 1e3 * tolerance * np.linalg.norm(
+            new.C.T @ old.C
+        ) * np.linalg.norm(P2):
+            break
+    return float(np.sqrt(square))
 
 
 def unsettled(values: Sequence[float], levels: Sequence[Level]) -> float:
