@@ -2,15 +2,15 @@
 
 import time
 from collections.abc import Callable, Generator, Mapping
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.errors import CancelledError, NoResultError, Notice, Remedy
 from engine.model.system import Model
-from engine.monitor import checkpoint, current, report
+from engine.monitor import report
 from engine.reliability.duration import windows_for
+from engine.reliability.gathering import Course, gather
 from engine.reliability.planning import Plan, Planner
 from engine.reliability.result import Risk, RiskCurve, RiskHistory, WorstCase
 from engine.reliability.rice import check_can_be_followed, first_estimate, scales_of
@@ -22,14 +22,12 @@ from engine.simulation.runner.machines import Runner, machines
 
 _SAMPLING = "Estimating the risk"
 _STOPPED = "accuracy-not-reached"
-_REPORT_INTERVAL = 0.1
 _LEAST_FAILURES = 40
 """Effective ones. With fewer, the estimate is too skewed for its interval, whatever is asked."""
 _PATIENCE, _HOPELESS = 60, 3600
 """In ``Paths.work``: after so much we give up, if the accuracy would need so much."""
 _NEGLIGIBLE = 1e-12
 _LEAST_BOUND = 1e-80  # all limits beyond the farthest level that is sampled get this bound
-_HISTORY_POINTS = 400
 _PLOTTED_STEPS = 4096
 
 
@@ -129,26 +127,19 @@ class _Run:
         self.total = Tally.empty(plan.sampling.levels, plan.sampling.full)
         self._limit = int(np.searchsorted(self.total.levels, 1.0))
         self._worst_case = _worst_case(self.task, plan)
-        self._history: list[tuple[float, ...]] = []
+        self._course = Course()
         self._out_of_reach = False
 
     def gather(self, batches: Generator[Tally, None, None]) -> None:
-        due, stage, shown = 0.0, self._reporting.stage, self._reporting.shown
-        report(stage, 0.0)
-        with closing(batches):
-            for tally in batches:
-                self.total.merge(tally)
-                if len(self._history) == _HISTORY_POINTS:
-                    del self._history[1::2]
-                paths = self.total.full_paths + self.total.reduced_paths
-                self._history.append((paths, *self._interval(self._estimate())))
-                share = min(self._share_done(), self.total.values / self.sampling.least_values)
-                if share >= 1 or self.needs_finer_grid():
-                    return
-                if shown and current() is not None and time.perf_counter() >= due:
-                    report(stage, share, shown(self.result()))
-                    due = time.perf_counter() + _REPORT_INTERVAL
-                checkpoint()
+        stage, shown = self._reporting.stage, self._reporting.shown
+        gather(batches, self._take, stage, (lambda: shown(self.result())) if shown else None)
+
+    def _take(self, tally: Tally) -> float:
+        total = self.total
+        total.merge(tally)
+        self._course.add(total.full_paths + total.reduced_paths, *self._interval(self._estimate()))
+        share = min(self._share_done(), total.values / self.sampling.least_values)
+        return 1.0 if share >= 1 or self.needs_finer_grid() else share
 
     def needs_finer_grid(self) -> bool:
         """Whether the paths show an error of the grid that the pilot run was too short for."""
@@ -224,7 +215,7 @@ class _Run:
             lower_limit=barriers.limits[0],
             upper_limit=barriers.limits[1],
             share_by_output=shares / (shares.sum() or 1),
-            history=RiskHistory(*np.transpose(self._history)),
+            history=RiskHistory(*self._course.columns()),
             curve=RiskCurve(factors, below, above, *chances),
             worst_case=self._worst_case,
             rice_estimate=self._reporting.rice,

@@ -1,28 +1,26 @@
 """``estimate``: plan, sample until the accuracy is met, and report."""
 
 import time
-from collections.abc import Generator, Mapping
-from contextlib import closing
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
 
 from engine.errors import CancelledError, NoResultError, Notice, Remedy
 from engine.model.system import Model, check_is_model
-from engine.monitor import checkpoint, current, report
+from engine.monitor import report
 from engine.options import ESTIMATE
 from engine.reliability.expectation.functional import Functional, NotFiniteError, PathFunction
 from engine.reliability.expectation.planning import FEWEST_VALUES, Planner
 from engine.reliability.expectation.result import Estimate
 from engine.reliability.expectation.sampling import COARSER, LOST, SURROGATE, VALUE, Sampling, Sums
+from engine.reliability.gathering import Course, gather
 from engine.reliability.limits import Barriers
 from engine.reliability.task import TOLERANCE, check_steps, make_task
 from engine.simulation.excitation.inputs import Input, Signal
 from engine.simulation.runner.machines import machines
 
 _SAMPLING = "Estimating the expectation"
-_REPORT_INTERVAL = 0.1
-_HISTORY_POINTS = 400
 _GRID_SHARE = 1 / 4  # of the wanted half-width, for the time step
 _SURROGATE_SHARE = 0.03  # of the accuracy, as the tolerance of a large model's compression
 _PATIENCE, _HOPELESS = 20, 900
@@ -87,7 +85,7 @@ def estimate(
             run = None
             try:
                 run = _Run(planner, steps, name, most, started)
-                run.gather(batches(run.sampling))
+                gather(batches(run.sampling), run.take, _SAMPLING, run.result)
                 if (factor := run.finer_grid()) == 1:
                     return run.result()
                 kept = run.result()
@@ -118,7 +116,7 @@ class _Run:
         self.total, self._planner, self._task = Sums(), planner, planner.task
         self._name, self._most, self._started = name, most or np.inf, started
         self._begun = time.perf_counter()
-        self._history: list[tuple[float, ...]] = []
+        self._course = Course()
         self._cause = "the run was stopped", "accuracy-not-reached"
 
     @property
@@ -126,22 +124,13 @@ class _Run:
         counts = self.total.counts
         return bool(counts[0] > 1 and (self.sampling.reduced is None or counts[1] > 1))
 
-    def gather(self, batches: Generator[Sums, None, None]) -> None:
-        due = 0.0
-        report(_SAMPLING, 0.0)
-        with closing(batches):
-            for sums in batches:
-                self.total.merge(sums)
-                if not self.has_value:
-                    continue
-                self._update()
-                share = self._share_done()
-                if share >= 1 or self.finer_grid() > 1:
-                    return
-                if current() is not None and time.perf_counter() >= due:
-                    report(_SAMPLING, share, self.result())
-                    due = time.perf_counter() + _REPORT_INTERVAL
-                checkpoint()
+    def take(self, sums: Sums) -> float | None:
+        self.total.merge(sums)
+        if not self.has_value:
+            return None
+        self._update()
+        share = self._share_done()
+        return 1.0 if share >= 1 or self.finer_grid() > 1 else share
 
     def _update(self) -> None:
         total, factor = self.total, self.sampling.functional.step_factor
@@ -159,10 +148,8 @@ class _Run:
         # A value that cannot be told from 0 is judged against the scatter of the paths.
         self._near_zero = abs(self._value) < 1.5 * self._sampled
         self._wanted = self._task.accuracy * (self._std if self._near_zero else abs(self._value))
-        if len(self._history) == _HISTORY_POINTS:
-            del self._history[1::2]
         ends = self._value - self._half, self._value + self._half
-        self._history.append((total.full_paths + total.reduced_paths, self._value, *ends))
+        self._course.add(total.full_paths + total.reduced_paths, self._value, *ends)
 
     def finer_grid(self) -> int:
         """By what factor the paths so far ask for more steps; 1 if they do not."""
@@ -217,7 +204,7 @@ class _Run:
             noise=task.dynamics.noise.kind,
             noise_parameters=tuple(task.dynamics.noise.parameters.items()),
             seed=task.seed,
-            history=np.transpose(self._history),
+            history=self._course.columns(),
             warnings=(*self._planner.warnings, *self._planner.unused_rom(), *self._shortcomings()),
         )
 

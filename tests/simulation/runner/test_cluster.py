@@ -137,3 +137,18 @@ def test_a_cluster_counts_the_same_cycles(cluster):
     options = {"sn_curve": "1e6 1 slope=4", "duration": 9, "noise": "compound-poisson"}
     there = engine.fatigue(model, scheduler=cluster.scheduler_address, accuracy=0.05, **options)
     assert there.damage == engine.fatigue(model, accuracy=0.05, **options).damage
+
+
+@pytest.mark.parametrize(
+    "quantity", ["max(abs(y1))", lambda t, y: y[-1, 0] ** 2], ids=["expression", "function"]
+)
+def test_a_cluster_gives_the_same_expectation(cluster, quantity):
+    model = engine.example("random-field", size=144, channels=2)
+    settings = {"quantity": quantity, "accuracy": 0.02, "steps": 16}
+    before = cluster.scheduler.n_tasks
+    there = engine.estimate(model, scheduler=cluster.scheduler_address, **settings)
+    here = engine.estimate(model, **settings)
+    assert cluster.scheduler.n_tasks > before
+    assert there.converged
+    assert there.reduced_paths == here.reduced_paths > 0
+    assert (there.history == here.history).all()
