@@ -12,8 +12,6 @@ from engine.errors import InputError
 from engine.linalg.arrays import Matrix, dense, nonzeros
 from engine.linalg.resolvent import Resolvent
 from engine.linalg.sparsity import components
-from engine.model.cache import kept_with
-from engine.model.labels import original
 from engine.model.system import Model, mass
 from engine.monitor import checkpoint
 
@@ -25,6 +23,11 @@ _MOST_SOLVED, _MOST_ENTRIES = 2e8, 3e7  # values that solves with E give, and th
 def from_stratonovich(model: Model) -> Model:
     if model.time_step is not None:
         raise _refusal("A model in discrete time has just one meaning. Leave out Stratonovich.")
+    if model.wiener_only:
+        raise _refusal(
+            "The model holds the drift of Stratonovich's noise already, and would get it twice. "
+            "Add all the noise in one step, or leave out Stratonovich."
+        )
     if not any(map(nonzeros, model.N)):
         raise _refusal(
             "The model has no multiplicative noise, so both senses are the same. Add a fluctuation "
@@ -45,17 +48,12 @@ def from_stratonovich(model: Model) -> Model:
             "½ Σ K_ij N_i E⁻¹ N_j to A, and leave out Stratonovich."
         )
     shift = drift[:, :n] / 2
-    return replace(model, A=model.A + (shift if sp.issparse(model.A) else dense(shift)))
-
-
-def marked(model: Model) -> Model:
-    """Notes that the model has been converted, so that noise with jumps can be refused."""
-    kept_with(original(model), "stratonovich", lambda: True)
-    return model
+    A = model.A + (shift if sp.issparse(model.A) else dense(shift))
+    return replace(model, A=A, wiener_only=True)
 
 
 def check_has_no_jumps(model: Model, noise: str) -> None:
-    if noise != "wiener" and kept_with(original(model), "stratonovich", lambda: False):
+    if noise != "wiener" and model.wiener_only:
         raise InputError(
             "Stratonovich's rule holds for Wiener noise only, and not with jumps. Use Wiener "
             "noise, or leave out Stratonovich.",

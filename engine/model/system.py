@@ -40,6 +40,9 @@ class Model:
     noise. Its ``load_filter`` records that filter, so that the full model can get the same load.
 
     With several ``cases``, their loads act one after another, and never together.
+
+    ``wiener_only`` refuses noise with jumps. It marks an A that holds the drift of Stratonovich's
+    noise, which is that of Wiener noise alone.
     """
 
     A: Matrix
@@ -68,6 +71,7 @@ class Model:
     load_filter: LoadFilter | None
     cases: tuple[LoadCase, ...]
     band: tuple[float, float] | None
+    wiener_only: bool
 
     def __init__(
         self,
@@ -98,6 +102,7 @@ class Model:
         load_filter: LoadFilter | None = None,
         cases: Sequence[LoadCase] = (),
         band: Sequence[float] | None = None,
+        wiener_only: bool = False,
     ) -> None:
         A = _square(A, "A")
         n = A.shape[0]
@@ -159,6 +164,7 @@ class Model:
             load_filter=load_filter if load_filter and len(load_filter.D) == q else None,
             cases=tuple(cases),
             band=checked_band(band),
+            wiener_only=bool(wiener_only),
         )
 
     @property

@@ -50,7 +50,22 @@ def test_refusals_name_the_cause(model, cause):
         engine.add_noise(model, stratonovich=True)
 
 
-def test_jumps_are_refused():
+def test_jumps_are_refused_by_all_that_comes_of_the_model(tmp_path):
     model = engine.add_noise(bf.random_model(0, "multiplicative"), stratonovich=True)
-    with pytest.raises(engine.InputError, match="Wiener noise only"):
-        engine.simulate(engine.relabel(model, name="x"), noise="compound-poisson", t_end=1)
+    roms = [
+        engine.reduce(model, 2, effort="quick", **options).model
+        for options in ({}, {"horizon": 1, "method": "bt"}, {"match_dc_gain": True})
+    ]
+    engine.save_project(engine.Project(model), tmp_path / "a.stochmor")
+    stored = engine.load_project(tmp_path / "a.stochmor").model
+    for each in (engine.relabel(model, name="x"), stored, *roms):
+        with pytest.raises(engine.InputError, match="Wiener noise only"):
+            engine.simulate(each, noise="compound-poisson", t_end=1)
+        with pytest.raises(engine.InputError, match="Wiener noise only"):
+            engine.estimate(each, quantity="final(y1)", noise="variance-gamma", t_end=1)
+    with pytest.raises(engine.InputError, match="twice"):
+        engine.add_noise(stored, stratonovich=True)
+    engine.save_model(model, tmp_path / "a.mat")
+    plain = engine.load_model(tmp_path / "a.mat")
+    assert pytest.approx(model.A) == plain.A
+    assert not plain.wiener_only

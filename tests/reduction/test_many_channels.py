@@ -61,13 +61,14 @@ def test_a_random_field_on_both_routes():
     model = engine.example("random-field", size=36, channels=12, intensity=4.0)
     direct = engine.reduce(model, 3, effort="quick")
     assert direct.error == pytest.approx(la.norm(bf.errors(model, direct.model)), rel=1e-6)
-    assert engine.analyse(model, route="krylov").spectral_radius == pytest.approx(
-        bf.radius(model), rel=2e-3
-    )
-    factor = np.sqrt(1.02 / bf.radius(model))
+    assert engine.analyse(model).spectral_radius == pytest.approx(bf.radius(model), rel=1e-6)
+    sparse = engine.example("random-field", size=196, channels=12, intensity=4.0)
+    radius = engine.analyse(sparse, route="direct").spectral_radius
+    assert engine.analyse(sparse, route="krylov").spectral_radius == pytest.approx(radius, rel=2e-3)
+    factor = np.sqrt(1.02 / radius)
     with pytest.raises(engine.InputError, match="not mean-square stable"):
         engine.reduce(
-            engine.example("random-field", size=36, channels=12, intensity=4 * factor),
+            engine.example("random-field", size=196, channels=12, intensity=4 * factor),
             3,
             route="krylov",
         )
@@ -105,7 +106,7 @@ def test_sparse_channels_stay_sparse_in_a_dense_form():
 
 
 def test_a_compression_under_very_many_channels():
-    model = engine.example("random-field", size=100, channels=60, intensity=4.0)
+    model = engine.example("random-field", size=196, channels=30, intensity=4.0)
     result = engine.reduce(model, 2, effort="quick", route="krylov")
     exact = engine.measure_error(model, result.model, route="direct")
     assert result.error == pytest.approx(exact.error, rel=max(result.accuracy, 1e-5))

@@ -34,7 +34,7 @@ from engine.linalg.arrays import Matrix, nonzeros, real_matrix
 from engine.model import cases as load_cases
 from engine.model import noise
 from engine.model.spectra import Spectrum
-from engine.model.stratonovich import from_stratonovich, marked
+from engine.model.stratonovich import from_stratonovich
 from engine.model.structures.origin import origin_of, traceable, with_origin
 from engine.model.structures.positions import Positions
 from engine.model.structures.structural_model import structural_model
@@ -290,8 +290,7 @@ def add_noise(
         model = noise.with_correlation_time(model, correlation_time, D2)
     model = with_origin(model, origin)
     model = load_cases.with_cases(model, tests) if tests else model
-    model = model if only_case is None else load_cases.only_case(model, only_case)
-    return marked(model) if stratonovich else model
+    return model if only_case is None else load_cases.only_case(model, only_case)
 
 
 def fluctuation_limit(model: Model, **noise_options: Any) -> float:
