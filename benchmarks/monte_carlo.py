@@ -1,4 +1,4 @@
-"""Expectations, many channels, long risks and two jobs.
+"""Expectations, many channels and long risks.
 
 Run it as `python benchmarks/monte_carlo.py [ROW ...]`.
 """
@@ -60,22 +60,7 @@ def duration():
     print(f"A risk over three hours: {long:.1f} s, {long / short:.1f} times as long as over 1 s")
 
 
-def jobs():
-    wave = engine.example("wave-multiplicative", size=200)
-    studies = {
-        "order 6 alone": (engine.reduce(wave, 6).model, 150_000),
-        "200 states": (wave, 8000),
-        "additive": (engine.example("wave-additive", size=200), 50_000),
-    }
-    for name, (model, paths) in studies.items():
-        one, two = (
-            timed(partial(engine.simulate, model, paths=paths, steps=1000, jobs=count))[0]
-            for count in (1, 2)
-        )
-        print(f"Two jobs, {name}: {one / two:.2f} times as fast as the {one:.1f} s of one")
-
-
 if __name__ == "__main__":
-    rows = {row.__name__: row for row in (channels, basket, peak, plate, duration, jobs)}
+    rows = {row.__name__: row for row in (channels, basket, peak, plate, duration)}
     for name in sys.argv[1:] or rows:
         rows[name]()

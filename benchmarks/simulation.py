@@ -8,7 +8,9 @@ scheme on a batch of paths, in double precision, with compilation left out. Time
 times, except in the rows on two jobs. The peers come from `pip install diffrax sdeint`.
 """
 
+import os
 import resource
+import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -32,14 +34,15 @@ def order_six() -> engine.Model:
     return engine.reduce(engine.example("wave-multiplicative"), 6).model
 
 
-def ours(model: engine.Model, paths: int, jobs: int | None = None) -> float:
-    """Seconds for one path, in the better of two studies; by the wall clock if given ``jobs``."""
-    clock, times = time.process_time if jobs is None else time.perf_counter, []
-    for _ in range(2):
-        start = clock()
-        engine.simulate(replace(model), paths=paths, jobs=jobs or 1, **GRID)
-        times.append(clock() - start)
-    return min(times) / paths
+def ours(model: engine.Model, paths: int) -> float:
+    """Seconds for one path, in the better of two studies."""
+    return min(_study(model, paths, 1, time.process_time) for _ in range(2)) / paths
+
+
+def _study(model: engine.Model, paths: int, jobs: int, clock=time.perf_counter) -> float:
+    start = clock()
+    engine.simulate(replace(model), paths=paths, jobs=jobs, **GRID)
+    return clock() - start
 
 
 def by_sdeint(model: engine.Model) -> tuple[float, float]:
@@ -166,16 +169,37 @@ def strongest_peer() -> None:
         show(f"{work}, {paths:,} paths", detail, f"{theirs / mine:.1f} ×", "1 ×", theirs >= mine)
 
 
+def _two_jobs(setting: str, target: float) -> None:
+    """The yardstick is what the machine gives: two running processes, with a whole study each."""
+    with ProcessPoolExecutor(2, get_context("spawn")) as plain:
+        for work, model, paths in (
+            ("multiplicative, full model", engine.example("wave-multiplicative"), 700),
+            ("multiplicative, order 6", order_six(), 200_000),
+            ("additive, full model", engine.example("wave-additive"), 50_000),
+        ):
+            list(plain.map(_study, [model] * 2, [8] * 2, [1] * 2))
+            one, two = _study(model, paths, 1), _study(model, paths, 2)
+            reached = sum(one / t for t in plain.map(_study, [model] * 2, [paths] * 2, [1] * 2))
+            detail = f"{1e3 * two / paths:.3g} ms; one job {one:.1f} s in all"
+            result = f"{one / two:.2f} ×; two plain processes {reached:.2f} ×"
+            title = f"Two jobs{setting}, {work}, {paths:,} paths"
+            show(title, detail, result, f"{target} ×", one / two >= target)
+
+
 def jobs() -> None:
-    for work, model, paths in (
-        ("multiplicative, full model", engine.example("wave-multiplicative"), 2000),
-        ("multiplicative, order 6", order_six(), 500_000),
-        ("additive, full model", engine.example("wave-additive"), 100_000),
-    ):
-        one, two = ours(model, paths, jobs=1), ours(model, paths, jobs=2)
-        detail = f"{1e3 * two:.3g} ms; one job {1e3 * one:.3g} ms"
-        title = f"Two jobs, {work}, {paths:,} paths"
-        show(title, detail, f"{one / two:.2f} ×", "1.6 ×", one / two >= 1.6)
+    _two_jobs("", 1.6)
+
+
+def jobs_beside_load() -> None:
+    """Busy programs take all the cores but one."""
+    spin = [sys.executable, "-c", "while True: pass"]
+    others = [subprocess.Popen(spin) for _ in range(max((os.cpu_count() or 2) - 1, 1))]
+    try:
+        _two_jobs(" beside other load", 1)
+    finally:
+        for other in others:
+            other.kill()
+            other.wait()
 
 
 def _million_paths(model: engine.Model) -> tuple[float, float]:
@@ -194,7 +218,16 @@ def memory() -> None:
 
 ROWS = {
     row.__name__: row
-    for row in (multiplicative, asymmetric, reduced, additive, strongest_peer, jobs, memory)
+    for row in (
+        multiplicative,
+        asymmetric,
+        reduced,
+        additive,
+        strongest_peer,
+        jobs,
+        jobs_beside_load,
+        memory,
+    )
 }
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """Monte Carlo simulation of a model and its reduced models on the same noise."""
 
 import time
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from engine.errors import CancelledError, InputError, NoResultError, Notice
@@ -16,8 +17,8 @@ from engine.simulation.excitation.increments import checked_increments
 from engine.simulation.excitation.inputs import Input
 from engine.simulation.planning import StudyPlan, plan_study
 from engine.simulation.problem import PREPARING
-from engine.simulation.runner.batch import Tally
-from engine.simulation.runner.machines import machines
+from engine.simulation.runner.batch import Plan, Tally
+from engine.simulation.runner.machines import Runner, machines
 from engine.simulation.settings import set_up
 from engine.simulation.statistics import make_study
 from engine.simulation.study import PathBatch, Study
@@ -94,28 +95,33 @@ def simulate(
         )
         if increments is not None and problem.steps != steps:
             raise InputError(f"The horizon has {problem.steps:,} steps, not {steps:,}.", "t_end")
-        planned = plan_study(problem, bounds, peaks, seed, paths, exact)
+        plan, complete = plan_study(problem, bounds, peaks, seed, paths, exact)
         plan = replace(
-            planned.plan,
+            plan,
             increments=increments,
             noise_span=problem.time.noise_span(problem.step),
             keeps_paths=on_paths is not None,
         )
-        return _gather(planned, batches(plan), started, on_paths)
+        return _gather(plan, cache(complete), batches, started, on_paths)
 
 
 def _gather(
-    planned: StudyPlan,
-    batches: Generator[Tally, None, None],
+    plan: Plan,
+    planned: Callable[[], StudyPlan],
+    runner: Runner,
     started: float,
     on_paths: Callable[[PathBatch], None] | None,
 ) -> Study:
     """Merge the batches in their order, which makes the sums the same for any workers."""
-    plan, total = planned.plan, Tally(planned.plan)
+    total, lost = Tally(plan), []
     begun = due = time.perf_counter()
-    report(_SIMULATING, 0.0)
+
+    def meanwhile() -> None:
+        planned()
+        report(_SIMULATING, 0.0)
+
     try:
-        with closing(batches):
+        with closing(runner(plan, meanwhile)) as batches:
             for tally in batches:
                 if on_paths is not None:
                     on_paths(PathBatch(plan.t, tally.samples + plan.means[..., None], total.paths))
@@ -123,7 +129,7 @@ def _gather(
                 now = time.perf_counter()
                 if now >= due and total.paths < plan.paths and current() is not None:
                     left = (now - begun) * (plan.paths / total.paths - 1)
-                    partial = make_study(planned, total, now - started, left)
+                    partial = make_study(planned(), total, now - started, left)
                     report(_SIMULATING, total.paths / plan.paths, partial)
                     due = now + max(_REPORT_INTERVAL, (time.perf_counter() - now) / _REPORT_SHARE)
                 checkpoint()
@@ -133,8 +139,7 @@ def _gather(
     except NoResultError as error:
         if not total.paths:
             raise
-        lost = Notice(
-            f"Only {total.paths:,} of {plan.paths:,} paths were done. {error}", "paths-lost"
-        )
-        planned = replace(planned, warnings=[*planned.warnings, lost])
-    return make_study(planned, total, time.perf_counter() - started, 0.0)
+        text = f"Only {total.paths:,} of {plan.paths:,} paths were done. {error}"
+        lost.append(Notice(text, "paths-lost"))
+    final = replace(planned(), warnings=[*planned().warnings, *lost])
+    return make_study(final, total, time.perf_counter() - started, 0.0)

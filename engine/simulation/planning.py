@@ -1,6 +1,8 @@
-"""All that is computed once, before the first path."""
+"""All that is computed once for a study, apart from its paths."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -66,7 +68,8 @@ def plan_study(
     seed: int,
     paths: int,
     exact: bool | None,
-) -> StudyPlan:
+) -> tuple[Plan, Callable[[], StudyPlan]]:
+    """What the paths need, and the work for the rest, which can be done while they run."""
     report(PREPARING)
     watching = None
     if limits is None and not peaks:
@@ -75,15 +78,27 @@ def plan_study(
     else:
         watching = plan_watch(problem, choose_scheme(problem), limits, peaks)
         scheme, spread = watching.discretisation, watching.spread
-    free, means, moments = np.array(scheme.free), scheme.means(problem), scheme.moments
+    means, sampler = scheme.means(problem), in_single_precision(scheme.sampler, problem, paths)
+    watch = None if watching is None else watching.watch
+    plan = Plan(sampler, problem.noise, problem.t, means, Binning(spread), watch, seed, paths)
+    return plan, partial(_completed, problem, plan, scheme, spread.max(), watching, exact)
+
+
+def _completed(
+    problem: SimulationProblem,
+    plan: Plan,
+    scheme: Discretisation,
+    spread: float,
+    watching: WatchPlan | None,
+    exact: bool | None,
+) -> StudyPlan:
+    free, means, moments = np.array(scheme.free), plan.means, scheme.moments
     bounds, warnings = error_bounds(problem, free)
 
     known = [ExactMoments()] * len(means)
     if scheme.scheme != "trapezoidal" and exact is not False:
         if problem.multiplicative:
-            moments = integrate_moments(
-                problem, free + scheme.forced, spread.max(), insist=bool(exact)
-            )
+            moments = integrate_moments(problem, free + scheme.forced, spread, insist=bool(exact))
         known = [_exact(problem, means, moments, model) for model in range(len(means))]
     if exact and known[0].std is None:
         warnings.append(
@@ -96,11 +111,9 @@ def plan_study(
     # Beside a reduced model, the missing bound says it; and one for a horizon need not be stable.
     if len(means) == 1 and not problem.given[0].horizon:
         warnings += _growth_warning(problem.given[0], problem.control.t_end)
-    sampler = in_single_precision(scheme.sampler, problem, paths)
-    watch = None if watching is None else watching.watch
     return StudyPlan(
         problem,
-        Plan(sampler, problem.noise, problem.t, means, Binning(spread), watch, seed, paths),
+        plan,
         scheme.scheme,
         scheme.substeps,
         known,

@@ -39,7 +39,18 @@ class Plan:
 
     @property
     def batches(self) -> int:
-        return -(-self.paths // self.sampler.batch_size)
+        even, rest = self._shares()
+        return even + 2 if rest else -(-self.paths // self.sampler.batch_size)
+
+    def _shares(self) -> tuple[int, int]:
+        """An even number of whole batches, and the paths that two more share; or no such paths.
+
+        Two workers then end together. A whole number of batches stays as it is, so that the paths
+        of a cancelled study are those of a shorter one.
+        """
+        size = self.sampler.batch_size
+        pairs, rest = divmod(self.paths, 2 * size)
+        return 2 * pairs, rest if pairs and rest % size and rest > 1 else 0
 
     @property
     def centres(self) -> Array:
@@ -47,13 +58,19 @@ class Plan:
         errors = self.means[:1] - self.means[1:]
         return np.concatenate([np.abs(errors), np.linalg.norm(errors, axis=2, keepdims=True)], 2)
 
+    def first_path(self, index: int) -> int:
+        (even, rest), size = self._shares(), self.sampler.batch_size
+        if rest and index == even + 1:
+            return self.paths - rest // 2
+        return min(index * size, self.paths)
+
     def run(self, index: int) -> "Tally":
-        size = self.sampler.batch_size
-        paths = min(size, self.paths - index * size)
+        first = self.first_path(index)
+        paths = self.first_path(index + 1) - first
         samples = paths if self.keeps_paths else 0 if index else min(paths, _SAMPLE_PATHS)
         tally, noise = Tally(self, paths, samples), self.noise
         if self.increments is not None:
-            given = self.increments[..., index * size : index * size + paths]
+            given = self.increments[..., first : first + paths]
             noise = GivenNoise.of(noise, given, self.t[1], self.noise_span)
         recorder, rng = _Recorder(self, tally, index), generator(self.seed, 0, index)
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):

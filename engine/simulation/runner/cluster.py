@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -47,12 +47,16 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
-def on_cluster(plan: Batches[T_co], client: Any) -> Generator[T_co, None, None]:
-    """The batches' results in order.
+def on_cluster(
+    plan: Batches[T_co], meanwhile: Callable[[], object] | None = None, *, client: Any
+) -> Generator[T_co, None, None]:
+    """A ``Runner``.
 
     Dask itself repeats the batches of a lost worker. If the plan was lost with it, the plan is
     sent again and the run goes on from the first batch that is missing.
     """
+    if meanwhile:
+        meanwhile()
     done, failures = 0, 0
     while True:
         try:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import joblib
 import numpy as np
@@ -13,10 +13,17 @@ from engine.simulation.runner import cluster
 from engine.simulation.runner.workers import Batches, on_threads
 from engine.threads import single_threaded_blas
 
-Runner = Callable[[Batches[Any]], Generator[Any, None, None]]
-"""Gives the results of the batches in their order."""
-
 _MOST_JOBS = 256
+
+
+class Runner(Protocol):
+    def __call__(
+        self, plan: Batches[Any], meanwhile: Callable[[], object] | None = None
+    ) -> Generator[Any, None, None]:
+        """The results of the batches in their order.
+
+        Before the first, this thread does ``meanwhile``, which the workers need not wait for.
+        """
 
 
 @contextmanager

@@ -11,21 +11,25 @@ import queue
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from joblib import wrap_non_picklable_objects
+from joblib import cpu_count, wrap_non_picklable_objects
 
 from engine.memory import physical_memory
 from engine.monitor import checkpoint
+from engine.simulation.runner.pacing import (
+    Usage,
+    Way,
+    available_cores,
+    is_worth_a_probe,
+    quickest_way,
+)
 
-_WARM_UP = 0.5  # seconds on threads, which show how well they share the cores
-_WORTH_STARTING = 2.5  # seconds of work that are left, on one core
-_BUSY_ENOUGH = 0.9  # of the threads' time
+_FIRST_LOOK, _LONGEST_WAIT = 0.3, 5.0  # seconds between two looks at the use of the cores
 _OWN_BYTES = 2**28  # of a helper, beside its plan
 _MOST_HELPERS = 31
 _POLL = 0.05  # seconds
@@ -35,21 +39,29 @@ class Helpers:
     """Starts its processes only when the clock says so, which changes no result."""
 
     def __init__(self, run: Callable[[int], Any], batches: int, jobs: int) -> None:
-        self._run, self._batches, self._jobs = run, batches, jobs
-        self._began, self._used = time.perf_counter(), time.process_time()
+        self._run, self._batches, self._done = run, batches, 0
+        self._jobs = min(jobs, cpu_count(), _MOST_HELPERS + 1)
         self._ready: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
         self._all: list[subprocess.Popen[bytes]] = []
-        self._decided = jobs < 2
+        self._way, self._turn, self._closed = Way.THREADS, threading.Lock(), threading.Event()
+        self._pacer = threading.Thread(target=self._pace, name="pacer", daemon=True)
+        if self._jobs > 1:
+            self._pacer.start()
 
-    def consider(self, done: int) -> None:
-        seconds, used = time.perf_counter() - self._began, time.process_time() - self._used
-        if self._decided or seconds < _WARM_UP:
-            return
-        # A run without an end has no work left to tell, so it is judged by its length so far.
-        left = used if self._batches > 2**30 else used * (self._batches / done - 1)
-        if left > _WORTH_STARTING and used < _BUSY_ENOUGH * self._jobs * seconds:
-            self._decided = True
-            self.start(min(self._jobs, os.cpu_count() or 1, _MOST_HELPERS + 1) - 1)
+    def _pace(self) -> None:
+        whole, recent, pause = Usage(), Usage(), _FIRST_LOOK
+        while not self._all and not self._closed.wait(pause):
+            cores, left = recent.cores(), whole.seconds()
+            # A run without an end has no work left to tell, so it is judged by its length so far.
+            if self._batches <= 2**30:
+                left *= self._batches / (self._done + self._jobs / 2) - 1
+            if is_worth_a_probe(cores, self._jobs, left):
+                available = available_cores(self._jobs - 1)
+                self._way = quickest_way(cores, available, self._jobs, left)
+                pause = min(3 * pause, _LONGEST_WAIT)
+                if self._way is Way.HELPERS:
+                    self.start(self._jobs - 1)
+            recent = Usage()
 
     def start(self, count: int) -> None:
         with suppress(OSError, pickle.PicklingError, TypeError, AttributeError, RuntimeError):
@@ -59,6 +71,12 @@ class Helpers:
                 threading.Thread(target=self._brief, args=(process, plan), daemon=True).start()
 
     def run(self, index: int) -> Any:
+        with self._turn if self._way is Way.ONE_THREAD else nullcontext():
+            result = self._anywhere(index)
+        self._done += 1
+        return result
+
+    def _anywhere(self, index: int) -> Any:
         try:
             process = self._ready.get_nowait()
         except queue.Empty:
@@ -76,6 +94,9 @@ class Helpers:
         return answer.result()
 
     def close(self) -> None:
+        self._closed.set()
+        if self._pacer.is_alive():
+            self._pacer.join()
         for process in self._all:
             process.kill()
         for process in self._all:

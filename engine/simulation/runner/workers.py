@@ -53,8 +53,10 @@ def _attempt(run: Callable[[int], T_co], index: int, monitor: Monitor) -> T_co |
         return error
 
 
-def on_threads(plan: Batches[T_co], jobs: int) -> Generator[T_co, None, None]:
-    """The batches' results in order. No worker is still busy when this ends."""
+def on_threads(
+    plan: Batches[T_co], meanwhile: Callable[[], object] | None = None, *, jobs: int
+) -> Generator[T_co, None, None]:
+    """A ``Runner``. No worker is still busy when this ends."""
     leader, jobs = current(), min(jobs, plan.batches)
     stop, attempt = threading.Event(), delayed(_attempt)
     with (
@@ -64,10 +66,11 @@ def on_threads(plan: Batches[T_co], jobs: int) -> Generator[T_co, None, None]:
         for wave in waves(0, plan, jobs):
             results = parallel(attempt(helpers.run, i, _Follower(leader, stop)) for i in wave)
             try:
-                for done, result in enumerate(results, wave.start + 1):
+                if meanwhile and not wave.start:
+                    meanwhile()
+                for result in results:
                     if isinstance(result, StochMORError):
                         raise result
-                    helpers.consider(done)
                     yield result
             except BaseException:
                 stop.set()
