@@ -12,7 +12,9 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rainflow
@@ -85,11 +87,27 @@ def count(clock: Clock) -> None:
     print(f"Counting: {ratio:.1f} times as fast as rainflow (target 10); sums within {gap:.0e}")
 
 
+def jumps(clock: Clock) -> None:
+    """The shaker under ten shocks in 120 s, and under twenty in a second."""
+    model = engine.example("shaker")
+    options: dict[str, Any] = {"sn_curve": "1e3 300; 1e7 71 MPa", "duration": 120, "jobs": 1}
+    start = clock()
+    engine.fatigue(model, **options)
+    spectral = clock() - start
+    for rate in (1 / 12, 20):
+        start, shocks = clock(), {"jump_rate": rate}
+        found = engine.fatigue(model, noise="compound-poisson", noise_parameters=shocks, **options)
+        print(
+            f"{rate:.2g} jumps a second: ±{(found.high or 0) / found.damage - 1:.1%} in "
+            f"{(clock() - start) / spectral:.1f} times the time of Dirlik's answer"
+        )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", default=["counting", "medium"], metavar="ROW")
+    parser.add_argument("rows", nargs="*", default=["counting", "jumps", "medium"], metavar="ROW")
     parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
     args = parser.parse_args()
     timer = time.process_time if args.cpu else time.perf_counter
     for row in args.rows:
-        count(timer) if row == "counting" else solid(row, timer)
+        {"counting": count, "jumps": jumps}.get(row, partial(solid, row))(timer)

@@ -36,6 +36,11 @@ _NOISE_ALONE = Notice(
     "those of the noise, so name any place that the input strains as a stress sensor.",
     "input-not-in-margins",
 )
+_GAUSSIAN_PEAKS = Notice(
+    "The margins take a peak as a multiple of the RMS, which suits a Gaussian load. This one has "
+    "higher peaks, so estimate the risk of each limit.",
+    "peaks-not-gaussian",
+)
 _COUNT_CYCLES = Remedy("Count cycles", {"fatigue_method": RAINFLOW})
 
 
@@ -134,6 +139,7 @@ def fatigue(
     source = make_noise(noise, noise_parameters, cases[0].K, min(last, durations[0]))
     warnings = [*response.warnings, *_doubts(method, gaussian, moments, notched)]
     warnings = [each for each in warnings if each.code not in ("not-gaussian", "short-duration")]
+    warnings += [_GAUSSIAN_PEAKS] * bool(response.margins and not gaussian)
     judge = _Judge(cases[0], stresses, fields, method, curve, given)
     if method == RAINFLOW:
         chosen = judge.hot_places(_summed(places))

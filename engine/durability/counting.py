@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.durability.paths import POINTS_IN_A_CYCLE, Counted, Sampling, counted_damage
+from engine.durability.paths import Counted, Sampling, counted_damage
 from engine.durability.stepping import Stepper
 from engine.errors import InputError, NoResultError, Notice
 from engine.linalg.arrays import Array
@@ -21,18 +21,11 @@ from engine.simulation.exact.stationary import stationary_factors
 from engine.simulation.excitation.noise import Noise
 
 _WORTH_REDUCING, _MOST_STATES = 16, 400
-_TOLERANCE = 2e-3
+_TOLERANCE, _POINTS_IN_A_CYCLE = 2e-3, 24
 _ROUGHEST = 3  # peaks for each upward crossing, beyond which the further ones are ripples
 _FAITHFUL = 0.05  # of an RMS
 _PROBES, _MOST_HALVINGS = 4096, 10
 _BEND = 0.006  # an input's second difference over its peak, for a sine with 45 points in a cycle
-
-
-_UNSETTLED = Notice(
-    "The count stopped before it was as accurate as asked. Rare large cycles may do most of the "
-    "damage, and then the interval is too narrow as well.",
-    "accuracy-not-reached",
-)
 
 
 def count_case(
@@ -59,10 +52,10 @@ def count_case(
         white = _reduced(white, moments[0])
     if white.states > _MOST_STATES:
         raise InputError("This model is too large to count cycles. Give a reduced one.", "rom")
-    stepper, spread = (
-        Stepper(white, noise, white.time_step or _step(moments, sampling)),
-        _spread(white, noise),
-    )
+    m0, _, m2, m4 = moments[:, moments[0] > 1e-6 * moments[0].max()]
+    fastest = np.minimum(np.sqrt(m4 / m2), _ROUGHEST * np.sqrt(m2 / m0)).max()
+    step = white.time_step or _step(fastest, sampling)
+    stepper, spread = Stepper(white, noise, step), _spread(white, noise)
     variance = np.sum((white.C @ spread) ** 2, 1) if white.N else stepper.additive_variance()
     # The load's filter, the reduction and the step each move an RMS from the exact one. That says
     # nothing of the response to an input.
@@ -70,8 +63,8 @@ def count_case(
     gain = np.sqrt(np.divide(moments[0], variance, np.ones(len(variance)), where=known))
     stepper.amplify(gain)
     mean = np.zeros(white.states) if white.x0 is None else white.x0
-    found = counted_damage(stepper, mean, spread * sampling.stationary, sampling)
-    notices = [] if found.converged else [_UNSETTLED]
+    found = counted_damage(stepper, mean, spread * sampling.stationary, 1 / fastest, sampling)
+    notices = [] if found.converged else [_unsettled(found)]
     if (misfit := abs(1 / gain[np.argmax(moments[0])] - 1)) > _FAITHFUL:
         text = (
             f"The RMS of the paths was {100 * misfit:.2g} % off, and has been scaled to the exact "
@@ -81,12 +74,22 @@ def count_case(
     return found, notices
 
 
-def _step(moments: Array, sampling: Sampling) -> float:
-    """One that follows the fastest cycles of the noise's response, and those of the input."""
-    m0, _, m2, m4 = moments[:, moments[0] > 1e-6 * moments[0].max()]
-    fastest = np.minimum(np.sqrt(m4 / m2), _ROUGHEST * np.sqrt(m2 / m0)).max()
+def _unsettled(found: Counted) -> Notice:
+    worst = np.argmax(found.damage)
+    text = f"None of about {found.cycles:.1g} cycles did any damage, but a rarer one may."
+    if found.damage[worst]:
+        text = (
+            f"The count stopped at ±{100 * found.half_width[worst] / found.damage[worst]:.2g} %, "
+            "before it had settled. Rare large cycles may do most of the damage, and then that "
+            "interval is too narrow."
+        )
+    return Notice(text, "accuracy-not-reached")
+
+
+def _step(fastest: float, sampling: Sampling) -> float:
+    """One that follows the noise's response up to this frequency, and the cycles of the input."""
     T, control = sampling.horizon, sampling.control
-    steps = max(np.ceil(T * POINTS_IN_A_CYCLE * fastest), sampling.steps)
+    steps = max(np.ceil(T * _POINTS_IN_A_CYCLE * fastest), sampling.steps)
     # Times and lags at random, since a sine could hide between those of a grid.
     places, shares = np.random.default_rng(0).uniform(size=(2, _PROBES))
     for _ in range(_MOST_HALVINGS):

@@ -20,13 +20,13 @@ from engine.simulation.excitation.inputs import ControlInput
 from engine.simulation.excitation.noise import Noise
 from engine.simulation.runner.machines import Runner
 
-POINTS_IN_A_CYCLE = 24
 _SAMPLES = 2**20  # of all outputs and paths in a block
 _LEAST_CYCLES = 400  # in a path that is part of a longer one, so that its two ends matter little
 _DECAYS, _LONGEST_START = 3, 20_000  # decay times, and steps, that are run before counting
 _CALM = 4  # decay times, after which a ringing adds under 0.1 % to the next jump's damage
 _MOST_WORK, _MOST_PATHS = 6e10, 2**16  # the first in products, which take about 20 s
 _LEAST_JUMPS = 200
+_PATIENCE = 0.1  # the share of that work after which no damage at all ends the count
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,9 @@ class _Paths:
 
     batches = 2**31
 
-    def __init__(self, stepper: Stepper, mean: Array, spread: Array, sampling: Sampling) -> None:
+    def __init__(
+        self, stepper: Stepper, mean: Array, spread: Array, cycle: float, sampling: Sampling
+    ) -> None:
         self.stepper, self.mean, self.spread, self.seed = stepper, mean, spread, sampling.seed
         self.curve, self.control, noise = sampling.curve, sampling.control, stepper.noise
         decay, whole = stepper.decay_steps, sampling.duration / stepper.step
@@ -75,12 +77,12 @@ class _Paths:
         start = min(_DECAYS * decay, _LONGEST_START) * sampling.stationary
         self.start, steps = LEAP * int(np.ceil(start / LEAP)), sampling.horizon / stepper.step
         self.rate = noise.jumps[0] * stepper.span * len(np.unique(noise.group))
-        is_sparse = noise.kind == "compound-poisson" and 1 / whole < self.rate < 1 / (_CALM * decay)
+        is_sparse = noise.kind == "compound-poisson" and self.rate * _CALM * decay < 1
         self.calm = _CALM * decay * (is_sparse and sampling.is_steady)
         self.stretch = -1 / np.expm1(-self.rate * self.calm) if self.calm else 1.0
         if sampling.is_steady:
-            longest = max(_LEAST_CYCLES * POINTS_IN_A_CYCLE, 4 * self.start)
-            whole /= self.stretch
+            longest = max(_LEAST_CYCLES * cycle / stepper.step, 4 * self.start)
+            whole = max(whole / self.stretch, self.calm)
             steps = whole / np.ceil(whole / min(steps, longest) - 1e-9)
         self.steps = max(round(steps), 2)
         self.in_a_history = max(round(whole / self.steps), 1)
@@ -145,9 +147,14 @@ class _Paths:
         return z
 
 
-def counted_damage(stepper: Stepper, mean: Array, spread: Array, sampling: Sampling) -> Counted:
-    """Paths are added until the worst output is within the accuracy, or for about 20 s."""
-    paths = _Paths(stepper, mean, spread, sampling)
+def counted_damage(
+    stepper: Stepper, mean: Array, spread: Array, cycle: float, sampling: Sampling
+) -> Counted:
+    """Paths are added until the worst output is within the accuracy, or for about 20 s.
+
+    ``cycle`` is the time that a fast cycle takes.
+    """
+    paths = _Paths(stepper, mean, spread, cycle, sampling)
     least = max((128 if sampling.is_steady else 16) // paths.count, 1)
     if (excess := least * paths.work / _MOST_WORK) > 3:
         shorter = float(f"{sampling.horizon / excess / 4:.1g}")
@@ -155,7 +162,7 @@ def counted_damage(stepper: Stepper, mean: Array, spread: Array, sampling: Sampl
             f"A path would take {paths.steps:,} steps, which are too many. Give a shorter horizon, "
             "which is then repeated for the duration, or fewer steps.",
             "t_end",
-            Remedy(f"Repeat {shorter:g} s", {"t_end": shorter}),
+            Remedy(f"Repeat {shorter:g} s", {"t_end": shorter}) if sampling.steps == 1 else None,
         )
     histories = [History(sampling.curve.damage, paths.in_a_history) for _ in stepper.C]
     scale = sampling.duration / (paths.steps * stepper.step * paths.stretch)
@@ -177,7 +184,8 @@ def counted_damage(stepper: Stepper, mean: Array, spread: Array, sampling: Sampl
                 share = (sampling.accuracy * damage[worst] / (half[worst] + 1e-300)) ** 2
                 if paths.rate:  # an interval knows nothing of jumps that it has not seen
                     share = min(share, steps * paths.rate * paths.stretch / _LEAST_JUMPS)
-                found = Counted(damage, half, steps / POINTS_IN_A_CYCLE, bool(share >= 1))
+                found = Counted(damage, half, steps * stepper.step / cycle, bool(share >= 1))
+                is_last |= not damage.any() and done * paths.work > _PATIENCE * _MOST_WORK
                 if found.converged or is_last:
                     break
                 report("Counting cycles", max(share, done * paths.work / _MOST_WORK))

@@ -84,6 +84,12 @@ class FatigueDescription(RunDescription):
         result = self.result
         cases = f", over {len(result.cases)} load cases" * bool(result.cases)
         found = [f"Miner's sum for {number(result.duration)} s{cases}{self.under_noise}."]
+        given = self.run.options if self.run else {}
+        if (drive := given.get("input")) is not None:
+            named = f"u(t) = {drive}" if isinstance(drive, str) else "A measured input"
+            found.append(f"{named} acts too, but the spectral formulas leave it out.")
+        if result.method == RAINFLOW and given.get("stationary") is False:
+            found.append("The counted paths start from rest.")
         if result.node is None:
             found.append("Each output is taken as a stress.")
         spots = result.field.hot_spots if result.field else ()

@@ -3,7 +3,7 @@
 _PATTERNS = (
     "*.mat *.npz *.npy *.mtx *.mm *.matrix *.mapping *.hb *.rsa *.rua *.op4 *.csv *.tsv *.txt "
     "*.dat *.A *.B *.C *.D *.E *.K *.M *.lin *.m *.py *.mo *.jl *.sti *.mas *.dof *.inp "
-    "*.pch *.bdf *.nas *.cdb *.frd"
+    "*.pch *.pch1 *.bdf *.nas *.cdb *.frd"
 )
 
 FILE_FILTER = f"Model files ({_PATTERNS});;All files (*)"

@@ -9,9 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtGui import QImage, QPixmap
 from PySide6.QtWidgets import QFileDialog, QWidget
 
 import engine
+from engine.results import scenes
+from engine.results.picture import picture
 from stochmor_gui.importing.dialog import AskingDialog
 from stochmor_gui.importing.files import DECK_FILTER, FILE_FILTER
 from stochmor_gui.importing.mapping_dialog import MappingDialog
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from engine.model.structures.structure import Structure
 
 _JOB = "import"
+_PICTURE = 380, 260  # pixels
 _CHOOSE = engine.Remedy("Choose variables…", {"map": None})
 _Options = dict[str, Any]
 
@@ -61,7 +65,13 @@ class _AskOptions:
     error: InputError
 
 
-_Outcome = _Loaded | _AskRoles | _AskStructure | _AskOptions
+@dataclass(frozen=True)
+class _BareMesh:
+    picture: bytes
+    refusal: str
+
+
+_Outcome = _Loaded | _BareMesh | _AskRoles | _AskStructure | _AskOptions
 
 
 class Importer(QObject):
@@ -136,6 +146,12 @@ class Importer(QObject):
         if isinstance(outcome, _Loaded):
             self.loaded.emit(outcome.model, outcome.recipe)
             return
+        if isinstance(outcome, _BareMesh):
+            box = show_message(self._window, "This mesh has no matrices", outcome.refusal)
+            image = QImage.fromData(outcome.picture)
+            image.setDevicePixelRatio(image.width() / _PICTURE[0])
+            box.setIconPixmap(QPixmap.fromImage(image))
+            return
         files, window = outcome.files, self._window
         dialog: AskingDialog
         if isinstance(outcome, _AskRoles):
@@ -187,6 +203,9 @@ def _read(paths: list[Path], ask: bool, cures: _Options) -> _Outcome:
     except engine.MappingNeededError as question:
         return _AskRoles(files, question.suggestion, question.reason)
     except engine.InputError as error:
+        meshes = [variable.mesh for variable in files.contents.variables if variable.mesh]
+        if meshes and not files.contents.matrices:
+            return _BareMesh(picture(scenes.mesh_scene(meshes[0]), *_PICTURE), str(error))
         if error.remedy is None and files.contents.matrices[1:]:
             error.remedy = _CHOOSE
         raise

@@ -7,13 +7,36 @@ from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QEvent, QLocale, QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QKeyEvent, QKeySequence, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QListView, QVBoxLayout, QWidget
+from PySide6.QtGui import QKeyEvent, QKeySequence, QResizeEvent, QWheelEvent
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QLabel,
+    QLineEdit,
+    QListView,
+    QVBoxLayout,
+    QWidget,
+)
 
 from engine.errors import Remedy
 from engine.options import Option, ambiguity, without_flags
 from stochmor_gui.widgets.remedies import Remedies
-from stochmor_gui.widgets.text import label, set_style
+from stochmor_gui.widgets.text import set_style
+
+
+class _Remark(QLabel):
+    """QFormLayout asks for a field's height at more than the width that it then gives it."""
+
+    def __init__(self, role: str) -> None:
+        super().__init__(wordWrap=True, textFormat=Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+
+    def heightForWidth(self, width: int) -> int:
+        return super().heightForWidth(min(width, self.width()))
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        if event.size().width() != event.oldSize().width():
+            self.updateGeometry()
 
 
 class Field(QWidget):
@@ -28,7 +51,7 @@ class Field(QWidget):
     def __init__(self, editor: QWidget, hint: str = "") -> None:
         super().__init__()
         self._editor = editor
-        self._hint, self._error = label(role="hint"), label(role="error")
+        self._hint, self._error = _Remark("hint"), _Remark("error")
         self._remedies: Remedies | None = None
         self._layout = layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

@@ -177,6 +177,13 @@ def test_more_steps_and_workers_change_no_count():
     assert one.damage == two.damage != finer.damage == pytest.approx(one.damage, rel=0.01)
 
 
+def test_a_count_without_damage_ends_and_says_so():
+    options = {"sn_curve": "1e6 20 slope=5 endurance=19", "fatigue_method": "rainflow"}
+    result = engine.fatigue(oscillator(), duration=0.1, **options)
+    assert (result.damage, result.life) == (0, np.inf)
+    assert any("did any damage" in notice for notice in result.warnings)
+
+
 def test_a_narrow_band_is_counted_as_its_formula_says():
     options = {"sn_curve": "1e6 1 slope=4", "duration": 1e4, "fatigue_method": "rainflow"}
     result = engine.fatigue(oscillator(ratio=0.01), **options)
@@ -195,8 +202,9 @@ def test_kicks_do_the_damage_that_their_fourth_moment_implies():
     expected = 7 * 1e4 * 8 * (1 + 1.5 * 0.01 * 14 * np.pi / 0.5) / 1e6
     assert result.method == "rainflow"
     assert result.damage == pytest.approx(expected, rel=0.07)
-    spectral = engine.fatigue(model, sn_curve=CURVE, duration=1, fatigue_method="dirlik", **jumps)
-    assert "spectral-not-gaussian" in [notice.code for notice in spectral.warnings]
+    options = {"sn_curve": CURVE, "duration": 1, "fatigue_method": "dirlik", "upper_limit": 9}
+    codes = {notice.code for notice in engine.fatigue(model, **options, **jumps).warnings}
+    assert {"spectral-not-gaussian", "peaks-not-gaussian"} <= codes
 
 
 def test_a_fluctuating_stiffness_against_its_averaged_law():

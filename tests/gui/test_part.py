@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QTableWidgetItem
+from PySide6.QtWidgets import QLabel, QMessageBox, QTableWidgetItem
 
 from stochmor_gui.importing.structure_dialog import StructureDialog
 from stochmor_gui.recipe.cases_dialog import CasesDialog
@@ -105,6 +105,28 @@ def test_modes_sets_and_cases_in_the_model_panel(user):
     model = user.document.model
     assert (model.output_units[-1], model.K.item()) == ("MPa", pytest.approx(10**0.3))
     assert not panel.recipe.unapplied
+
+
+def test_a_deck_without_matrices_is_drawn_and_refused(user):
+    user.open_files(BRACKET / "bracket.inp")
+    box = user.dialog(QMessageBox)
+    assert box.iconPixmap().width() > 300
+    assert "MATRIXSTORAGE" in box.text()
+    box.accept()
+
+
+def test_no_caption_is_clipped_after_an_edit_of_the_spectrum(user):
+    user.open_example("shaker", size=1000)
+    field = user.model.recipe.noise.spectrum
+    for size, text in (((1366, 768), "gevs"), ((1000, 600), "20 1; 10 2"), ((1800, 900), "navmat")):
+        user.window.resize(*size)
+        user.type(field.editor, text)
+        user.wait(lambda text=text: text in field.hint.lower() or "falls" in field.error)
+        user.settle()
+        user.qtbot.wait(50)
+        for label in user.model.findChildren(QLabel):
+            if label.isVisible() and label.wordWrap():
+                assert label.height() >= label.heightForWidth(label.width()), label.text()
 
 
 def test_the_shaker_example_shows_its_part(user):

@@ -12,6 +12,10 @@ _CALLED = {
     "M": "mass matrix M",
     "K": "stiffness matrix K",
 }
+_EXPORT = (
+    "Let its solver export them into the same folder, and open that: with *FREQUENCY, "
+    "SOLVER=MATRIXSTORAGE in CalculiX, *MATRIX GENERATE in Abaqus, or HBMAT in Ansys."
+)
 _SYSTEM_CLASSES = ("ss", "sparss", "mechss", "tf", "zpk", "idss", "idtf", "genss", "uss")
 
 
@@ -33,7 +37,9 @@ def refuse_if_hopeless(
     if is_complex:
         causes.insert(0, f"{roles['A'].name} is complex, and only real models can be reduced")
     advice = [variable.problem for variable in contents.variables if variable.problem][:3]
-    if len(contents.matrices) == 1:
+    if not (advice or contents.matrices) and any(v.mesh for v in contents.variables):
+        advice.append(_EXPORT)
+    elif len(contents.matrices) == 1:
         advice.append("If each matrix has its own file, open them together, or their folder.")
     elif missing == ["C"] and "B1" in roles and len(causes) == 1:
         advice.append(f'For outputs where the inputs act, use --map "C={roles["B1"].name}\'".')

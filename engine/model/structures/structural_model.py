@@ -21,6 +21,7 @@ from engine.model.structures.base import axes_in, axis_of, base_motion, check_he
 from engine.model.structures.damping import Damping
 from engine.model.structures.massless import Massless, condensed
 from engine.model.structures.modal import MOST_MODAL, in_elastic_modes, in_lowest_modes
+from engine.model.structures.nodal import total_mass
 from engine.model.structures.origin import Origin, with_origin
 from engine.model.structures.positions import Positions
 from engine.model.structures.rigid import check_separable, with_inertia_relief
@@ -211,7 +212,8 @@ def _about_results(plant: Structure, max_frequency: float | None) -> Iterator[No
     top = results.frequency.max()
     text = f"The results hold {len(results.frequency)} modes, up to {top:.5g} Hz"
     if results.participation is not None and results.mass is not None:
-        shares = np.sum(results.participation**2, axis=0) / np.where(results.mass, results.mass, 1)
+        whole = total_mass(plant, np.eye(plant.unknowns)[:, -3:])
+        shares = np.sum(results.participation**2, axis=0) / (whole or 1)
         held = [f"{100 * share:.1f} % along {x}" for x, share in zip("xyz", shares, strict=True)]
         text += f", and of the mass {', '.join(held)}"
     text += ". Higher modes add no displacement and no stress."

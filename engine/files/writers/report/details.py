@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from engine.files.project.value import GIVEN, Project, ReducedEntry, Run, Step, calls_of
 from engine.files.writers.report.markup import answer, facts, table, tag, text
 from engine.files.writers.report.pictures import charts, contours, loads
@@ -38,11 +40,12 @@ def details(project: Project) -> Iterator[str]:
             whole = f"{text(mass)} {project.modes.mass_unit}".strip()
             yield tag("p", f"The mass is {whole}. {_MASSES}")
         yield table(*mode_table(project.modes, model, 0 if mass else 4))
+    latest = {run.kind: run for run in project.runs if not run.stale}
     for run in project.runs:
         found = describe(run, model)
         for description in filter(None, (found, None if run.stale else found.basis())):
             yield tag("h2", description.title)
-            yield from _result(run, description, own=description is found)
+            yield from _result(run, description, description is found, run is latest.get(run.kind))
             if not run.stale:
                 yield from (*contours(description), *charts(description))
                 assumed += description.assumptions()
@@ -63,10 +66,10 @@ def _model(project: Project) -> Iterator[str]:
         ("Outputs", listed(signals(model.output_names, model.output_units))),
         ("Noise", f"{model.noise}, channels: {model.noises}" if model.noises else "none"),
     ]
-    if 0 < model.noises <= 6:
+    if 0 < model.noises <= 6 and not (model.spectra and (np.eye(model.noises) == model.K).all()):
         rows.append(("Covariance K", "; ".join(" ".join(map(text, row)) for row in model.K)))
     rows += _steps(project.recipe)
-    if analysis is not None:
+    if analysis is not None and (project.reduced or not project.runs):
         rows.append(("Stability", analysis.verdict))
         rows.append(("Norm", text(analysis.norm) + _estimate(analysis.accuracy)))
     yield facts(rows)
@@ -88,14 +91,21 @@ def _reductions(entries: Sequence[ReducedEntry], model: Model) -> Iterator[str]:
             yield from _result(entry, description)
 
 
-def _result(entry: ReducedEntry | Run, description: Description, own: bool = True) -> Iterator[str]:
-    """A description that is not the entry's ``own`` shares its warnings, margins and settings."""
+def _result(
+    entry: ReducedEntry | Run, description: Description, own: bool = True, judged: bool = False
+) -> Iterator[str]:
+    """A description that is not the entry's ``own`` shares its warnings, margins and settings.
+
+    The margins of an entry that has been ``judged`` stand in the verdict on the first page.
+    """
     for warning in [*[_STALE] * entry.stale, *description.doubts()] * own:
         yield tag("p", without_flags(warning), "warning")
     yield from answer(description)
     checks = description.checks() if isinstance(description, RunDescription) else None
     yield from (
-        table(*each) for each in description.tables()[1:] if each.rows and (own or each != checks)
+        table(*each)
+        for each in description.tables()[1:]
+        if each.rows and ((own and not judged) or each != checks)
     )
     made = [("Load case", entry.case), ("Settings", settings(entry.options))]
     made += _steps(entry.recipe) if entry.stale else []
