@@ -51,8 +51,9 @@ def checked_on_full_model(
                 misled = max(fit.residuals) < tolerance <= iterate.residual
                 if misled and corrections < _MOST_CORRECTIONS:
                     basis.add(np.hstack([iterate.V, iterate.W]))
-                    system = stable_projection(basis).system
+                    system = (finer := stable_projection(basis)).system
                     if is_mean_square_stable(system.backend, system.noise):
+                        finer.find_gramians(level)
                         (part := system.part(columns)).find_gramians()
                         fit = resume(part, fit)
                         continue

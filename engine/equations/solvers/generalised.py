@@ -33,11 +33,14 @@ def solve_sylvester(
     return _converged(fixed_point(lambda Y: solve(coupled(Y)), X, tolerance, guess))
 
 
-def solve_lyapunov(backend: Backend, noise: NoiseTerms, F: Array) -> Array:
+def solve_lyapunov(
+    backend: Backend, noise: NoiseTerms, F: Array, guess: Array | None = None
+) -> Array:
     """X with A X + X Aᵀ + Σ N'_k X N'_kᵀ + F = 0."""
     X = backend.lyapunov(-F)
     if noise:
-        Y = _converged(fixed_point(_noise_map(backend, noise), noise.seen(X), EXACT))
+        start = None if guess is None else noise.seen(guess + guess.T) / 2
+        Y = _converged(fixed_point(_noise_map(backend, noise), noise.seen(X), EXACT, start))
         X -= backend.lyapunov(noise.congruence(Y))
     return np.asarray((X + X.T) / 2)
 

@@ -135,15 +135,21 @@ class StandardSystem(System):
     @once
     def controllability(self) -> Array:
         """The Gramian P of Theorem 2.2: A P + P Aᵀ + Σ N'_k P N'_kᵀ + G Gᵀ = 0."""
-        return solve_lyapunov(self.backend, self.noise, self.G @ self.G.T)
+        return solve_lyapunov(self.backend, self.noise, self.G @ self.G.T, self._guess("P"))
 
     @once
     def observability(self) -> Array:
         """The Gramian Q, the same for the transposed system."""
-        return solve_lyapunov(self.backend.transposed(), self.noise.transposed, self.C.T @ self.C)
+        backend, noise = self.backend.transposed(), self.noise.transposed
+        return solve_lyapunov(backend, noise, self.C.T @ self.C, self._guess("Q"))
 
-    def find_gramians(self) -> None:
-        """Both at once, where the work is worth a second thread."""
+    def _guess(self, name: str) -> Array | None:
+        guesses: dict[str, Array] = vars(self).get("_guesses", {})
+        return guesses.pop(name, None)
+
+    def find_gramians(self, **guesses: Array) -> None:
+        """Both at once, where that is worth a second thread. GMRES starts from a P or Q given."""
+        vars(self)["_guesses"] = guesses
         large = self.states**3 * max(self.noise.count, 1) > _WORTH_A_THREAD
         side_by_side([self.controllability, self.observability], large)
 

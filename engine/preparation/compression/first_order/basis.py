@@ -51,6 +51,11 @@ class Basis:
         self._project()
         return self._sketches
 
+    @property
+    def mass(self) -> Array:
+        self._project()
+        return self._projections[1]
+
     def copy(self) -> "Basis":
         self._project()
         return copy.copy(self)

@@ -59,6 +59,17 @@ class Level:
     def size(self) -> int:
         return self.space.size
 
+    def find_gramians(self, coarser: "Level") -> None:
+        """With noise terms, from those of a level whose basis begins this one's."""
+        new, old = self.system, coarser.system
+        if not new.noise:
+            return new.find_gramians()
+        E, theirs, ours = self.space.mass, np.eye(old.states), np.eye(new.states)
+        right = new.map.W(ours).T @ E[:, : coarser.size] @ old.map.V(theirs)
+        left = new.map.V(ours).T @ E[: coarser.size].T @ old.map.W(theirs)
+        P, Q = old.controllability(), old.observability()
+        return new.find_gramians(P=right @ P @ right.T, Q=left @ Q @ left.T)
+
 
 class Levels:
     """Level i is the same whenever it is computed, so no result depends on earlier requests.
@@ -118,8 +129,8 @@ class Levels:
         if basis.size == last.size and last.dropped:
             return last  # what it lacks lies in the part that was dropped
         level = self._mean_square_stable(stable_projection(basis), factors)
+        level.find_gramians(last)
         system = level.system
-        system.find_gramians()
         moved = float(scale.max()) * _distance(_weighted(system, scale), old)
         lost = float(np.sqrt(np.sum(level.lost * scale**2)))
         if lost > 10 * moved:
