@@ -232,13 +232,14 @@ class SteppedPaths(Paths):
 
         self._seen_push = self._push[diffusion.columns]
         N, count = sp.csr_array(diffusion.N), len(diffusion.rows)
+        checkpoint()
         again = N @ self._seen_push
         self.curved = self.continuous and self.clock is None and again.count_nonzero() > 0
         """Whether a kick changes the direction of the noise."""
         self.curved = self.curved if curved is None else curved
         beside = sp.hstack([again[k * count : (k + 1) * count] for k in range(self.channels)])
         # Itô's term of the kick, −(h/2) Σ_k N'_k E⁻¹ v_k(x), is a matrix and an offset.
-        self._correction = -self.step / 2 * (beside @ N)
+        self._correction = -self.step / 2 * sp.csr_array(quickest(beside) @ diffusion.N)
         self._offset = (
             0 if diffusion.G is None else -self.step / 2 * beside @ diffusion.G.reshape(-1, 1)
         )

@@ -43,6 +43,7 @@ class Diffusion:
         pattern = sum((abs(Nk) for Nk in mixed), sp.csr_array((n, n)))
         self.rows = np.flatnonzero(pattern.sum(axis=1) + np.abs(G).sum(axis=1))
         self.columns = np.flatnonzero(pattern.sum(axis=0))
+        checkpoint()
         stack = sp.vstack([Nk[self.rows][:, self.columns] for Nk in mixed], format="csr")
         self.N = quickest(stack)
         self.G = G[self.rows].T[:, :, None] if G.any() else None
@@ -99,11 +100,14 @@ class _Entries:
     @classmethod
     def of(cls, stack: Matrix, channels: int) -> "_Entries | None":
         """``None`` unless there are far fewer places than entries in all the directions."""
+        if channels < _MANY_CHANNELS or 2 * stack.nnz > channels * stack.shape[0]:
+            return None  # the fullest channel alone has too many places
+        checkpoint()
         entries, rows, width = sp.coo_array(stack), stack.shape[0] // channels, stack.shape[1]
         channel, row = np.divmod(entries.row, max(rows, 1))
         places, which = np.unique(row.astype(np.int64) * width + entries.col, return_inverse=True)
         count = len(places)
-        if channels < _MANY_CHANNELS or not 0 < 2 * count <= stack.shape[0]:
+        if not 0 < 2 * count <= stack.shape[0]:
             return None
         if count * channels > _MOST_PADDING * entries.nnz:
             return None
