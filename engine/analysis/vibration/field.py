@@ -142,11 +142,14 @@ def _samples(prepared: Preparation) -> tuple[Array, Array, Array]:
     Those are given in that basis, with the loads below, and weighted so that Z Zᴴ is a covariance.
     """
     small, noises = prepared.model, prepared.model.noises
-    if small.N:
-        small = additive_equivalent(small, shared_filter(prepared.plant, []))
     count = small.dofs if small.states == 2 * small.dofs else small.states
     states = np.eye(count, small.states)
-    response = noise_response(replace(noise_only(small), C=states, D2=None, output_names=()))
+    if small.N:
+        small, motions = additive_equivalent(small, shared_filter(prepared.plant, []), count)
+        states = motions.T @ states
+    else:
+        small = replace(noise_only(small), C=states, D2=None, output_names=())
+    response = noise_response(small)
     grid, L = response.grid, noise_factor(small.K)
     amplitudes = np.sqrt(response.levels(grid.nu) * grid.weights[:, None]) * response.is_load
     live = amplitudes.any(axis=1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.equations.quadrature import Interpolant
 from engine.equations.time_base import time_base
-from engine.linalg.arrays import Array
+from engine.linalg.arrays import Array, dense
 from engine.linalg.lapack import gramian_factor
 from engine.linalg.transfer import Transfer
 from engine.model.covariance import noise_factor
@@ -23,12 +23,12 @@ from engine.preparation.shaping.joining import join_load
 from engine.preparation.shaping.response import noise_only
 
 _AT_ONCE = 256  # frequencies, each with the response to as many columns as P has rank
-_UNFELT = 1e-6  # of the strongest of those columns
+_UNFELT = 1e-2  # of an RMS, which it then changes by its square
 
 
 def multiplicative_density(joined: Model, features: Array) -> Interpolant | None:
     """That part of each output's density, for a small model under white noise; ``None`` if zero."""
-    system, axis = realise(noise_only(joined)).system(), time_base(joined)
+    system, axis = realise(noise_only(joined), "direct").system(), time_base(joined)
     if not system.noise:
         return None
     report("Computing what the multiplicative noise adds")
@@ -48,13 +48,27 @@ def multiplicative_density(joined: Model, features: Array) -> Interpolant | None
     return Interpolant(density, transfer.poles / axis.rate_per_hertz, features)
 
 
-def additive_equivalent(small: Model, load: LoadFilter | None) -> Model:
-    """With that white noise in further channels: all its states have the same spectra."""
+def additive_equivalent(small: Model, load: LoadFilter | None, count: int) -> tuple[Model, Array]:
+    """The model with that white noise in further channels, and the motions that matter.
+
+    Those span the first ``count`` states, both in their size and in their forces. The model's
+    outputs are their amplitudes.
+    """
     system = standard_system(join_load(noise_only(small), load))
     F = system.map.V(gramian_factor(system.controllability()))[: small.states]
     L = noise_factor(small.K)
     Z = np.hstack([sum(a * (N @ F) for a, N in zip(mix, small.N, strict=True)) for mix in L.T])
-    # Each state is judged by its own size, since displacements and velocities differ in theirs.
-    sizes = np.linalg.norm(Z, axis=1, keepdims=True) + 1e-300
-    U, s, _ = np.linalg.svd(Z / sizes, full_matrices=False)
-    return with_channels(replace(small, N=()), B2=(sizes * U * s)[:, s >= _UNFELT * s[0]])
+    Z = Z @ _strongest(Z[:count], Z[count:])
+    views = np.eye(count), dense(small.A[:, :count])
+    motions = F[:count] @ _strongest(*(view @ F[:count] for view in views))
+    both = np.vstack([view / np.linalg.norm(view @ motions) for view in views])
+    C = np.pad(np.linalg.pinv(both @ motions) @ both, ((0, 0), (0, small.states - count)))
+    watched = replace(noise_only(small), N=(), C=C, D2=None, output_names=(), output_units=())
+    return with_channels(watched, B2=Z), motions
+
+
+def _strongest(*blocks: Array) -> Array:
+    """Orthonormal mixtures of the columns that leave out little of any block."""
+    stacked = np.vstack([block / (np.linalg.norm(block) or 1) for block in blocks])
+    _, sizes, mixtures = np.linalg.svd(stacked, full_matrices=False)
+    return np.asarray(mixtures[: max(np.sum(np.cumsum(sizes[::-1] ** 2) > _UNFELT**2), 1)].T)
