@@ -10,7 +10,7 @@ import time
 from enum import Enum, auto
 
 _BUSY_ENOUGH = 0.9  # of the cores that the threads could use
-_START = 1.0  # seconds of a core that a helper takes to start
+_START = 1.2  # seconds of a core that a helper takes to start
 _HANDOVER = 1.15  # the processor time of work on threads that queue, over that of the work alone
 _SPARE = 1.15  # the least factor by which a probe must raise the use of the cores
 _PROBE = 0.15  # seconds

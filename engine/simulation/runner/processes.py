@@ -29,7 +29,7 @@ from engine.simulation.runner.pacing import (
     quickest_way,
 )
 
-_FIRST_LOOK, _LONGEST_WAIT = 0.3, 5.0  # seconds between two looks at the use of the cores
+_FIRST_LOOK, _LONGEST_WAIT = 0.4, 5.0  # seconds between two looks at the use of the cores
 _OWN_BYTES = 2**28  # of a helper, beside its plan
 _MOST_HELPERS = 31
 _POLL = 0.05  # seconds
@@ -45,16 +45,19 @@ class Helpers:
         self._all: list[subprocess.Popen[bytes]] = []
         self._way, self._turn, self._closed = Way.THREADS, threading.Lock(), threading.Event()
         self._pacer = threading.Thread(target=self._pace, name="pacer", daemon=True)
+
+    def watch(self) -> None:
+        """Begin to judge the threads, once nothing else competes with them for Python's lock."""
         if self._jobs > 1:
             self._pacer.start()
 
     def _pace(self) -> None:
-        whole, recent, pause = Usage(), Usage(), _FIRST_LOOK
+        whole, recent, pause, before = Usage(), Usage(), _FIRST_LOOK, self._done
         while not self._all and not self._closed.wait(pause):
             cores, left = recent.cores(), whole.seconds()
             # A run without an end has no work left to tell, so it is judged by its length so far.
             if self._batches <= 2**30:
-                left *= self._batches / (self._done + self._jobs / 2) - 1
+                left *= (self._batches - before) / (self._done - before + self._jobs / 2) - 1
             if is_worth_a_probe(cores, self._jobs, left):
                 available = available_cores(self._jobs - 1)
                 self._way = quickest_way(cores, available, self._jobs, left)

@@ -66,8 +66,10 @@ def on_threads(
         for wave in waves(0, plan, jobs):
             results = parallel(attempt(helpers.run, i, _Follower(leader, stop)) for i in wave)
             try:
-                if meanwhile and not wave.start:
-                    meanwhile()
+                if not wave.start:
+                    if meanwhile:
+                        meanwhile()
+                    helpers.watch()
                 for result in results:
                     if isinstance(result, StochMORError):
                         raise result

@@ -43,8 +43,9 @@ def in_single_precision(sampler: Sampler, problem: SimulationProblem, paths: int
         return sampler
     quick = copy(sampler)
     quick.steppers, quick.precision = [single], np.float32
-    # Threads queue for the GIL unless each call has much work: so, few and large batches.
-    quick.batch_size = int(np.clip(16 * -(-paths // 128), *np.multiply([2, 8], sampler.batch_size)))
+    # Threads queue for the GIL unless each call has much work. The size must not follow the
+    # number of paths, or the memory for those that are handed out would grow with it.
+    quick.batch_size = 4 * sampler.batch_size
     return quick
 
 
