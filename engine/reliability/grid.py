@@ -48,8 +48,8 @@ class Splitting(NamedTuple):
     before: Matrix
     after: Matrix
     kicked: Matrix
-    means: Iterator[Array]
-    """E s in each step."""
+    means: Array
+    """E s as [step, state], for the states that the noise reads."""
     root: float
     """The standard deviation of the noise in a kick."""
 
@@ -104,10 +104,11 @@ class Dynamics:
         """The shortest horizon that the model can have, and that is at least so long."""
         return length
 
-    def splitting(self, steps: int) -> Splitting:
+    def splitting(self, steps: int, read: Array) -> Splitting:
         half = with_identity(self.changes(2 * steps)[0])
         states = islice(self.mean_states(2 * steps), 1, None, 2)
-        return Splitting(half, half, half, states, np.sqrt(self.control.t_end / steps))
+        means = np.array([x[read] for x in states])
+        return Splitting(half, half, half, means, np.sqrt(self.control.t_end / steps))
 
     def times(self, steps: int) -> Array:
         return np.linspace(0, self.control.t_end, steps + 1)
@@ -173,9 +174,9 @@ class Recursion(Dynamics):
     def whole_steps(self, length: float) -> float:
         return max(int(np.ceil(length / self._step)), 1) * self._step
 
-    def splitting(self, steps: int) -> Splitting:
+    def splitting(self, steps: int, read: Array) -> Splitting:
         P, same = with_identity(self.changes(steps)[0]), sp.eye_array(self.model.states).tocsr()
-        return Splitting(same, P, same, self.mean_states(steps), 1.0)
+        return Splitting(same, P, same, np.array([x[read] for x in self.mean_states(steps)]), 1.0)
 
     def _forcing(self, steps: int) -> tuple[Array, Array]:
         return self.drift.per_mass(self.sources), self.control.sources(self.times(steps)[:-1])

@@ -216,8 +216,8 @@ class SteppedPaths(Paths):
         super().__init__(dynamics, barriers, steps)
         self.width, n = self.channels, dynamics.model.states
         self._diffusion = diffusion = Diffusion(dynamics.model, dynamics.noise.L)
-        self._splitting = split = dynamics.splitting(steps)
-        self._means = finite(np.array([x[diffusion.columns] for x in split.means]))[..., None]
+        self._splitting = split = dynamics.splitting(steps, diffusion.columns)
+        self._means = finite(split.means)[..., None]
         """E x at each kick, as far as the noise reads it."""
         self.runs, self._root = 2 if self.continuous else 1, split.root
 

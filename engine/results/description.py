@@ -101,6 +101,8 @@ class RunDescription(Description):
     options: ClassVar[Options]
     asked_first: ClassVar[Collection[str]] = ()
     """The options that state the question, which the window puts at the top."""
+    unshared: ClassVar[Collection[str]] = ()
+    """The options that must not take what the window's fields hold for the other analyses."""
     pages: ClassVar[Mapping[str, tuple[str, ...]]]
     rom_help: ClassVar[str]
     compares: ClassVar[bool] = False

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import engine
-from engine.options.fatigue import FATIGUE, METHODS, RAINFLOW
+from engine.options.fatigue import FATIGUE, MATERIAL, METHODS, PATHS, RAINFLOW
 from engine.results.charts import Axis, Chart, Series, level
 from engine.results.description import Facts, RunDescription, Table
 from engine.results.stationary import StationaryDescription
@@ -60,7 +60,7 @@ class FatigueDescription(RunDescription):
     action = "Find the life"
     invitation = "Enter an S-N curve and a duration, to find whether the part lasts."
     help_page = "fatigue"
-    options = FATIGUE
+    options, asked_first, unshared = FATIGUE, MATERIAL, PATHS
     pages = {"Life": ("sn_curve",)}
     rom_help = "a reduced model on whose paths the cycles are counted"
     has_fields = True

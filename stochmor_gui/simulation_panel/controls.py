@@ -8,7 +8,6 @@ from typing import Any
 
 import engine
 from engine.options import NOISE_PARAMETERS, SIMULATION, VERDICT, Option
-from engine.options.fatigue import MATERIAL, PATHS
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -32,12 +31,9 @@ def _noise_field(noise: str, parameter: str) -> str:
 
 
 def _field_name(kind: str, option: Option) -> str:
-    """Analyses share the field of an option, unless they differ on its default.
-
-    Fatigue's paths have defaults of their own, which the shared fields would override.
-    """
+    """Analyses share the field of an option, unless they differ on its default."""
     shared = option.default == OPTIONS[option.name].default
-    shared &= not (kind == "fatigue" and option.name in PATHS)
+    shared &= option.name not in ANALYSES[kind].unshared
     return option.name if shared else f"{kind}.{option.name}"
 
 
@@ -76,7 +72,7 @@ class SimulationControls:
             if name not in LIMITS and not any(name in form.fields for form in self.forms):
                 form = self.machines if option.name in SIMULATION else self.grid
                 form = self.aim if option.name in ANALYSES[kind].asked_first else form
-                form = self.strength if name in VERDICT else self.aim if name in MATERIAL else form
+                form = self.strength if name in VERDICT else form
                 form.add_option(replace(option, name=name), True if name == "peaks" else None)
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))
 
@@ -146,6 +142,18 @@ def arguments(values: Mapping[str, Any], model: engine.Model) -> dict[str, Any]:
     }
     given["noise_parameters"] = {n.split("/")[1]: x for n, x in values.items() if "/" in n} or None
     return analysis.keywords({name: value for name, value in given.items() if value is not None})
+
+
+def field_values(run: engine.Run) -> dict[str, Any]:
+    """What to enter in the fields to repeat a run, as far as its options can be typed."""
+    given = dict(run.options, scheduler=None)  # a project must not send its model off unseen
+    given.update(zip(LIMITS, given.pop("limits", None) or (), strict=False))
+    noise, parameters = given.get("noise", ""), given.get("noise_parameters") or {}
+    values = {_noise_field(noise, name): value for name, value in parameters.items()}
+    for name, option in ANALYSES[run.kind].options.items():
+        if isinstance(value := given.get(name), str | float | int | list | tuple):
+            values[LIMITS.get(name) or _field_name(run.kind, option)] = value
+    return values
 
 
 def _limit(values: Mapping[str, Any], name: str, outputs: int) -> Any:

@@ -28,6 +28,7 @@ from stochmor_gui.simulation_panel.controls import (
     SIGNAL,
     SimulationControls,
     arguments,
+    field_values,
 )
 from stochmor_gui.widgets import AnswerTable, Section, column
 from stochmor_gui.widgets.columns import choose_columns
@@ -176,10 +177,12 @@ class SimulationPanel(Panel):
         self.controls.show_relevant(model, self._signal, self.hides)
         if opened:
             self.controls.input.set_value(model.default_input or "1")
-            filled = (kind for kind in ANALYSES if self.document.latest(kind))
-            self.controls.mode.set_value(
-                next(filled, self.task.analyses[0] if self.task else COMPARING)
-            )
+            latest = list(filter(None, map(self.document.latest, ANALYSES)))
+            first = self.task.analyses[0] if self.task else COMPARING
+            self.controls.mode.set_value(latest[0].kind if latest else first)
+            if latest and not self.document.settings(self.key):  # as from the command line
+                for form in self.forms:
+                    form.set_values(field_values(latest[0]))
         if self.document.settings(self.key).get("scheduler"):
             # A project from elsewhere must not send its model to a cluster unseen.
             self.machines.set_expanded(True)

@@ -20,6 +20,7 @@ from stochmor_gui.frame.menus import Menus
 from stochmor_gui.jobs import MODEL_LANE
 from stochmor_gui.paper.experiments import EXPERIMENTS
 from stochmor_gui.places import DOCS, RESOURCES
+from stochmor_gui.simulation_panel.controls import arguments as simulation_arguments
 from stochmor_gui.widgets.files import FileOpener
 from tests.simulation.reference import local_cluster
 
@@ -387,3 +388,24 @@ def test_tab_follows_the_layout(user):
     user.fill(noise="Compound Poisson")
     controls = user.simulation.controls
     assert controls.noise.isAncestorOf(after(controls.kind.editor))
+
+
+JUMPS = {"noise": "compound-poisson", "noise_parameters": {"jump_rate": 3.0}}
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("fatigue", {"sn_curve": "1e3 300; 1e7 71", "duration": 120.0}),
+        ("risk", {"upper_limit": [None, 0.2], "accuracy": 0.3, "t_end": 2.0}),
+        ("simulate", {"limits": [None, 0.5], "paths": 20, **JUMPS}),
+    ],
+)
+def test_a_run_from_the_command_line_fills_in_its_fields(user, kind, options):
+    model = engine.Model(np.diag([-1.0, -2.0]), C=np.eye(2), B2=[1, 1], K=[[0.02]])
+    model = engine.add_noise(model, spectrum="1 0.01; 2 0.01") if kind == "fatigue" else model
+    run = engine.Run(kind, getattr(engine, kind)(model, **options), options)
+    user.document.load(engine.Project(model, runs=(run,)))
+    user.settle()
+    again = simulation_arguments(user.simulation.values(), model)
+    assert {name: again[name] for name in options} == options

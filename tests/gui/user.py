@@ -1,5 +1,6 @@
 """Works the window with the mouse and the keyboard, as a person would."""
 
+from functools import partial
 from unittest.mock import patch
 
 from PySide6.QtCore import QPoint, Qt
@@ -103,10 +104,14 @@ class User:
         for text in path:
             [action] = [a for a in holder.actions() if caption(a.text()) == text]
             assert action.isEnabled(), action.toolTip()
-            QTest.mouseClick(holder, LEFT, pos=holder.actionGeometry(action).center())
+            click = partial(
+                QTest.mouseClick, holder, LEFT, pos=holder.actionGeometry(action).center()
+            )
+            click()
             if text != path[-1]:
                 [holder] = [m for m in self.window.findChildren(QMenu) if m.menuAction() is action]
-                self.wait(holder.isVisible)
+                # A dialog that is still closing takes the focus back, which shuts the menu.
+                self.wait(lambda menu=holder, click=click: menu.isVisible() or bool(click()))
 
     def step(self, number):
         steps = self.workspace.steps

@@ -70,7 +70,8 @@ def test_feedthrough_and_signal_names(public_models):
     assert [*model.input_names, *model.output_names] == [name.strip(" \0") for name in names[250:]]
 
 
-def test_files_of_matrices(public_models):
+def test_matlabs_own_files_in_hdf5(public_models):
+    pytest.importorskip("h5py")
     folder = public_models / "formats"
     assert_array_equal(matrix(folder / "v73_sparse.mat", "sparse_eye"), np.eye(20))
     assert_array_equal(matrix(folder / "v73_sparse.mat", "sparse_logical"), np.eye(5))
@@ -78,6 +79,10 @@ def test_files_of_matrices(public_models):
     assert matrix(folder / "v73_sparse.mat", "sparse_empty").shape == (0, 0)
     assert_array_equal(matrix(folder / "v73_testfile13.mat", "A"), np.zeros((2, 3)))
     assert np.count_nonzero(matrix(folder / "v73_testfile1.mat", "data.sparse_")) == 2
+
+
+def test_octaves_own_files(public_models):
+    folder = public_models / "formats"
     west = matrix(folder / "octave_text_west0479.mat", "west0479")
     assert (west.shape, np.count_nonzero(west)) == ((479, 479), 1888)
     assert matrix(folder / "octave_text_penny.mat", "P").shape == (128, 128)
