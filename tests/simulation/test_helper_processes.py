@@ -59,7 +59,8 @@ def test_a_study_is_the_same_with_helpers(monkeypatch):
     ("cores", "available", "left", "way"),
     [
         (1.1, 2.0, 5, Way.HELPERS),
-        (0.7, 1.3, 5, Way.HELPERS),
+        (0.7, 1.3, 20, Way.HELPERS),
+        (0.9, 1.3, 4, Way.ONE_THREAD),
         (1.7, 2.0, 3, Way.THREADS),
         (1.7, 2.0, 60, Way.HELPERS),
         (1.5, 1.5, 60, Way.THREADS),

@@ -11,7 +11,7 @@ from enum import Enum, auto
 
 _BUSY_ENOUGH = 0.9  # of the cores that the threads could use
 _START = 1.2  # seconds of a core that a helper takes to start
-_HANDOVER = 1.15  # the processor time of work on threads that queue, over that of the work alone
+_HANDOVER = 0.7  # the share that queueing adds to the processor time, for each share of idling
 _SPARE = 1.15  # the least factor by which a probe must raise the use of the cores
 _PROBE = 0.15  # seconds
 
@@ -37,15 +37,16 @@ class Usage:
 
 def is_worth_a_probe(cores: float, jobs: int, left: float) -> bool:
     """For a run that uses so many ``cores``, and has ``left`` seconds of work for one."""
-    return cores < _BUSY_ENOUGH * jobs and left > 2 * _START
+    return 0 < cores < _BUSY_ENOUGH * jobs and left > 2 * _START
 
 
 def quickest_way(cores: float, available: float, jobs: int, left: float) -> Way:
     """The same, once a probe has shown how many cores are ``available``."""
-    if available < _SPARE * cores:
-        return Way.ONE_THREAD if cores < _HANDOVER else Way.THREADS
-    pays = (left / _HANDOVER + (jobs - 1) * _START) * cores < left * available
-    return Way.HELPERS if pays else Way.THREADS
+    work = left / (1 + _HANDOVER * (1 - cores / jobs))
+    seconds = {Way.THREADS: left / cores, Way.ONE_THREAD: work / min(max(available, cores), 1)}
+    if available > _SPARE * cores:
+        seconds[Way.HELPERS] = (work + (jobs - 1) * _START) / (_BUSY_ENOUGH * available)
+    return min(seconds, key=seconds.__getitem__)
 
 
 def available_cores(further: int) -> float:

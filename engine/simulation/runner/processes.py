@@ -13,7 +13,7 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -74,16 +74,28 @@ class Helpers:
                 threading.Thread(target=self._brief, args=(process, plan), daemon=True).start()
 
     def run(self, index: int) -> Any:
-        with self._turn if self._way is Way.ONE_THREAD else nullcontext():
-            result = self._anywhere(index)
+        result = self._anywhere(index)
         self._done += 1
         return result
 
+    def _is_one_thread_enough(self) -> bool:
+        """Helpers that are still starting have the other cores."""
+        alive = sum(process.poll() is None for process in self._all)
+        return self._way is Way.ONE_THREAD or 0 < self._jobs - 1 <= alive
+
     def _anywhere(self, index: int) -> Any:
-        try:
-            process = self._ready.get_nowait()
-        except queue.Empty:
-            return self._run(index)
+        while True:
+            with suppress(queue.Empty):
+                process = self._ready.get_nowait()
+                break
+            if not self._is_one_thread_enough():
+                return self._run(index)
+            if self._turn.acquire(timeout=_POLL):
+                try:
+                    return self._run(index)
+                finally:
+                    self._turn.release()
+            checkpoint()
         answer: Future[Any] = Future()
         asking = threading.Thread(
             target=lambda: answer.set_result(_ask(process, index)), daemon=True
