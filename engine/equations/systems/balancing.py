@@ -10,7 +10,7 @@ from engine.linalg.arrays import Array
 from engine.linalg.lapack import gramian_factor
 from engine.threads import side_by_side
 
-_AT_ONCE = 128  # balanced states; most work needs only the first of such sets
+_AT_ONCE = 80  # balanced states; most work needs only the first of such sets
 _LEAST_VALUE = 1e-13  # of the largest Hankel singular value: round-off
 
 

@@ -91,6 +91,12 @@ class StandardSystem(System):
             return self
         return replace(self, least_floor=floor).with_gramians_of(self)
 
+    def with_floor_of(self, whole: "StandardSystem") -> "StandardSystem":
+        """A balanced truncation of a well-conditioned ``whole`` needs no P to know its floor."""
+        if whole.relative_floor() <= ILL_CONDITIONED:
+            vars(self).update(_relative_floor=whole.relative_floor())
+        return self
+
     def with_gramians_of(self, twin: "StandardSystem") -> "StandardSystem":
         vars(self).update(
             _controllability=twin.controllability(), _observability=twin.observability()

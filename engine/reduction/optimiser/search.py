@@ -194,5 +194,7 @@ class Search:
         if size not in self._surrogates:
             small = full.at(size)
             surrogate = standard_form(small) if small.is_stable() else self._system
+            if surrogate.noise:
+                surrogate = surrogate.with_floor_of(self._system)
             self._surrogates[size] = evaluator_for(surrogate, ROUGH), Starts(small)
         return self._surrogates[size]
