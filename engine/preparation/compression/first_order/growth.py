@@ -52,7 +52,8 @@ def grow(
     rates = np.abs(poles)
     poles.real = np.minimum(poles.real, system.poles.real.max())  # eig is the less accurate
     span = np.geomspace(rates.min(), max(rates.max(), basis.source.fastest_rate), 100)
-    shifts = np.unique(on_grid(np.concatenate([-poles[poles.imag <= 0], span])))
+    mirrored = -poles[(poles.imag <= 0) & (poles.real < 0)]  # a projection may be unstable
+    shifts = np.unique(on_grid(np.concatenate([mirrored, span])))
     sizes = np.array([[np.linalg.norm(side.residual(s, poles)) for s in shifts] for side in sides])
     # The output error at s is about the product of both residuals over Re s, on a band that wide.
     scores = sizes.prod(axis=0) / np.sqrt(shifts.real)
