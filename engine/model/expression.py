@@ -54,6 +54,11 @@ _CONSTANTS = {"pi": np.pi, "π": np.pi, "e": np.e}
 _SUMS = {"+": np.add, "-": np.subtract}
 _PRODUCTS = {"*": np.multiply, "/": np.divide}
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", ".*": "*", "./": "/", ".^": "^"}
+_HINTS = {
+    ",": "Decimals take a point.",
+    ">": "For a > b, write step(a - b).",
+    "<": "For a < b, write step(b - a).",
+}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     r"|(?P<name>[A-Za-z_][A-Za-z_0-9]*|π)"
@@ -190,6 +195,9 @@ class _Parser:
         elif token.text in _CONSTANTS:
             self.code.append(_CONSTANTS[token.text])
         elif token.text in self.signals:
+            if self.next.text == "(":
+                hint = f"Write final({token.text}) for its last value, or * to multiply."
+                self.fail(f"{token.text} takes no argument", self.next, hint)
             self.code.append(token.text)
         elif token.text in SCALAR_FUNCTIONS or token.text in self.operators:
             self.call(token)
@@ -242,8 +250,7 @@ class _Parser:
         token = self.next
         if token.kind != "sign" or token.text == "(":
             self.fail("An operator is missing", token, "Write * to multiply.")
-        hint = "Decimals take a point." if token.text == "," else ""
-        self.fail(f"{token.text!r} does not belong here", token, hint)
+        self.fail(f"{token.text!r} does not belong here", token, _HINTS.get(token.text, ""))
 
     def fail(self, cause: str, token: _Token, hint: str = "") -> NoReturn:
         start = max(0, token.position - 40)

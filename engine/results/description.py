@@ -113,6 +113,8 @@ class RunDescription(Description):
     """The help for each method that gives ``Columns`` to save, or else ``None``."""
     has_fields: ClassVar[bool] = False
     """Whether a model with a mesh gets values at every node."""
+    plots_one_output: ClassVar[bool] = True
+    """Whether the charts depend on which output is chosen."""
     printed: ClassVar[tuple[str, ...]] = ()
     """The charts that a report shows, if not all."""
     reported: ClassVar[int] = 1

@@ -15,6 +15,7 @@ from engine.results.description import Facts, RunDescription, Table
 from engine.results.stationary import StationaryDescription
 from engine.results.survival import (
     fields_of,
+    findings_table,
     least_margin,
     margin_table,
     spot_table,
@@ -63,7 +64,7 @@ class FatigueDescription(RunDescription):
     options, asked_first, unshared = FATIGUE, MATERIAL, PATHS
     pages = {"Life": ("sn_curve",)}
     rom_help = "a reduced model on whose paths the cycles are counted"
-    has_fields = True
+    has_fields, plots_one_output = True, False
     scripted = ("lives", 'f"Damage: {result.damage:.4g}, life: {result.life:.4g} s"')
 
     @property
@@ -78,7 +79,11 @@ class FatigueDescription(RunDescription):
     def headline(self) -> str:
         result = self.result
         damage = f"Damage {number(result.damage, 3)} at {_place(result)}"
-        return f"{verdict(result.margins)}{damage}: the life is {_span(result.life)}"
+        life = f"{damage}: the life is {_span(result.life)}"
+        failed = [each.what for each in result.margins if each.margin < 0]
+        if failed and not any(what.startswith("Damage") for what in failed):
+            return f"Fails at its peak, though not by fatigue. {life}"
+        return verdict(result.margins) + life
 
     def sentences(self) -> list[str]:
         result = self.result
@@ -92,9 +97,12 @@ class FatigueDescription(RunDescription):
             found.append("The counted paths start from rest.")
         if result.node is None:
             found.append("Each output is taken as a stress.")
-        spots = result.field.hot_spots if result.field else ()
-        if any(spot.singular for spot in spots[:1]):
-            found.append("That node lies at a support or a load, and is likely singular.")
+        field = result.field
+        for spot in (x for x in (field.hot_spots if field else ()) if x.node == result.node):
+            stress = f"{number(spot.rms_von_mises)} {field and field.stress_unit}".strip()
+            found.append(f"The RMS von Mises stress at that node is {stress}.")
+            if spot.singular:
+                found.append("It lies at a support or a load, and is likely singular.")
         return [*found, *least_margin(result.margins)]
 
     def accuracy(self) -> str:
@@ -136,7 +144,7 @@ class FatigueDescription(RunDescription):
 
     def findings(self) -> Table:
         result = self.result
-        return margin_table(result.margins) if result.margins[1:] else spot_table(result.field)
+        return findings_table(result.margins) if result.margins[1:] else spot_table(result.field)
 
     def facts(self) -> Facts:
         result, curve = self.result, self.result.curve

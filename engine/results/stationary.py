@@ -13,6 +13,7 @@ from engine.results.description import Facts, RunDescription, Table
 from engine.results.survival import (
     ALL,
     fields_of,
+    findings_table,
     least_margin,
     margin_table,
     spot_table,
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from engine.analysis.vibration.result import Field
 
 MOST_LOADS = 6
+_ROUND_OFF = 1e-9  # of the envelope: less is what a load case leaves in an output that it misses
 _ASSUMPTIONS = {
     "model": "The model is linear, and its response is stationary.",
     "cases": "The load cases act one after another, and never together.",
@@ -64,7 +66,7 @@ class StationaryDescription(RunDescription):
     action = "Find the RMS"
     invitation = "Find the RMS, the spectrum and the expected peak of each output."
     help_page = "random-vibration"
-    options = STATIONARY
+    options, asked_first = STATIONARY, ("duration",)
     pages = {"Spectra": ("load", "cumulative", "psd")}
     printed = ("psd",)
     has_fields = True
@@ -118,7 +120,7 @@ class StationaryDescription(RunDescription):
         error, cases = result.rms_error, result.cases
         with np.errstate(all="ignore"):
             answers = {
-                **{f"RMS, {case.name}": case.rms for case in cases},
+                **{f"RMS, {x.name}": x.rms * (x.rms > _ROUND_OFF * result.rms) for x in cases},
                 "Envelope" if cases else "RMS": result.rms,
                 "RMS, reduced": result.rom_rms,
                 "3σ": 3 * result.rms,
@@ -148,7 +150,7 @@ class StationaryDescription(RunDescription):
 
     def findings(self) -> Table:
         result = self.response
-        return margin_table(result.margins) if result.margins else spot_table(result.field)
+        return findings_table(result.margins) if result.margins else spot_table(result.field)
 
     def facts(self) -> Facts:
         result, misfit = self.response, self.response.filter_misfit
@@ -176,7 +178,11 @@ class StationaryDescription(RunDescription):
         f, own = result.frequency, getattr(result.full, field)[:, self.output]
         if result.cases:
             curves = [getattr(case.full, field)[:, self.output] for case in result.cases]
-            return [Series(result.cases[i].name, f, y, i) for i, y in enumerate(curves)]
+            least = _ROUND_OFF * result.rms[self.output]
+            return [
+                Series(case.name, f, curves[i], i, in_range=bool(case.rms[self.output] >= least))
+                for i, case in enumerate(result.cases)
+            ]
         if result.reduced is None:
             return [Series(FULL, f, own)]
         reduced = getattr(result.reduced, field)[:, self.output]

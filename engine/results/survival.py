@@ -63,6 +63,11 @@ def margin_table(margins: Sequence[Margin]) -> Table:
     )
 
 
+def findings_table(margins: Sequence[Margin]) -> Table:
+    """The least margin comes first, since the window shows only a few rows."""
+    return margin_table(sorted(margins, key=lambda each: each.margin))
+
+
 def spot_table(field: Field | None) -> Table:
     if field is None or not (spots := field.hot_spots):
         return Table(["Hot spot"], [])

@@ -23,7 +23,15 @@ def test_two_commands_give_the_verdict_and_its_report(cli):
 
     assert cli("report", "a.stochmor", "-o", "a.html").status == 0
     page = html.unescape(Path("a.html").read_text("utf-8"))
-    for part in ("Fails. Damage", "FAILS", "Mass and modes", "<td>800</td>", "Assumptions"):
+    assert data["damage"] < 1
+    assert "Fails at its peak, though not by fatigue. Damage" in page
+    for part in (
+        "8 of the solver's modes",
+        "FAILS",
+        "Mass and modes",
+        "<td>800</td>",
+        "Assumptions",
+    ):
         assert part in page
     for picture in ("Mesh of", "Damage, All cases", "RMS von Mises stress, y", "S-N curve"):
         assert f'alt="{picture}' in page

@@ -165,6 +165,8 @@ def test_cancelling_keeps_the_estimate_so_far():
         ("", "Give a quantity"),
         ("y1 + max(y1)", "varies with time"),
         ("max(y2)", "outputs are y1 to y1"),
+        ("y1(T)^2", r"Write final\(y1\)"),
+        ("max(y1) > 2", r"write step\(a - b\)"),
         ("mean(t)", "names no output"),
         ("final(y1, 2)", "wrong number"),
         ("mean(log(y1))", "no finite value"),

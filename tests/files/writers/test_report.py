@@ -3,6 +3,8 @@ from dataclasses import replace
 from html.parser import HTMLParser
 
 import pytest
+import scipy.sparse as sp
+from scipy.io import savemat
 
 import engine
 from engine.results import number
@@ -32,6 +34,17 @@ def with_first(project, **changes):
     return replace(
         project, reduced=(replace(entry, reduction=replace(entry.reduction, **changes)),)
     )
+
+
+def test_the_size_is_that_of_the_part_and_not_of_the_modes_that_stand_for_it(tmp_path):
+    n = 2100
+    K = 1e6 * sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (n, n), "csc")
+    savemat(tmp_path / "chain.mat", {"M": sp.eye(n, format="csc"), "K": K})
+    model = engine.load_model(
+        tmp_path / "chain.mat", loads=1, sensors=n, modal_damping=0.02, max_frequency=2
+    )
+    assert model.dofs < n
+    assert "from 2,100 degrees of freedom" in Page(tmp_path, engine.Project(model)).text
 
 
 def test_the_report_gives_model_method_error_bound_and_optimality(tmp_path):

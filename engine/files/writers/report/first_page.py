@@ -13,6 +13,7 @@ from engine.files.project.value import Project, Step, calls_of
 from engine.files.writers.report.markup import answer, facts, table, tag, text
 from engine.files.writers.report.pictures import case_table, part
 from engine.model.labels import with_unit
+from engine.model.structures.origin import origin_of, traceable
 from engine.model.system import Model
 from engine.options import STRUCTURE
 from engine.options.messages import without_flags
@@ -77,13 +78,21 @@ def _model(project: Project) -> Iterator[tuple[str, Any]]:
             if name in STRUCTURE and name not in ("loads", "sensors", "sensor_type"):
                 shown = STRUCTURE[name].choices.get(str(value)) or setting(value).strip("[]")
                 yield STRUCTURE[name].label, "yes" if value is True else shown
-    unknowns = f", from {model.dofs:,} degrees of freedom" if model.dofs else ""
-    yield "Size", f"{model.states:,} state{'s' * (model.states != 1)}{unknowns}"
+    yield "Size", f"{model.states:,} state{'s' * (model.states != 1)}{_unknowns(model)}"
     yield "Discrete time", notation(model).step
     if project.modes is not None:
         yield "Lowest modes", ", ".join(map(text, project.modes.frequency[:5])) + " Hz"
         yield with_unit("Mass", project.modes.mass_unit), project.modes.mass or ""
     yield "Outputs", listed(signals(model.output_names, model.output_units), _MOST_ROWS)
+
+
+def _unknowns(model: Model) -> str:
+    """Those of the part, for which the model's own may be only a few modes."""
+    origin = origin_of(traceable(model))
+    if origin and origin.plant.results:
+        return f", from {len(origin.plant.results.frequency):,} of the solver's modes"
+    dofs = origin.plant.unknowns if origin else model.dofs
+    return f", from {dofs:,} degrees of freedom" if dofs else ""
 
 
 def _source(step: Step) -> str:
