@@ -34,6 +34,7 @@ class ActivityBar(QStatusBar):
         for widget in (self.remaining, self.bar, self.cancel_button):
             self.addPermanentWidget(widget)
         self.cancel_button.clicked.connect(self.cancel)
+        self.messageChanged.connect(self._update)
         jobs.changed.connect(self._update)
         jobs.progressed.connect(self._update)
         self._update()
@@ -58,7 +59,7 @@ class ActivityBar(QStatusBar):
         self.remaining.setVisible(bool(active))
         self.cancel_button.setVisible(any(job.cancellable for job in active))
         if not active:
-            self.text.setText(self._message or self._tip)
+            self.text.setText(self._message or self.currentMessage() or self._tip)
             return
         self._message = ""
         job = active[0]

@@ -64,6 +64,7 @@ class Workspace(QSplitter):
         self.steps.currentChanged.connect(self._turn)
         self.task.changed.connect(lambda: self.choose_task(self.task.value()))
         self.model.advance.connect(lambda: self.run_panel(self.reduction))
+        self.model.question_requested.connect(lambda: self.show_panel(self.simulation))
         self.reduction.advance.connect(self._check_selected)
         for panel in self.panels:
             self.model.unapplied_changed.connect(panel.note_unapplied)

@@ -93,6 +93,9 @@ class StructureFields:
                 **dict(zip(_RAYLEIGH, frequencies, strict=False)),
             }
         )
+        is_held = structure.mesh is not None and len(structure.mesh.supports) > 0
+        unset = "only the deck's" if is_held else STRUCTURE["supports"].unset
+        self.support.set_placeholder("supports", unset)
         last, direction = str(structure.unknowns), "1-2"
         if structure.labels:
             node, axis = _sample(structure)

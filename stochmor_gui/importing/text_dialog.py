@@ -52,7 +52,7 @@ name = 'Chain of masses';
 """,
 }
 _EQUATION = "E dx = (A x + B1 u) dt + B2 dM + Σ Nᵢ x dMᵢ and y = C x + D u, in MATLAB's notation. "
-_WHOLE = "A, B1 and C are needed. A plain number, as in k = 2, becomes a field."
+_WHOLE = "A and C are needed, with an input or noise. A plain number, as in k = 2, becomes a field."
 _OVER = "The model's matrices and its size n are known. Assign those that should change."
 _FUNCTIONS = (
     "Functions: eye, speye, zeros, ones, diag, spdiags, kron, blkdiag, linspace, size, inv, and "

@@ -35,6 +35,8 @@ class ModelPanel(Panel):
     help_page = "first-reduction"
     order_picked = Signal(object)
     open_requested = Signal()
+    question_requested = Signal()
+    """The user wants to say, in the Simulation panel, what should be found."""
     unapplied_changed = Signal(bool)
 
     def __init__(
@@ -112,8 +114,14 @@ class ModelPanel(Panel):
             self.recipe.apply()
         elif self._is_shaken:
             self.analysis_requested.emit("stationary")
+        elif self._needs_no_reduction:
+            self.question_requested.emit()
         else:
             self.advance.emit()
+
+    @property
+    def _needs_no_reduction(self) -> bool:
+        return self.task is not None and self.task.step == "Simulation"
 
     @property
     def _is_shaken(self) -> bool:
@@ -198,7 +206,8 @@ class ModelPanel(Panel):
     def _show_button(self) -> None:
         """While edits wait, the button applies them."""
         waiting = self.recipe.unapplied
-        goal = "Find the RMS" if self._is_shaken else self._goal[0]
+        goal = "Choose what to find" if self._needs_no_reduction else self._goal[0]
+        goal = "Find the RMS" if self._is_shaken else goal
         self.run_button.button.setText("Apply the changes" if waiting else goal)
         if self.jobs.running(BUILD_JOB):
             self.run_button.set_blocked("The model is being built.")

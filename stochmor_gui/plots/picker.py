@@ -23,6 +23,7 @@ class ChannelPicker(QWidget):
         for caption, box in self.boxes.items():
             box.setAccessibleName(caption)
             box.setMaxVisibleItems(20)
+            box.setSizeAdjustPolicy(box.SizeAdjustPolicy.AdjustToContents)
             box.currentIndexChanged.connect(self.changed)
             layout.addWidget(self._labels[caption])
             layout.addWidget(box)
@@ -37,7 +38,8 @@ class ChannelPicker(QWidget):
                 box.addItems(list(names))
                 box.setCurrentIndex(first_choice)
             widest = max(map(box.fontMetrics().horizontalAdvance, names), default=0)
-            box.setFixedWidth(min(170, widest + 44))
+            box.setMinimumWidth(min(170, widest + 44))
+            box.setMaximumWidth(min(300, widest + 44))
         for widget in (box, self._labels[caption]):
             widget.setVisible(len(names) > 1)
         self.set_wanted(self._wanted)

@@ -8,6 +8,7 @@ from typing import Any
 
 import engine
 from engine.options import NOISE_PARAMETERS, SIMULATION, VERDICT, Option
+from engine.options.fatigue import SPECTRAL
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -24,6 +25,7 @@ OPTIONS = {n: x for each in reversed([*ANALYSES.values()]) for n, x in each.opti
 LIMITS = {"lower_limit": "lower", "upper_limit": "limits"}
 """The field of each limit, by which a project's settings know it."""
 EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
+_NO_DURATION = {"stationary": "none, so no peak", "fatigue": "of each load case"}
 
 
 def _noise_field(noise: str, parameter: str) -> str:
@@ -70,10 +72,12 @@ class SimulationControls:
         for kind, option in ((k, x) for k, each in ANALYSES.items() for x in each.options.values()):
             name = _field_name(kind, option)
             if name not in LIMITS and not any(name in form.fields for form in self.forms):
-                form = self.machines if option.name in SIMULATION else self.grid
+                is_advanced = option.name in SIMULATION or option.name == "accuracy"
+                form = self.machines if is_advanced else self.grid
                 form = self.aim if option.name in ANALYSES[kind].asked_first else form
                 form = self.strength if name in VERDICT else form
                 form.add_option(replace(option, name=name), True if name == "peaks" else None)
+        self.aim.fields["estimate.accuracy"].set_hint("0.01 is ±1 %.")
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))
 
     def adopt(self, model: engine.Model) -> None:
@@ -96,9 +100,12 @@ class SimulationControls:
         self.input.editor.setPlaceholderText(model.default_input or "1")
         analysis = ANALYSES[self.mode.value()]
         self.mode.set_hint(analysis.hint)
+        if "duration" in analysis.options:
+            self.aim.set_placeholder("duration", _NO_DURATION[analysis.kind])
         options = {_field_name(analysis.kind, option) for option in analysis.options.values()}
         driven, limited = "input" in options and model.inputs > 0, "upper_limit" in options
         limited &= not (analysis.compares and all(map(hides, LIMITS.values())))
+        may_count = self.aim.fields["fatigue_method"].value() not in SPECTRAL
         shown = {name: name in options for form in self.forms for name in form.fields}
         shown |= {
             "mode": True,
@@ -107,6 +114,7 @@ class SimulationControls:
             "source": driven,
             "input": driven and self.source.value() != SIGNAL,
             "paths": "paths" in options and model.noises > 0,
+            "fatigue.accuracy": "fatigue.accuracy" in options and may_count,
             "limited": limited and model.outputs > 1,
             **dict.fromkeys(LIMITS.values(), limited),
         }
@@ -148,7 +156,7 @@ def field_values(run: engine.Run) -> dict[str, Any]:
     """What to enter in the fields to repeat a run, as far as its options can be typed."""
     given = dict(run.options, scheduler=None)  # a project must not send its model off unseen
     given.update(zip(LIMITS, given.pop("limits", None) or (), strict=False))
-    noise, parameters = given.get("noise", ""), given.get("noise_parameters") or {}
+    noise, parameters = given.get("noise") or "", given.get("noise_parameters") or {}
     values = {_noise_field(noise, name): value for name, value in parameters.items()}
     for name, option in ANALYSES[run.kind].options.items():
         if isinstance(value := given.get(name), str | float | int | list | tuple):

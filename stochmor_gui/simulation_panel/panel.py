@@ -100,12 +100,11 @@ class SimulationPanel(Panel):
         self.machines = Section("Advanced", controls.machines, expanded=False)
         course = QWidget()
         course.setLayout(column(controls.drive, self.preview, controls.noise, controls.grid))
-        side = [controls.aim, self.limits, Section("Load and time", course), self.machines]
-        side.insert(3, self.strength)
+        self.course = Section("Load and time", course)
         self.overlay = QCheckBox("With the other runs")
         self.overlay.setToolTip("Also plot the latest other runs, labelled by what differs")
         self.overlay.toggled.connect(lambda: self.board.start_over())
-        side.insert(1, self.overlay)
+        side = [controls.aim, self.overlay, self.strength, self.limits, self.course, self.machines]
         self.part = FieldView(jobs)
         self.assemble(side, [], self.channels, [self.answers, self.details], self.part)
 
@@ -214,6 +213,8 @@ class SimulationPanel(Panel):
         self.controls.mode.hide_choices(lambda kind: self.hides(kind) and not self._runs(kind))
         self.preview.setVisible("source" in self.controls.drive.shown_fields)
         self.limits.setVisible(bool(self.controls.limits.shown_fields))
+        course = self.controls.drive, self.controls.noise, self.controls.grid
+        self.course.setVisible(any(form.shown_fields for form in course))
         self.machines.setVisible(bool(self.controls.machines.shown_fields))
         self.board.set_pages(analysis.pages)
         self.help_page = analysis.help_page
@@ -225,7 +226,7 @@ class SimulationPanel(Panel):
         self.overlay.setVisible(len(listed) > 1)
         found = self._description(mode)
         if found.run is not None or not self._running(mode):
-            self.channels.offer("Output", found.output_names)
+            self.channels.offer("Output", found.output_names if found.plots_one_output else ())
             paths = found.sample_paths() if found.run else 0
             self.channels.offer("Path", [str(i + 1) for i in range(paths)])
         found = self._description(mode)

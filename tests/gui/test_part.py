@@ -147,6 +147,12 @@ def test_a_verdict_and_its_report_in_twenty_clicks(user, tmp_path):
     user.run(mode="Fatigue life", sn_curve="1e3 300; 1e7 71", duration=120, yield_strength=240)
     drawn(user, user.simulation.part, "Damage, All cases")
     assert [row[-1] for row in user.simulation.details.rows] == ["passes"] * 4
+    margins = [float(row[-2]) for row in user.simulation.details.rows]
+    assert margins == sorted(margins)
+    assert not user.simulation.channels.isVisible()
+    duration = user.simulation.controls.aim.fields["duration"].editor
+    assert duration.placeholderText() == "of each load case"
+    assert not user.simulation.controls.machines.fields["fatigue.accuracy"].isVisible()
     user.press("Report")
     user.name_files(tmp_path / "bracket.pdf")
     user.wait((tmp_path / "bracket.pdf").exists)

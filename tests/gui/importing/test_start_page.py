@@ -72,6 +72,9 @@ def test_a_job_hides_the_controls_of_the_others_unless_they_are_in_use(new_user)
     user.reduction.enter({"match_dc_gain": True})
     user.choose(job, "Estimate an expectation or a risk")
     assert offered() == (["risk", "estimate"], {"gain"})
+    user.press("Choose what to find")
+    assert user.workspace.panel is user.simulation
+    assert not user.document.entries
 
 
 def test_the_start_page_fits_1280_by_720(new_user):
