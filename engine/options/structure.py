@@ -54,6 +54,6 @@ STRUCTURE = table(
            unset="displacement", symbol="KINDS", choices=SENSOR_TYPES),
     Option("mesh", "text", "Deck",
            "The deck (.inp, .bdf, .cdb or .frd) that the matrices came from. Its sets then name "
-           "unknowns, as in Foot:*.", unset="the one beside the matrices", symbol="FILE"),
+           "unknowns, as in Foot:*.", unset="automatic", symbol="FILE"),
 )
 # fmt: on

@@ -22,19 +22,10 @@ from engine.results.survival import (
     verdict,
     verdict_data,
 )
-from engine.results.wording import number
+from engine.results.wording import number, time_span
 
 if TYPE_CHECKING:
     from engine.analysis.vibration.result import Field
-
-_SPANS = {"years": 3.15576e7, "days": 86400.0, "h": 3600.0, "min": 60.0}
-
-
-def _span(seconds: float) -> str:
-    if np.isinf(seconds):
-        return "unlimited"
-    unit, size = next(((u, x) for u, x in _SPANS.items() if seconds >= 2 * x), ("s", 1.0))
-    return f"{number(seconds / size, 3)} {unit}"
 
 
 def _place(result: engine.Fatigue) -> str:
@@ -79,7 +70,7 @@ class FatigueDescription(RunDescription):
     def headline(self) -> str:
         result = self.result
         damage = f"Damage {number(result.damage, 3)} at {_place(result)}"
-        life = f"{damage}: the life is {_span(result.life)}"
+        life = f"{damage}: the life is {time_span(result.life)}"
         failed = [each.what for each in result.margins if each.margin < 0]
         if failed and not any(what.startswith("Damage") for what in failed):
             return f"Fails at its peak, though not by fatigue. {life}"
@@ -122,14 +113,14 @@ class FatigueDescription(RunDescription):
         methods = {
             f"Method, at {_place(result)}": [METHODS[name] for name in result.by_method],
             "Damage": damages,
-            "Life": [_span(result.duration / x if x else np.inf) for x in damages],
+            "Life": [time_span(result.duration / x if x else np.inf) for x in damages],
         }
         each_case = {
             "Case": [case.name for case in cases],
             "Duration (s)": [case.duration for case in cases],
             "Its worst place": list(map(_place, cases)),
             "Damage there": [case.damage for case in cases],
-            "Life under it alone": [_span(case.life) for case in cases],
+            "Life under it alone": [time_span(case.life) for case in cases],
         }
         known = np.flatnonzero(np.isfinite(result.damage_by_output))
         outputs = {

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 import engine
 from engine.results.description import Table
-from engine.results.wording import number
+from engine.results.wording import number, time_span
 
 if TYPE_CHECKING:
     from engine.analysis.vibration.result import Field, HotSpot, Margin
@@ -79,7 +80,7 @@ def spot_table(field: Field | None) -> Table:
             engine.with_unit("RMS von Mises", field.stress_unit): [x.rms_von_mises for x in spots],
             "3σ": [3 * spot.rms_von_mises for spot in spots],
             "Damage": damage,
-            "Life (s)": damage and [field.duration / x if x else float("inf") for x in damage],
+            "Life": damage and [time_span(field.duration / x if x else inf) for x in damage],
             "Worst case": [spot.case for spot in spots] if spots[0].case else None,
             "Remark": ["likely singular" * x.singular for x in spots]
             if any(x.singular for x in spots)

@@ -8,6 +8,8 @@ from typing import Any
 
 import engine
 
+_SPANS = {"years": 3.15576e7, "days": 86400.0, "h": 3600.0, "min": 60.0}
+
 
 def number(value: float | None, digits: int = 4) -> str:
     """A short form for reading, with a true minus sign. A dash stands for what does not apply."""
@@ -20,6 +22,13 @@ def number(value: float | None, digits: int = 4) -> str:
     plain = 10**digits <= abs(value) < 1e5
     text = f"{value:.0f}" if plain else f"{value:.{digits}g}"
     return scientific(value, digits) if "e" in text else text.replace("-", "−")
+
+
+def time_span(seconds: float) -> str:
+    if math.isinf(seconds):
+        return "unlimited"
+    unit, size = next(((u, x) for u, x in _SPANS.items() if seconds >= 2 * x), ("s", 1.0))
+    return f"{number(seconds / size, 3)} {unit}"
 
 
 def sampled(value: float, margin: float, most: int = 4) -> str:
