@@ -25,6 +25,9 @@ sigma = 0.5;
 N1 = sigma*speye(n);
 """
 TRICKY = [
+    "x = 1:5; X = [x > 2; double(x <= 2); x == 3 | x > 1 & x ~= 4; 1:5 >= 1 + 2; 2 < x < 1] + 0;",
+    "x = (1:4)'; X = zeros(1, 4); X(find(x > 2)) = 7; X = [X find(x' < 3) find(eye(2))'];",
+    "X = full(2*(speye(3) > 0) - (speye(3) < 1)) + [1 >0, 2 > 3, 1 <2];",
     "X = [1 -2, 3 - 4, 5 -  6 +7];",
     "a = [1 2; 3 4]; X = [a' a.' -a (1 + a)];",
     "X = [-2^2 2^-1 2^3^2 -2^-2^2 1./2 2.^[1 2] 1e1 1.d-1 .5];",
@@ -120,7 +123,11 @@ def test_a_large_heat_equation_stays_sparse_and_its_numbers_can_be_set(tmp_path)
         ("x = a(2)", "past the end"),
         ("a(0) = 1", "whole number from 1"),
         ("x = a +", "ends where"),
-        ("x = a == 1", "does not belong"),
+        ("x = a && 1", "does not belong"),
+        ("x = 1:3; x(x > 0) = 5", "use find"),
+        ("x = 1:3; m = x' > 1; y = x(m)", "use find"),
+        ("x = sqrt(-a) > 0", "complex"),
+        ("x = find(sqrt(-a) > 0)", "complex"),
         ("x = [1 1; 1 1]\\[1; 2]", "singular"),
         ("x = " + "(" * 99 + "1" + ")" * 99, "nested"),
         ("x = ones(1e6)", "limit"),

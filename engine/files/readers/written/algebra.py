@@ -50,6 +50,7 @@ def entries(X: Matrix) -> int:
 class Algebra:
     def __init__(self, budget: Budget) -> None:
         self.budget = budget
+        self._has_tested = False
 
     def full(self, X: Matrix) -> Array:
         if not sp.issparse(X):
@@ -83,6 +84,13 @@ class Algebra:
             return sp.csr_array((function(*picked), (rows, columns)), shape=shape)
         self.budget.dense(shape, RESULT)
         return np.asarray(function(*map(self.full, values)), dtype=float)
+
+    def tested(self, test: np.ufunc, X: Matrix, Y: Matrix) -> Matrix:
+        """1 where the test holds and 0 elsewhere. An undefined entry stays so, to be refused."""
+        self._has_tested = True
+        return self.by_entry(
+            lambda x, y: np.where(np.isnan(x) | np.isnan(y), np.nan, test(x, y)), X, Y
+        )
 
     def _keeps_zeros(
         self, function: Callable[..., Array], values: Sequence[Matrix], thin: list[Matrix]
@@ -228,6 +236,9 @@ class Algebra:
         if index is None:
             return np.arange(side)
         places = self.full(index).ravel(order="F")
+        # MATLAB would take a mask of ones for all entries, and these numbers for the first alone.
+        if self._has_tested and len(places) > 1 and np.isin(places, (0, 1)).all():
+            raise InputError("To index by a comparison, use find, as in C(find(x > 0.5)) = 1.")
         if len(bad := places[~((places >= 1) & (places < 2**53) & (places == np.floor(places)))]):
             raise InputError(f"An index must be a whole number from 1, not {bad[0]:.15g}.")
         if most is not None and places.max(initial=0) > most:

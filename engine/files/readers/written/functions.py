@@ -117,6 +117,14 @@ def _size(algebra: Algebra, X: Matrix, side: Matrix | None = None) -> Matrix:
     return shape if side is None else algebra.picked(shape, [side])
 
 
+def _find(algebra: Algebra, X: Matrix) -> Matrix:
+    values = algebra.full(X).ravel(order="F")
+    if np.isnan(values).any():
+        raise InputError("find is given an entry that is undefined or complex.")
+    places = np.flatnonzero(values) + 1.0
+    return places[None] if X.shape[0] == 1 else places[:, None]
+
+
 def _mod(x: Array, y: Array) -> Array:
     """MATLAB's, for which mod(x, 0) is x, and round-off leaves mod(0.3, 0.1) at 0."""
     times = x / y
@@ -143,6 +151,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., Matrix], range | tuple[int, ...]]] = {
     "linspace": (_linspace, (2, 3)),
     "sparse": (_sparse, (1, 2)),
     "full": (Algebra.full, (1,)),
+    "double": (lambda _, X: X, (1,)),
+    "find": (_find, (1,)),
     "inv": (lambda algebra, X: algebra.power(X, scalar(-1)), (1,)),
     "size": (_size, (1, 2)),
     "numel": (lambda _, X: scalar(math.prod(X.shape)), (1,)),

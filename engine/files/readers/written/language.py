@@ -24,6 +24,19 @@ Value = Matrix | tuple[str, ...]
 _MOST_DEPTH = 50
 _CONSTANTS = {"pi": np.pi, "e": np.e, "eps": float(np.finfo(float).eps)}
 _BY_ENTRY = {"+": np.add, "-": np.subtract, ".*": np.multiply, "./": np.divide, ".^": np.power}
+_TESTS: tuple[dict[str, np.ufunc], ...] = (
+    {"|": np.logical_or},
+    {"&": np.logical_and},
+    {
+        "<": np.less,
+        "<=": np.less_equal,
+        ">": np.greater,
+        ">=": np.greater_equal,
+        "==": np.equal,
+        "~=": np.not_equal,
+    },
+)
+"""The operators that give 0 or 1, from those that bind least."""
 _HARMLESS = (["clear"], ["clc"], ["clear", "all"], ["close", "all"], ["clearvars"])
 _KEYWORDS = ("for", "while", "if", "switch", "function", "end", "try", "global", "return")
 
@@ -105,7 +118,7 @@ class _Statement:
         if indices is None and (words := self._words()) is not None:
             self._variables[name.text] = words
             return
-        value = self._range()
+        value = self._expression()
         if self._take().kind != "stop":
             raise self._unexpected()
         if indices is not None:
@@ -144,6 +157,14 @@ class _Statement:
         if self.last.kind in ("name", "number"):
             return InputError(f"An operator is missing before {self.last.text[:30]}.")
         return InputError(f"{self.last.text[:30]!r} does not belong here.")
+
+    def _expression(self, level: int = 0) -> Matrix:
+        if level == len(_TESTS):
+            return self._range()
+        value = self._expression(level + 1)
+        while sign := self._accept(*_TESTS[level]):
+            value = self._algebra.tested(_TESTS[level][sign], value, self._expression(level + 1))
+        return value
 
     def _range(self) -> Matrix:
         self._depth += 1
@@ -205,7 +226,7 @@ class _Statement:
             return self._brackets()
         if token[:2] != ("sign", "("):
             raise self._unexpected()
-        value = self._range()
+        value = self._expression()
         self._close(")")
         return value
 
@@ -214,7 +235,7 @@ class _Statement:
         while not self._accept("]"):
             parts = []
             while not self._sees(";", "]"):
-                parts.append(self._range())
+                parts.append(self._expression())
                 if not self._sees(";", "]"):
                     self._close(",")
             rows.append(self._algebra.joined(parts, 1))
@@ -231,13 +252,13 @@ class _Statement:
             return scalar(_CONSTANTS[name])
         if name not in FUNCTIONS:
             near = get_close_matches(name[:30], [*self._variables, *FUNCTIONS], 1)
-            hint = f"Did you mean {near[0]}?" if near else "It is no function that can be used."
+            hint = f"Did you mean {near[0]}?" if near else "Nor is it a function that can be used."
             raise InputError(f"The name “{name[:30]}” has no value yet. {hint}")
         (function, counts), arguments = FUNCTIONS[name], []
         if self._accept("(") and not self._accept(")"):
-            arguments.append(self._range())
+            arguments.append(self._expression())
             while self._accept(","):
-                arguments.append(self._range())
+                arguments.append(self._expression())
             self._close(")")
         if len(arguments) not in counts:
             allowed = " or ".join(map(str, counts[:2])) + " or more" * (len(counts) > 2)
@@ -259,7 +280,7 @@ class _Statement:
         for place, end in enumerate(X.shape if count == 2 else [math.prod(X.shape)], 1):
             self._ends.append(end)
             whole = self._sees(":") and self._sees(",", ")", ahead=2) and self._accept(":")
-            indices.append(None if whole else self._range())
+            indices.append(None if whole else self._expression())
             self._ends.pop()
             self._close(")" if place == count else ",")
         return indices
