@@ -19,6 +19,10 @@ class Task:
     """The names of the controls that only some jobs need, and that this one needs."""
     entries: Mapping[str, Any] = field(default_factory=dict)
     """What is entered in that panel's fields."""
+    before: str = ""
+    """For the status bar until a model of the user's own has been reduced."""
+    after: str = ""
+    """For the status bar once there is a reduced model."""
 
     def hides(self, control: str) -> bool:
         """Whether this control or analysis belongs to the other jobs alone."""
@@ -51,9 +55,11 @@ TASKS = {
         "Reduce a heated plate, and export it as an FMU, as C code or for MATLAB.",
         "plate",
         "Reduction",
-        "Press F5 to reduce the plate, and then click “Export…” beside the table.",
+        "Press F5 to reduce the plate, and then export it.",
         ("simulate",),
         ("band", "drag", "match_dc_gain"),
+        before="For an exact final value, first tick “Match the steady state” under “2 Reduction”.",
+        after="“Export the model…” writes an FMU, C code, or a file for MATLAB or NumPy.",
     ),
     "estimate": Task(
         "Estimate an expectation or a risk",

@@ -47,9 +47,10 @@ def check_output(args: argparse.Namespace, model: engine.Model) -> None:
 
 def save_output(args: argparse.Namespace, model: engine.Model, description: str = "") -> None:
     def hear(notice: engine.Notice) -> None:
-        tell("note", notice) if notice.code == "fmu-systems" else warnings.warn(
-            notice, stacklevel=1
-        )
+        if notice.code in ("fmu-systems", "fmu-all-systems"):
+            tell("note", notice)
+        else:
+            warnings.warn(notice, stacklevel=1)
 
     options = given(args, EXPORT)
     with _finishing():

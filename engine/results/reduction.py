@@ -24,12 +24,17 @@ _KEYS = (
     *("iterations", "optimality_residual", "seconds", "kept_states", "horizon", "error_is_bound"),
     *("measured_on", "filter_misfit_by_output", "band", "match_dc_gain", "final_error"),
 )
+_ROUND_OFF = 1e-12
 _CONDITIONS = ("(a) outputs", "(b) projection", "(c) noise terms", "(d) inputs")
 
 
 def _saves_nothing(model: engine.Model, reduction: engine.Reduction) -> bool:
     """Under a spectrum the reduced model also replaces the load's filter."""
     return reduction.order >= model.states and not model.spectra
+
+
+def _feeds_through(model: engine.Model) -> bool:
+    return model.D is not None and bool(abs(model.D).sum())
 
 
 def _tested_error(r: engine.Reduction) -> float:
@@ -103,7 +108,12 @@ class ReductionDescription(Description):
         return "" if self.model is None else headline(self.model, self.result)
 
     def sentences(self) -> list[str]:
-        return [self.result.worded(lambda x: number(x, 3), percent)]
+        r, full = self.result, self.model
+        sentences = [r.worded(lambda x: number(x, 3), percent)]
+        matched = r.stable and r.match_dc_gain and _feeds_through(r.model)
+        if matched and full is not None and not _feeds_through(full):
+            sentences.append("It has a feedthrough D, which passes the inputs on without delay.")
+        return sentences
 
     def doubts(self) -> list[str]:
         # The summary has said these already.
@@ -166,6 +176,8 @@ class ReductionDescription(Description):
             "Iterations": r.iterations,
         }
         shares = {"Relative gain error": r.relative_gain_error, "Accuracy of the error": r.accuracy}
+        if r.match_dc_gain and (r.relative_gain_error or 0) < _ROUND_OFF:
+            del figures["Steady-state gain error"], shares["Relative gain error"]
         worst = r.optimality_residual
         residuals = {
             "Optimality residual": worst,

@@ -63,7 +63,7 @@ class StudyCharts(RunDescription):
             replace(s, y=100 / rms * s.y, upper=None if s.upper is None else 100 / rms * s.upper)
             for s in figure.series
         ]
-        return replace(figure, y=replace(figure.y, label="% of the RMS"), series=series)
+        return replace(figure, y=replace(figure.y, label="Error (% of RMS)"), series=series)
 
     @property
     def _shown(self) -> list[tuple[str, int, engine.Comparison]]:
@@ -142,7 +142,7 @@ class StudyCharts(RunDescription):
     ) -> list[Series]:
         lines = []
         if study.paths > 1:
-            lines.append(Series("RMS", study.t, c.rms_error, colour + 1, width=1.0))
+            lines.append(Series("RMS error", study.t, c.rms_error, colour + 1, width=1.0))
             if c.exact_mean_error is not None:
                 lines.append(
                     Series("Exact mean", study.t, c.exact_mean_error, "ink", width=1.0, on_top=True)
@@ -229,7 +229,7 @@ class StudyCharts(RunDescription):
                 if c.outputs.exceedance
             ]
             note = self.note or f"{self.limited}, by time t"
-        empty = "Enter a limit at the left and simulate to see this."
+        empty = "Simulate with a limit to see this. If “Limits” is hidden, set “Job” to “Any”."
         return Chart(
             "Probability of leaving the limits", TIME, Axis("Probability"), series, empty, note
         )

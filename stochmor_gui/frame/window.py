@@ -21,6 +21,7 @@ from stochmor_gui.paper.experiments import EXPERIMENTS
 from stochmor_gui.paper.page import PaperPage
 from stochmor_gui.places import settings
 from stochmor_gui.plots.board import Board
+from stochmor_gui.plots.figure_dialog import SavedEvent
 from stochmor_gui.recipe.example import build_example
 from stochmor_gui.storage import SUFFIX, Storage
 from stochmor_gui.tasks import TASKS, Task
@@ -90,6 +91,8 @@ class MainWindow(QMainWindow):
         self.start_page.experiment_chosen.connect(self.show_paper)
         for change in (self.pages.currentChanged, self.workspace.steps.currentChanged):
             change.connect(self._show_tip)
+        self.workspace.task.changed.connect(self._show_tip)
+        self.workspace.reduction.export_button.clicked.connect(self.export_action.trigger)
         for panel in self.workspace.panels:
             panel.report_requested.connect(self.storage.export_report)
         self.paper.closed.connect(self._show_project)
@@ -150,12 +153,17 @@ class MainWindow(QMainWindow):
         self._show_tip()
 
     def _show_tip(self) -> None:
-        task, step = self._task, STEPS[self.workspace.steps.currentIndex()]
-        working = self.pages.currentWidget() is self.workspace
-        if task and working and step == task.step and not self.document.runs:
-            self.activity.set_tip(task.advice)
-        else:
-            self.activity.set_tip("" if self.board is None else PLOT_TIP)
+        self.activity.set_tip("" if self.board is None else self._advice() or PLOT_TIP)
+
+    def _advice(self) -> str:
+        """The next step of the chosen job, until it has been taken."""
+        workspace, document = self.workspace, self.document
+        task, step = workspace.panel.task, STEPS[workspace.steps.currentIndex()]
+        if task is None or self.pages.currentWidget() is not workspace or document.runs:
+            return ""
+        if document.usable and task.step != "Simulation":
+            return task.after if step == "Reduction" else ""
+        return task.advice if task is self._task and step == task.step else task.before
 
     def _adopt(self, model: engine.Model, recipe: tuple[engine.Step, ...]) -> None:
         self._open_project(engine.Project(model, recipe))
@@ -231,6 +239,10 @@ class MainWindow(QMainWindow):
         plots = self.workspace.reduction.board.plots.values() if self.document.ticked else ()
         figures = (plot.describe() for plot in plots)
         return [figure for figure in figures if not figure.blank and figure.note != "stale"]
+
+    def customEvent(self, event: QEvent) -> None:
+        if isinstance(event, SavedEvent):
+            self.activity.say(f"Saved {event.what}")
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):

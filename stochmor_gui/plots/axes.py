@@ -99,8 +99,9 @@ def whole_view(figure: Chart) -> tuple[tuple[float, float], tuple[float, float]]
     ]
     heights = [y[int(figure.y.skip * len(y)) :] for y in edges]
     heights += [np.fmax.reduce(y, keepdims=True) for y in edges if len(y)]
+    drawn = [s.x if s.marker or np.isnan(s.y).all() else s.x[~np.isnan(s.y)] for s in series]
     return (
-        _limits(figure.x, [s.x for s in series], 0.05 if dotted else 0.0),
+        _limits(figure.x, drawn, 0.05 if dotted else 0.0),
         _limits(figure.y, heights, 0.11 if dotted else 0.07),
     )
 

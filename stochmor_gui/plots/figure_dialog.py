@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QRectF, Qt
+from PySide6.QtCore import QEvent, QRectF, Qt
 from PySide6.QtGui import QPixmap
-from PySide6.QtWidgets import QDialog, QLabel, QPushButton, QWidget
+from PySide6.QtWidgets import QApplication, QDialog, QLabel, QPushButton, QWidget
 
 import engine
 from engine.results.charts import Chart
@@ -28,6 +28,14 @@ Shown = tuple[Chart, QRectF | None]
 _PREVIEW_WIDTH, _PREVIEW_HEIGHT = 440, 380
 _LEAST_EMS = 12
 _REMEMBERED = ("format", "width", "font_size", "title")
+
+
+class SavedEvent(QEvent):
+    """Tells a plot's window what has been saved."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(QEvent.Type.User)
+        self.what = what
 
 
 class FigureDialog(QDialog):
@@ -116,6 +124,9 @@ def save_figures(
                 export.save(*figure, target, style)
         except engine.InputError as error:
             show_message(parent, "Not saved", str(error))
+        else:
+            saved = f"{len(paths)} figures in {path.parent}" if figures[1:] else path.name
+            QApplication.sendEvent(parent.window(), SavedEvent(saved))
 
     if figures[1:] and (taken := [each.name for each in paths if each.exists()]):
         ask(parent, "Save as figure", f"Replace {', '.join(taken)}?", accept=("&Replace", save))

@@ -116,7 +116,7 @@ class Plot(QFrame):
         blank = figure.blank
         self.setAccessibleName(figure.title)
         self.unit_button.setVisible(self._over_frequency and not blank)
-        self.unit_button.setText("in rad/s" if figure.x is FREQUENCY else "in Hz")
+        self.unit_button.setText("Use rad/s" if figure.x is FREQUENCY else "Use Hz")
         self._heading.reserved = 48 + self._over_frequency * self.unit_button.sizeHint().width()
         self._heading.set_figure(figure)
         self._empty.setText(figure.empty)

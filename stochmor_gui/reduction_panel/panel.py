@@ -33,6 +33,7 @@ from stochmor_gui.reduction_panel.controls import (
 )
 from stochmor_gui.reduction_panel.details import Details
 from stochmor_gui.reduction_panel.judging import Judge
+from stochmor_gui.tasks import TASKS
 from stochmor_gui.widgets import AnswerTable, Section
 from stochmor_gui.widgets.files import ask_files
 
@@ -71,6 +72,7 @@ class ReductionPanel(Panel):
         self.by_output = AnswerTable("Error by output", 8.5)
         self.rms_button = self.notice.add_button("Find the RMS")
         self.simulate_button = self.notice.add_button("Check by simulation")
+        self.export_button = self.notice.add_button("Export the model…")
         self.board = Board(
             {
                 "response": self._response,
@@ -143,6 +145,7 @@ class ReductionPanel(Panel):
         self._show_outcome(document.model, entry)
         ready = usable and not self.jobs.running(self.key)
         self.simulate_button.setVisible(ready)
+        self.export_button.setVisible(ready and self.task is TASKS["export"])
         stable = document.analysis is not None and document.analysis.stable
         self.rms_button.setVisible(ready and stable and document.model.B2 is not None)
 

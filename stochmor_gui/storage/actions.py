@@ -163,7 +163,8 @@ class Storage(QObject):
             )
             show_message(self._window, "Export model", text)
             return
-        name = work_name(self._document) + (f" {entry.name}" if entry else "")
+        # The file's name becomes that of the C header, and an argument of other programs.
+        name = (work_name(self._document) + (f" {entry.name}" if entry else "")).replace(" ", "_")
 
         project = self._document.project
         if project is None:
@@ -176,6 +177,8 @@ class Storage(QObject):
                     again = partial(write, path, {**options, **cure.options})
                     keep = ("&Keep It", lambda: None)
                     ask(self._window, "Exported", text, accept=(cure.label, again), reject=keep)
+                elif [notice.code for notice in notices] == ["fmu-all-systems"]:
+                    self.message.emit(f"Saved {path.name}. {text}")
                 elif text:
                     show_message(self._window, "Exported", text)
 
@@ -184,6 +187,7 @@ class Storage(QObject):
             )
 
         def chosen(path: Path) -> None:
+            model_export.remember_kind(path)
             if path.suffix.lower() != ".c":
                 write(path, {})
                 return
@@ -194,7 +198,7 @@ class Storage(QObject):
             dialog.submitted.connect(dialog.accept)
             dialog.open()
 
-        choose = partial(self._choose, "Export model", name, model_export.KINDS, chosen)
+        choose = partial(self._choose, "Export model", name, model_export.kinds(), chosen)
         if entry is not None and entry.stale:
             caution = (
                 f"“{entry.name}” is stale: it stands for the model as it was before your change."

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 import engine
 from engine.options.export import EXPORT
 from stochmor_gui.importing.dialog import AskingDialog
+from stochmor_gui.places import settings
 from stochmor_gui.widgets import Form, NumberField, label
 
 KINDS = {
@@ -19,6 +20,17 @@ KINDS = {
     ".fmu": "FMU, for Simulink and Modelica tools",
     ".c": "C code with its header",
 }
+_LAST_KIND = "storage/model_kind"
+
+
+def kinds() -> dict[str, str]:
+    """The kinds of file, beginning with that of the last export."""
+    last = settings().value(_LAST_KIND)
+    return dict(sorted(KINDS.items(), key=lambda kind: kind[0] != last))
+
+
+def remember_kind(path: Path) -> None:
+    settings().setValue(_LAST_KIND, path.suffix.lower())
 
 
 def write(
@@ -40,7 +52,9 @@ class CodeDialog(AskingDialog):
     def __init__(self, parent: QWidget, model: engine.Model) -> None:
         super().__init__(parent, "Export C code", "Export")
         self.form, step = Form(90), EXPORT["step"]
-        self.form.add("step", step.label, NumberField(model.time_step, above=0), step.help)
+        hint = "The time between calls, in the model's unit of time."
+        field = NumberField(model.time_step, above=0, hint=hint)
+        self.form.add("step", step.label, field, step.help)
         self.form.set_shown("step", model.sample_time in (None, -1))
         self.form.add_option(EXPORT["precision"])
         about = "Each call advances the model by one fixed step, over which the inputs are held."

@@ -9,13 +9,17 @@ import pytest
 import scipy.io
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QMessageBox, QPushButton
+from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox, QPushButton
 
 import engine
+from engine.files.writers import fmu
+from engine.results.charts import Axis, Chart, Series
 from stochmor_gui.frame.matrices import MatrixDialog
 from stochmor_gui.importing.text_dialog import TEMPLATES, TextDialog
 from stochmor_gui.paper.experiments import EXPERIMENTS
-from stochmor_gui.plots.figure_dialog import FigureDialog
+from stochmor_gui.plots import export
+from stochmor_gui.plots.axes import whole_view
+from stochmor_gui.plots.figure_dialog import FigureDialog, save_figures
 from stochmor_gui.storage.model_export import CodeDialog
 
 ROD = TEMPLATES["Heat equation with noise"].replace("n = 200;", "n = 30; ")
@@ -147,6 +151,39 @@ def test_the_steady_state_is_matched_judged_and_exported(user, tmp_path):
     user.settle()
     assert "typedef double" in (tmp_path / "rod.h").read_text()
     assert "the steady state is exact" in (tmp_path / "rod.c").read_text()
+
+
+def test_the_job_of_exporting_leads_from_a_written_model_to_an_fmu(user, tmp_path, monkeypatch):
+    built = dict.fromkeys(fmu.PLATFORMS, b"library")
+    monkeypatch.setattr(fmu, "libraries", lambda: (built, ""))
+    status = user.window.activity.text.text
+    write(user, QUIET_ROD)
+    user.choose(user.workspace.task.editor, "Take a model into another tool")
+    assert "Match the steady state" in status()
+    user.step(2)
+    user.reduction.enter({"match_dc_gain": True})
+    user.run(goal="Order", order=2)
+    assert status().startswith("“Export the model…” writes an FMU")
+    assert "It has a feedthrough D" in user.reduction.notice.text
+    assert not user.reduction.details.values["Relative gain error"].text()
+    user.press("Export the model")
+    user.name_files(tmp_path / "rod.fmu")
+    user.settle()
+    assert status() == "Saved rod.fmu. The FMU runs on Windows, Linux and macOS."
+    assert not user.window.findChildren(QMessageBox)
+    user.press("Export the model")
+    dialog = user.dialog(QFileDialog)
+    assert dialog.selectedFiles()[0].endswith("_Optimal_2.fmu")
+    dialog.reject()
+
+    plot = user.plot("response")
+    save_figures(plot, [plot.shown], export.PLAIN, tmp_path / "response.csv")
+    assert status() == "Saved response.csv"
+
+
+def test_an_axis_ends_where_its_curves_do():
+    line = Series("y", np.arange(5.0), np.array([np.nan, 1, 2, 3, np.nan]))
+    assert whole_view(Chart("", Axis("x"), Axis("y"), [line], ""))[0] == (1, 3)
 
 
 def test_the_remedy_for_a_wrong_gain_is_a_button(user):

@@ -218,7 +218,7 @@ def test_one_click_turns_every_frequency_axis_to_rad_per_second(reduced):
     user = reduced
     omega = user.document.response.omega
     assert user.series("response")["Full model"].x == pytest.approx(omega / (2 * np.pi))
-    user.press("in rad/s")
+    user.press("Use rad/s")
     for step in (2, 1):
         user.step(step)
         assert user.series("response")["Full model"].x == pytest.approx(omega)

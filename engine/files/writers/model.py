@@ -71,7 +71,7 @@ def check_export(suffix: str, step: float | None = None, precision: str = "doubl
 
 
 def _warn(notice: Notice) -> None:
-    if notice.code != "fmu-systems":
+    if notice.code not in ("fmu-systems", "fmu-all-systems"):
         warnings.warn(notice, stacklevel=4)
 
 

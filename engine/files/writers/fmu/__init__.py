@@ -47,7 +47,7 @@ def write_fmu(
 
 def _where_it_runs(systems: list[str], failure: str) -> Notice:
     if len(systems) == len(PLATFORMS):
-        return Notice("The FMU runs on Windows, Linux and macOS.", "fmu-systems")
+        return Notice("The FMU runs on Windows, Linux and macOS.", "fmu-all-systems")
     runs = f"runs on {' and '.join(systems)} only" if systems else "runs on no system as it is"
     return Notice(
         f"The FMU {runs}. {failure}It holds its C source, which some tools compile. For Windows, "
