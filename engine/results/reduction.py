@@ -112,7 +112,7 @@ class ReductionDescription(Description):
         sentences = [r.worded(lambda x: number(x, 3), percent)]
         matched = r.stable and r.match_dc_gain and _feeds_through(r.model)
         if matched and full is not None and not _feeds_through(full):
-            sentences.append("It has a feedthrough D, which passes the inputs on without delay.")
+            sentences.append("The match adds a feedthrough D.")
         return sentences
 
     def doubts(self) -> list[str]:

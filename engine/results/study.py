@@ -25,7 +25,7 @@ class StudyDescription(StudyCharts):
     returns = "Study"
     title = "Sample paths"
     purpose = "simulate a model, alone or beside a reduced one"
-    hint = "Monte Carlo, with both models on the same noise."
+    hint = "The outputs over time, with the same load on all models."
     action = "Simulate"
     invitation = "Simulate to see the ticked reduced models follow the full one."
     help_page = "simulation"
@@ -145,7 +145,8 @@ class StudyDescription(StudyCharts):
         study, comparison = self.result, self._lead[1]
         models = {"": study.outputs} | ({", reduced": comparison.outputs} if comparison else {})
         answers: dict[str, Any] = {"Output": self.outputs}
-        for title, field in (("RMS", "rms"), ("Expected peak", "expected_peak")):
+        peak = "Expected peak" if self.noisy else "Peak"
+        for title, field in (("RMS", "rms"), (peak, "expected_peak")):
             low, high = (getattr(study.outputs, f"{field}_{end}") for end in ("low", "high"))
             margins = (high - low) / 2 if low is not None and self.noisy else None
             for suffix, outputs in models.items():

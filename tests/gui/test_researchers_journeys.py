@@ -164,7 +164,7 @@ def test_the_job_of_exporting_leads_from_a_written_model_to_an_fmu(user, tmp_pat
     user.reduction.enter({"match_dc_gain": True})
     user.run(goal="Order", order=2)
     assert status().startswith("“Export the model…” writes an FMU")
-    assert "It has a feedthrough D" in user.reduction.notice.text
+    assert "The match adds a feedthrough D" in user.reduction.notice.text
     assert not user.reduction.details.values["Relative gain error"].text()
     user.press("Export the model")
     user.name_files(tmp_path / "rod.fmu")
