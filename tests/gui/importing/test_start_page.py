@@ -44,6 +44,7 @@ def test_a_job_opens_ready_to_run(new_user, monkeypatch, task, size, step, kind)
     user.settle()
     assert [run.kind for run in user.document.runs] == ([kind] if kind else [])
     assert user.window.export_action.isEnabled() == (kind is None)
+    assert user.window.activity.text.text() != window.TASKS[task].advice
 
 
 def test_a_job_hides_the_controls_of_the_others_unless_they_are_in_use(new_user):
