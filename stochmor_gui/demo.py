@@ -18,6 +18,7 @@ def play(window: MainWindow) -> None:
     workspace, document = window.workspace, window.document
 
     def load(built: tuple[engine.Model, tuple[engine.Step, ...]]) -> None:
+        workspace.choose_task(None)
         document.load(engine.Project(*built))
         QTimer.singleShot(_PAUSE, window, lambda: reduce(built[0]))
 

@@ -147,7 +147,8 @@ class ReductionPanel(Panel):
         self.simulate_button.setVisible(ready)
         self.export_button.setVisible(ready and self.task is TASKS["export"])
         stable = document.analysis is not None and document.analysis.stable
-        self.rms_button.setVisible(ready and stable and document.model.B2 is not None)
+        has_rms = document.model.B2 is not None and not self.hides("stationary")
+        self.rms_button.setVisible(ready and stable and has_rms)
 
     def _show_outcome(self, model: engine.Model, entry: engine.ReducedEntry | None) -> None:
         say, analysis = self.notice.set_text, self.document.analysis

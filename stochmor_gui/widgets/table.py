@@ -119,6 +119,8 @@ class AnswerTable(QTableView):
         ]
         widths = [min(WIDEST_COLUMN, measure(text) + CELL_MARGIN) for text in longest]
         spare = self.viewport().width() - sum(widths)
+        if widths and -widths[0] / 4 <= spare < 0:  # a shortened name beats a hidden figure
+            widths[0], spare = widths[0] + spare, 0
         for place, width in enumerate(widths):
             header.resizeSection(place, width + min(max(0, spare) // len(widths), MOST_SPARE))
         body = ROW_HEIGHT * min(len(self.rows), self._rows_shown)
