@@ -178,7 +178,9 @@ def _two_jobs(setting: str, target: float) -> None:
             ("additive, full model", engine.example("wave-additive"), 50_000),
         ):
             list(plain.map(_study, [model] * 2, [8] * 2, [1] * 2))
-            one, two = _study(model, paths, 1), _study(model, paths, 2)
+            # The host's speed drifts, so both sides take turns, and each has its best of three.
+            turns = [[_study(model, paths, jobs) for jobs in (1, 2)] for _ in range(3)]
+            one, two = np.min(turns, axis=0)
             reached = sum(one / t for t in plain.map(_study, [model] * 2, [paths] * 2, [1] * 2))
             detail = f"{1e3 * two / paths:.3g} ms; one job {one:.1f} s in all"
             result = f"{one / two:.2f} ×; two plain processes {reached:.2f} ×"
