@@ -76,7 +76,7 @@ def for_this_system(args):
         smoke_test(RELEASE, "--app", FROZEN / "volume/StochMOR.app/Contents/MacOS")
         return
     with tempfile.TemporaryDirectory(prefix="two words é ") as folder:
-        run(["tar", "-xzf", installers[0], "-C", folder], "The archive does not unpack.")
+        run(["tar", "-xf", installers[0], "-C", folder], "The archive does not unpack.")
         smoke_test(RELEASE, "--app", next(Path(folder).iterdir()))
 
 
@@ -139,8 +139,8 @@ def pack_linux(version, quick):
     # Only Python's own files: strip can break the libraries that a wheel's maker has patched.
     python = [*app.glob("_internal/libpython*"), *app.glob("_internal/**/lib-dynload/*.so")]
     run(["strip", "--strip-unneeded", *python], "strip failed, for the reason above.")
-    archive = DIST / f"stochmor-{version}-linux-{platform.machine()}.tar.gz"
-    with tarfile.open(archive, "w:gz", compresslevel=1 if quick else 6) as tar:
+    archive = DIST / f"stochmor-{version}-linux-{platform.machine()}.tar.xz"
+    with tarfile.open(archive, "w:xz", preset=0 if quick else 3) as tar:
         tar.add(app, f"stochmor-{version}", filter=for_everyone)
     if not shutil.which("dpkg-deb"):
         print("There is no .deb: only Debian and its relatives can build one.")

@@ -38,12 +38,12 @@ class Installation:
         if root:
             self.prefix = ["chroot", root, "env", f"--chdir=/{scratch.relative_to(root)}"]
 
-    def run(self, program, *words, status=0, variables=None):
+    def run(self, program, *words, status=0):
         print(" ", program, *words, flush=True)
         result = subprocess.run(
             [*self.prefix, self.programs / f"{program}{self.suffix}", *words],
             cwd=self.scratch,
-            env=os.environ | {"STOCHMOR_HOME": "home"} | (variables or {}),
+            env=os.environ | {"STOCHMOR_HOME": "home"},
             input="",
             capture_output=True,
             encoding="utf-8",
@@ -57,6 +57,16 @@ class Installation:
 
     def cli(self, line):
         return json.loads(self.run("stochmor-cli", *line.split(), "--json", "--quiet").stdout)
+
+    def in_helper(self, function, argument):
+        """A helper process answers a plan with True, and then each batch with its result."""
+        questions = pickle.dumps(pickle.dumps(function)) + pickle.dumps(argument)
+        command = [*self.prefix, self.programs / f"stochmor-cli{self.suffix}", "serve-batches"]
+        ran = subprocess.run(command, input=questions, capture_output=True, timeout=600)
+        assert ran.returncode == 0, ran.stderr
+        answers = io.BytesIO(ran.stdout)
+        assert pickle.load(answers) is True
+        return pickle.load(answers)
 
 
 def check_files(package):
@@ -112,10 +122,13 @@ def check_vibration_and_risk(app):
 
 
 def check_sparse_solver(app):
-    """If rslab cannot load, SuperLU steps in without a word, so only rslab's log shows it."""
+    """If rslab cannot load, SuperLU steps in without a word, so this asks which one has run."""
+    load = "__import__('importlib').import_module"
+    band = f"{load}('scipy.sparse').diags([-1.0] * 6 + [13] + [-1] * 6, range(-6, 7), (2000, 2000))"
+    factors = f"{load}('engine.linalg.factorisation').factorise({band}.tocsr())"
+    assert app.in_helper(eval, f"type({factors}).__name__") == "LdltFactors", "rslab did not run"
     app.cli("example bracket --size 4000 -o bracket.mat")
-    log = app.run("stochmor-cli", "info", "bracket.mat", variables={"RLA_LOG": "info"})
-    assert "ldlt factor" in log.stdout + log.stderr, "rslab did not run"
+    assert app.cli("info bracket.mat")["stable"]
 
 
 def check_exchange(app):
@@ -194,15 +207,6 @@ def check_life_and_estimate(app):
     assert math.isclose(price["value"], math.exp(0.03), rel_tol=0.02), price
 
 
-def check_helper(app):
-    """A helper process answers a plan with True, and then each batch with its result."""
-    questions = pickle.dumps(pickle.dumps(abs)) + pickle.dumps(-3)
-    command = [*app.prefix, app.programs / f"stochmor-cli{app.suffix}", "serve-batches"]
-    answers = subprocess.run(command, input=questions, capture_output=True, timeout=600).stdout
-    stream = io.BytesIO(answers)
-    assert [pickle.load(stream), pickle.load(stream)] == [True, 3]
-
-
 def check_fmu(app):
     """An installed app has no compiler, so each of these libraries is one that it carries."""
     app.cli("reduce wave.mat --order 4 -o wave.fmu")
@@ -261,7 +265,6 @@ def main():
         check_sparse_solver(app)
         check_exchange(app)
         check_life_and_estimate(app)
-        check_helper(app)
         if args.app or args.root:
             check_fmu(app)
             check_part(app, args.picture)
