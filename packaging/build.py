@@ -38,7 +38,9 @@ FROZEN = BUILD / "frozen"
 GENERATED = BUILD / "pyinstaller" / "stochmor"  # where the spec leaves the icon and the notices
 NOTICES = GENERATED / "THIRD-PARTY-NOTICES.txt"
 LARGEST_INSTALLER = 110e6
-WAYLAND = {
+PLUG_IN_LIBRARIES = {
+    "libxcb-glx.so.0": "libxcb-glx0",
+    "libwayland-egl.so.1": "libwayland-egl1",
     "libwayland-client.so.0": "libwayland-client0",
     "libwayland-cursor.so.0": "libwayland-cursor0",
 }
@@ -97,7 +99,7 @@ def system_packages(for_checks):
     if sys.platform != "linux":
         return []
     missing = qt_packages({"objdump": "binutils", **(TEST_PROGRAMS if for_checks else {})})
-    missing += [package for library, package in WAYLAND.items() if not loads(library)]
+    missing += [package for library, package in PLUG_IN_LIBRARIES.items() if not loads(library)]
     # Debian's Python has its shared library, which a bundle runs on, in a package of its own.
     library = f"libpython{sysconfig.get_python_version()}"
     if sys.base_prefix == "/usr" and not loads(f"{library}.so.1.0"):

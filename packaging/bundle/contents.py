@@ -22,6 +22,7 @@ QT_PLUGINS = {
     *("qcocoa", "qwindows", "qxcb", "qoffscreen"),
     *("qwayland", "xdg-shell", "adwaita", "bradient"),
     *("composeplatforminputcontextplugin", "ibusplatforminputcontextplugin", "qxdgdesktopportal"),
+    *("qxcb-glx-integration", "qxcb-egl-integration", "qt-plugin-wayland-egl"),
     *("qsvg", "qsvgicon", "qjpeg"),
 }
 
