@@ -53,7 +53,7 @@ def _complain(text: str) -> None:
 
 def _application() -> QApplication:
     """Start Qt. Where it would abort for want of a display, say so and exit instead."""
-    from PySide6.QtCore import QtMsgType, qInstallMessageHandler
+    from PySide6.QtCore import Qt, QtMsgType, qInstallMessageHandler
     from PySide6.QtWidgets import QApplication
 
     warnings: list[str] = []
@@ -66,6 +66,8 @@ def _application() -> QApplication:
         warnings.append(text)
 
     qInstallMessageHandler(listen)
+    # Qt would keep that cache outside the app's own folder.
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_DisableShaderDiskCache)
     app = QApplication(sys.argv[:1])
     qInstallMessageHandler(None)
     app.setApplicationName("StochMOR")
