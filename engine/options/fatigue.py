@@ -42,7 +42,7 @@ FATIGUE = table(
     *MATERIAL.values(),
     *(option for name, option in STATIONARY.items() if name != "duration"),
     Option("duration", "number", "Duration", "How long each load case lasts, in seconds.",
-           unset="that of each case", symbol="T", above=0),
+           unset="of each load case", symbol="T", above=0),
     Option("accuracy", "number", "Accuracy of a count",
            "Stop counting when half the 95 % interval is this share of the damage.",
            default=0.01, symbol="REL", minimum=0.001, maximum=0.5),

@@ -24,7 +24,7 @@ VERDICT = table(
 STATIONARY = table(
     Option("duration", "number", "Duration (s)",
            "How long the load acts. Gives the expected peak over that time.",
-           unset="no peak", symbol="T", above=0),
+           unset="none, so no peak", symbol="T", above=0),
     RISK["lower_limit"],
     RISK["upper_limit"],
     *VERDICT.values(),

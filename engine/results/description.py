@@ -142,6 +142,11 @@ class RunDescription(Description):
         return values
 
     @classmethod
+    def idle_options(cls, asked: Mapping[str, Any]) -> Collection[str]:
+        """The options that have no effect, given the values of those that are ``asked_first``."""
+        return ()
+
+    @classmethod
     def fitted(
         cls, model: engine.Model, roms: Sequence[engine.Model], keywords: dict[str, Any], full: bool
     ) -> dict[str, Any]:

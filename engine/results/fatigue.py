@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import engine
-from engine.options.fatigue import FATIGUE, MATERIAL, METHODS, PATHS, RAINFLOW
+from engine.options.fatigue import FATIGUE, MATERIAL, METHODS, PATHS, RAINFLOW, SPECTRAL
 from engine.results.charts import Axis, Chart, Series, level
 from engine.results.description import Facts, RunDescription, Table
 from engine.results.stationary import StationaryDescription
@@ -57,6 +57,10 @@ class FatigueDescription(RunDescription):
     rom_help = "a reduced model on whose paths the cycles are counted"
     has_fields, plots_one_output = True, False
     scripted = ("lives", 'f"Damage: {result.damage:.4g}, life: {result.life:.4g} s"')
+
+    @classmethod
+    def idle_options(cls, asked: Mapping[str, Any]) -> Collection[str]:
+        return ("accuracy",) if asked["fatigue_method"] in SPECTRAL else ()
 
     @property
     def fields(self) -> dict[str, Field]:

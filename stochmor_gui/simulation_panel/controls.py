@@ -8,7 +8,6 @@ from typing import Any
 
 import engine
 from engine.options import NOISE_PARAMETERS, SIMULATION, VERDICT, Option
-from engine.options.fatigue import SPECTRAL
 from engine.results import ANALYSES
 from stochmor_gui.panel import LABEL_WIDTH
 from stochmor_gui.widgets import CheckField, ChoiceField, Form, NumberField
@@ -25,7 +24,6 @@ OPTIONS = {n: x for each in reversed([*ANALYSES.values()]) for n, x in each.opti
 LIMITS = {"lower_limit": "lower", "upper_limit": "limits"}
 """The field of each limit, by which a project's settings know it."""
 EXPRESSION, ASK_FOR_FILE, SIGNAL = "expression", "ask", "signal"
-_NO_DURATION = {"stationary": "none, so no peak", "fatigue": "of each load case"}
 
 
 def _noise_field(noise: str, parameter: str) -> str:
@@ -77,7 +75,8 @@ class SimulationControls:
                 form = self.aim if option.name in ANALYSES[kind].asked_first else form
                 form = self.strength if name in VERDICT else form
                 form.add_option(replace(option, name=name), True if name == "peaks" else None)
-        self.aim.fields["estimate.accuracy"].set_hint("0.01 is ±1 %.")
+                if option.name == "accuracy" and form is self.aim:
+                    form.fields[name].set_hint("0.01 is ±1 %.")
         self.absolute = self.machines.add("absolute", "", CheckField("Show absolute errors"))
 
     def adopt(self, model: engine.Model) -> None:
@@ -101,11 +100,13 @@ class SimulationControls:
         analysis = ANALYSES[self.mode.value()]
         self.mode.set_hint(analysis.hint)
         if "duration" in analysis.options:
-            self.aim.set_placeholder("duration", _NO_DURATION[analysis.kind])
-        options = {_field_name(analysis.kind, option) for option in analysis.options.values()}
+            self.aim.set_placeholder("duration", analysis.options["duration"].unset)
+        idle = analysis.idle_options(self.aim.entered())
+        options = {
+            _field_name(analysis.kind, x) for n, x in analysis.options.items() if n not in idle
+        }
         driven, limited = "input" in options and model.inputs > 0, "upper_limit" in options
         limited &= not (analysis.compares and all(map(hides, LIMITS.values())))
-        may_count = self.aim.fields["fatigue_method"].value() not in SPECTRAL
         shown = {name: name in options for form in self.forms for name in form.fields}
         shown |= {
             "mode": True,
@@ -114,7 +115,6 @@ class SimulationControls:
             "source": driven,
             "input": driven and self.source.value() != SIGNAL,
             "paths": "paths" in options and model.noises > 0,
-            "fatigue.accuracy": "fatigue.accuracy" in options and may_count,
             "limited": limited and model.outputs > 1,
             **dict.fromkeys(LIMITS.values(), limited),
         }
