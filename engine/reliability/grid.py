@@ -50,8 +50,6 @@ class Splitting(NamedTuple):
     kicked: Matrix
     means: Array
     """E s as [step, state], for the states that the noise reads."""
-    root: float
-    """The standard deviation of the noise in a kick."""
 
 
 class Dynamics:
@@ -108,7 +106,7 @@ class Dynamics:
         half = with_identity(self.changes(2 * steps)[0])
         states = islice(self.mean_states(2 * steps), 1, None, 2)
         means = np.array([x[read] for x in states])
-        return Splitting(half, half, half, means, np.sqrt(self.control.t_end / steps))
+        return Splitting(half, half, half, means)
 
     def times(self, steps: int) -> Array:
         return np.linspace(0, self.control.t_end, steps + 1)
@@ -176,7 +174,7 @@ class Recursion(Dynamics):
 
     def splitting(self, steps: int, read: Array) -> Splitting:
         P, same = with_identity(self.changes(steps)[0]), sp.eye_array(self.model.states).tocsr()
-        return Splitting(same, P, same, np.array([x[read] for x in self.mean_states(steps)]), 1.0)
+        return Splitting(same, P, same, np.array([x[read] for x in self.mean_states(steps)]))
 
     def _forcing(self, steps: int) -> tuple[Array, Array]:
         return self.drift.per_mass(self.sources), self.control.sources(self.times(steps)[:-1])

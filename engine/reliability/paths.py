@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from engine.equations.time_base import time_base
 from engine.linalg.arrays import Array, Matrix
 from engine.linalg.sparsity import quickest
 from engine.monitor import checkpoint
@@ -219,7 +220,8 @@ class SteppedPaths(Paths):
         self._splitting = split = dynamics.splitting(steps, diffusion.columns)
         self._means = finite(split.means)[..., None]
         """E x at each kick, as far as the noise reads it."""
-        self.runs, self._root = 2 if self.continuous else 1, split.root
+        self.runs = 2 if self.continuous else 1
+        self._root = np.sqrt(time_base(dynamics.model).noise_span(self.step))
 
         # The state s is held just before a kick, and steps by [P, Ψ] [s; kick].
         embed = sp.eye_array(n, format="csr")[:, diffusion.rows]

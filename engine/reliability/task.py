@@ -146,7 +146,7 @@ def make_task(
         )
 
     plant = _affordable(model, tolerance)
-    t_end, samples = _horizon(model, input, t_end, steps)
+    t_end = _horizon(model, input, t_end, steps)
     control = control_input(model, input, t_end)
     source = make_noise(noise, noise_parameters, model.K, t_end)
     white, ratio, direct = plant.model, np.ones(model.outputs), np.eye(model.noises)
@@ -178,7 +178,7 @@ def make_task(
     # With multiplicative noise the misfit is no mere factor, so it widens the interval instead.
     error = plant.error + (float(np.abs(ratio - 1).max()) if white.N else 0)
     rom = roms[0] if roms else None
-    load, least = direct @ source.L, 1 if samples else steps or 1
+    load, least = direct @ source.L, 1 if dynamics.samples else steps or 1
     return Task(
         model, rom, dynamics, barriers, 1 / ratio, error, load, least, accuracy, seed, warnings
     )
@@ -193,15 +193,12 @@ def check_steps(task: Task) -> None:
         )
 
 
-def _horizon(
-    model: Model, input: Input, t_end: float | None, steps: int | None
-) -> tuple[float, int | None]:
-    """T, and in discrete time the number of samples up to it."""
+def _horizon(model: Model, input: Input, t_end: float | None, steps: int | None) -> float:
+    """T, which in discrete time is that of a sample."""
     t_end = None if t_end is None else arguments.horizon(t_end)
     if fixed := sample_grid(model, t_end, steps):
-        return fixed
-    t_end = t_end or default_grid(model, input)[0]
-    return sample_grid(model, t_end, None) or (t_end, None)
+        return fixed[0]
+    return t_end or default_grid(model, input)[0]
 
 
 def _with_load_outputs(model: Model, load: LoadFilter) -> Model:
